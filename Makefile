@@ -1,9 +1,14 @@
 PYTHON ?= python3
+WORKERS ?= auto
 BIN := .venv/bin
 READY := .venv/.ready
 PACKAGES := pipeline readers transforms writers cli
 
-.PHONY: setup demo test lint bench
+# A test that hangs ends its worker after five minutes, and shows where it stood.
+PYTEST := -m pytest --quiet -rfEs --dist worksteal --numprocesses $(WORKERS) \
+	-o faulthandler_timeout=300 -o faulthandler_exit_on_timeout=true
+
+.PHONY: setup demo test test-windows lint bench
 
 setup: $(READY)
 
@@ -17,7 +22,10 @@ demo: $(READY)
 	$(BIN)/triframe convert sample_data/village/village.gpkg out/village.gpkg --overwrite
 
 test: $(READY)
-	$(BIN)/python -m pytest --numprocesses auto --dist worksteal --quiet
+	$(BIN)/python $(PYTEST) $(ONLY)
+
+test-windows: $(READY)
+	$(BIN)/python -m tools.windows python $(PYTEST) -o cache_dir=build/pytest-windows $(ONLY)
 
 # mypy and import-linter need the folders under their installed name.
 build/tree:

@@ -1,0 +1,1 @@
+"""These programs set up the environments that the tests run in."""

@@ -36,7 +36,7 @@ def _house_connection(rng: random.Random, east: float, north: float) -> list[tup
         x, y = east + rng.uniform(-15, 15), north + rng.uniform(-15, 15)
         return f" {code}\n{x:.4f}\n {code + 10}\n{y:.4f}\n" + (z and f" {code + 20}\n{z}\n")
 
-    vertices = [point(z="") + (" 42\n0.2\n" if rank == 3 else "") for rank in range(9)]
+    vertices = [point(z="") + (" 42\n0.2\n" if index == 3 else "") for index in range(9)]
     ring = "".join(point(z="") for _ in range(4))
     return [
         ("LWPOLYLINE", f"AcDbPolyline\n 90\n9\n 70\n0\n 43\n0.15\n{''.join(vertices)}"),

@@ -22,9 +22,9 @@ _VILLAGES = 1000
 def write_transfer(path: Path, megabytes: float) -> int:
     """Rounds of a thousand villages around Olten. Returns the number of villages."""
     rng, village, villages = random.Random(0), "".join(make_xtf.objects()), []
-    for rank in range(_VILLAGES):
+    for index in range(_VILLAGES):
         shifted = _shifted(village, rng.uniform(-8e3, 8e3), rng.uniform(116e3, 126e3))
-        villages.append(_ID.sub(f"ROUNDv{rank}", shifted))
+        villages.append(_ID.sub(f"ROUNDv{index}", shifted))
     text = "".join(villages).encode()
     rounds = max(round(megabytes * 1e6 / len(text)), 1)
     with path.open("wb") as file:

@@ -12,14 +12,14 @@ _PER_VILLAGE = 2500
 
 
 def rings(count: int) -> np.ndarray:
-    rng, rank = np.random.default_rng(1), np.arange(count)
+    rng, index = np.random.default_rng(1), np.arange(count)
     villages = rng.uniform((520_000, 120_000), (780_000, 270_000), (count // _PER_VILLAGE + 1, 2))
-    plots = np.column_stack([rank % 50, rank % _PER_VILLAGE // 50]) * 30.0
+    plots = np.column_stack([index % 50, index % _PER_VILLAGE // 50]) * 30.0
     angles = -np.linspace(0, 2 * np.pi, VERTICES)
     radii = rng.uniform(9, 14, (count, VERTICES, 1))
     outlines = radii * np.column_stack([np.cos(angles), np.sin(angles)])
     outlines[:, -1] = outlines[:, 0]
-    return ((villages[rank // _PER_VILLAGE] + plots)[:, None] + outlines).round(3)
+    return ((villages[index // _PER_VILLAGE] + plots)[:, None] + outlines).round(3)
 
 
 def write_polygons(path: Path, count: int) -> None:

@@ -10,7 +10,7 @@ from triframe.cli.terminal import counted, say, show_findings
 from triframe.pipeline.options import Options
 
 if TYPE_CHECKING:
-    from triframe.transforms.audit.audit import Audit
+    from triframe.workflows.audit.audit import Audit
 
 
 @click.command("check")
@@ -54,7 +54,7 @@ def command(
     AFTER's own, unless both are in LV03.
     """
     from triframe.cli.check_reports import AuditReports
-    from triframe.transforms.audit.audit import audit
+    from triframe.workflows.audit.audit import audit
 
     options = Options.of(given)
     writer = AuditReports(before, after, options, reports, overwrite=overwrite)
@@ -71,7 +71,7 @@ def command(
 
 
 def _show(result: "Audit", verbose: bool) -> None:
-    from triframe.transforms.audit.comparison import length_text
+    from triframe.workflows.audit.comparison import length_text
 
     route = result.route
     way = f" -> {route.target} by {route.transformation.name}" if route.moves else ", not moved"

@@ -8,14 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from triframe.cli.findings_layer import FindingsReader
-from triframe.pipeline.errors import UsageError
+from triframe.pipeline.model.errors import UsageError
+from triframe.pipeline.model.transformation import Chain
 from triframe.pipeline.options import Options
-from triframe.pipeline.report import plain, versions
-from triframe.pipeline.runner import convert
+from triframe.pipeline.report import to_jsonable, versions
 from triframe.pipeline.staging import refuse_replacing, whole_file
-from triframe.pipeline.transformation import Chain
-from triframe.transforms.audit.audit import Audit
-from triframe.transforms.audit.comparison import length_text
+from triframe.workflows.audit.audit import Audit
+from triframe.workflows.audit.comparison import length_text
+from triframe.workflows.convert import convert
 
 AUDIT_VERSION = 1
 _ROWS_PER_CODE = 500
@@ -52,7 +52,11 @@ class AuditReports:
 
     def as_json(self, audit: Audit) -> str:
         findings = [asdict(finding) for finding in audit.findings]
-        content = {**self._facts(audit), "findings": plain(findings), "areas": plain(audit.areas)}
+        content = {
+            **self._facts(audit),
+            "findings": to_jsonable(findings),
+            "areas": to_jsonable(audit.areas),
+        }
         return json.dumps(content, indent=2)
 
     def _facts(self, audit: Audit) -> dict[str, Any]:
@@ -63,8 +67,8 @@ class AuditReports:
             "after": str(self._after),
             "from": audit.route.source.name,
             "to": audit.route.target.name,
-            "steps": plain(audit.route.transformation.describe()),
-            "options": plain(self._options.changed()),
+            "steps": to_jsonable(audit.route.transformation.describe()),
+            "options": to_jsonable(self._options.changed()),
             "tolerance": self._options.tolerance,
             "violations": audit.violations,
             "cause": audit.cause,

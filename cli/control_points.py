@@ -7,14 +7,16 @@ from pathlib import Path
 import numpy as np
 
 from triframe.cli.pair_columns import PairColumns, find_pair_columns, role_of
-from triframe.pipeline.arrays import Floats
-from triframe.pipeline.blame import blaming
-from triframe.pipeline.crs import frame_of_wkt
-from triframe.pipeline.errors import FrameError, InputError
-from triframe.pipeline.findings import position_text
-from triframe.pipeline.frames import LV03, LV95, Frame, frame_named, frame_of_points, lies_in
+from triframe.pipeline.declarations import ENCODING
+from triframe.pipeline.error_context import error_context
+from triframe.pipeline.model.crs import frame_of_wkt
+from triframe.pipeline.model.errors import FrameError, InputError
+from triframe.pipeline.model.findings import position_text
+from triframe.pipeline.model.frames import LV03, LV95, Frame, frame_named, frame_of_points, lies_in
 from triframe.pipeline.options import Options
-from triframe.pipeline.text import decode_file, text_lines
+from triframe.pipeline.support.arrays import Floats
+from triframe.pipeline.support.text import decode_file, text_lines
+from triframe.readers.points.declarations import COLUMNS
 from triframe.readers.points.dialect import Dialect
 from triframe.readers.points.named import Cells, read_cells, read_named_points
 from triframe.transforms.fits.pairs import FARTHEST, ControlPairs, listed, with_heights
@@ -27,7 +29,7 @@ _SWITCHED_OFF = ("0", "false", "no")
 
 def read_pairs(local: Path, global_: Path | None, options: Options) -> ControlPairs:
     """The pairs in the order of `local`. Without `global_`, that file holds both ends."""
-    with blaming(local, None):
+    with error_context(local, None):
         pairs = _matched(local, global_, options) if global_ else _paired(local, options)
     source, target = pairs.source_frame, pairs.target_frame
     return replace(
@@ -50,27 +52,27 @@ def _matched(local: Path, global_: Path, options: Options) -> ControlPairs:
     target = read_named_points(global_, replace(options, from_frame=options.to_frame))
     source_names, target_names = ([_tidy(name) for name in each.names] for each in (source, target))
     common = (set(source_names) & set(target_names)) - {""}
-    ranks = []
+    indices = []
     for path, points, names in ((local, source, source_names), (global_, target, target_names)):
-        with blaming(path, None):
+        with error_context(path, None):
             if not any(names):
                 raise InputError(
                     "it holds no named points", remedy="Points are matched by their names."
                 )
             _check_range(points.points, points.lines)
-            ranks.append(_ranks(names, points.lines, common))
+            indices.append(_indices(names, points.lines, common))
     if not common:
         raise InputError(
             f"no point has the same name in {global_.name}",
             path=local,
             remedy=f"Here are {listed(source_names[:3])}; there are {listed(target_names[:3])}.",
         )
-    names = list(ranks[0])
+    names = list(indices[0])
     is_new = np.array([name not in common for name in source_names])
     pairs = ControlPairs.of(
         names,
-        source.points[[ranks[0][name] for name in names]],
-        target.points[[ranks[1][name] for name in names]],
+        source.points[[indices[0][name] for name in names]],
+        target.points[[indices[1][name] for name in names]],
     )
     return replace(
         pairs,
@@ -84,9 +86,9 @@ def _paired(path: Path, options: Options) -> ControlPairs:
     cells = _without_qgis_head(read_cells(path, options), path)
     if not cells.rows:
         raise InputError("it holds no pairs of points")
-    columns = find_pair_columns(cells, options.columns)
+    columns = find_pair_columns(cells, options[COLUMNS])
     names = [_tidy(_cell(row, columns.name)) or str(n) for n, row in enumerate(cells.rows, 1)]
-    _ranks(names, cells.lines, set(names))
+    _indices(names, cells.lines, set(names))
     ends = []
     for chosen in (columns.source, columns.target):
         points = np.column_stack(
@@ -108,7 +110,7 @@ def _paired(path: Path, options: Options) -> ControlPairs:
 
 def with_weights(pairs: ControlPairs, path: Path, options: Options) -> ControlPairs:
     """Apply a list of names and weights, or of standard deviations under the heading `sigma`."""
-    with blaming(path, None):
+    with error_context(path, None):
         cells = _weight_cells(path, options)
         header = cells.header or []
         roles = {role_of(heading): column for column, heading in enumerate(header)}
@@ -120,17 +122,17 @@ def with_weights(pairs: ControlPairs, path: Path, options: Options) -> ControlPa
                 )
             roles["weight"] = 1
         names = [_tidy(_cell(row, roles.get("name", 0))) for row in cells.rows]
-        _ranks(names, cells.lines, set(names))
-        ranks = {name: rank for rank, name in enumerate(pairs.names)}
-        if unknown := [name for name in names if name not in ranks]:
+        _indices(names, cells.lines, set(names))
+        indices = {name: index for index, name in enumerate(pairs.names)}
+        if unknown := [name for name in names if name not in indices]:
             raise InputError(f"no control point is named {listed(unknown)}")
         columns = PairColumns((), (), weight=roles.get("weight"), sigma=roles.get("sigma"))
-        return _weighted(pairs, cells, columns, [ranks[name] for name in names])
+        return _weighted(pairs, cells, columns, [indices[name] for name in names])
 
 
 def _weight_cells(path: Path, options: Options) -> Cells:
     """Unlike a point list, it has a single number in a row, too few to sniff its dialect by."""
-    lines = enumerate(text_lines(decode_file(path.read_bytes(), options.encoding)), 1)
+    lines = enumerate(text_lines(decode_file(path.read_bytes(), options[ENCODING])), 1)
     texts = {n: text for n, text in lines if text.strip(" \t;,") and text.lstrip()[0] != "#"}
     heads = [n for n, text in texts.items() if _heads_weights(text)]
     texts = {n: text for n, text in texts.items() if n >= max(heads, default=0)}
@@ -146,32 +148,32 @@ def _heads_weights(line: str) -> bool:
 
 
 def _weighted(
-    pairs: ControlPairs, cells: Cells, columns: PairColumns, ranks: list[int]
+    pairs: ControlPairs, cells: Cells, columns: PairColumns, indices: list[int]
 ) -> ControlPairs:
     weights, sigmas = pairs.weights.copy(), pairs.sigmas.copy()
     for values, column in ((weights, columns.weight), (sigmas, columns.sigma)):
         if column is None:
             continue
         given = _numbers(cells, column, required=False)
-        for rank, value, line in zip(ranks, given, cells.lines, strict=True):
+        for index, value, line in zip(indices, given, cells.lines, strict=True):
             if not (math.isnan(value) or 1e-9 <= value <= 1e9):
                 raise InputError(
                     f"a weight or standard deviation must lie in 1e-9 to 1e9, not {value:g}",
                     place=f"line {line}",
                     remedy="To leave a point out, use --exclude.",
                 )
-            values[rank] = values[rank] if math.isnan(value) else value
+            values[index] = values[index] if math.isnan(value) else value
     return replace(pairs, weights=weights, sigmas=sigmas)
 
 
 def _without_qgis_head(cells: Cells, path: Path) -> Cells:
     """QGIS writes a line with the CRS, whose numbers can pass for a row of data."""
     header, first = cells.header, 0
-    for rank, row in enumerate(cells.rows[:5]):
+    for index, row in enumerate(cells.rows[:5]):
         if row[0].lower() == "mapx":
-            header, first = row, rank + 1
+            header, first = row, index + 1
         elif row[0].upper().startswith("#CRS"):
-            first = rank + 1
+            first = index + 1
     if not header and path.suffix.lower() == ".points":
         header = _QGIS_HEADER
     return cells._replace(header=header, rows=cells.rows[first:], lines=cells.lines[first:])
@@ -213,13 +215,13 @@ def _check_range(points: Floats, lines: list[int]) -> None:
         raise InputError("a coordinate is out of range", place=f"line {lines[absurd.argmax()]}")
 
 
-def _ranks(names: list[str], lines: list[int], wanted: set[str]) -> dict[str, int]:
-    ranks: dict[str, int] = {}
-    for rank, name in enumerate(names):
-        if name in wanted and ranks.setdefault(name, rank) != rank:
+def _indices(names: list[str], lines: list[int], wanted: set[str]) -> dict[str, int]:
+    indices: dict[str, int] = {}
+    for index, name in enumerate(names):
+        if name in wanted and indices.setdefault(name, index) != index:
             raise InputError(
-                f"duplicate name: point {name} is in line {lines[ranks[name]]} as well",
-                place=f"line {lines[rank]}",
+                f"duplicate name: point {name} is in line {lines[indices[name]]} as well",
+                place=f"line {lines[index]}",
                 remedy="Remove or rename one of them.",
             )
-    return ranks
+    return indices

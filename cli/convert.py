@@ -9,7 +9,7 @@ import click
 from triframe.cli.options import PATH, pipeline_options, verbosity
 from triframe.cli.run import job_options, run_and_tell
 from triframe.cli.terminal import progress_bar, show_summary
-from triframe.pipeline.errors import UsageError
+from triframe.pipeline.model.errors import UsageError
 from triframe.pipeline.options import Options
 
 if TYPE_CHECKING:
@@ -45,11 +45,11 @@ def command(
     A folder is converted to a folder with the same structure; a second run converts only what has
     changed.
     """
-    from triframe.pipeline.jobs.task import is_folder
+    from triframe.pipeline.sources import is_folder
 
     title = f"{source} -> {target}"
     if is_folder(source):
-        from triframe.pipeline.jobs.runner import folder_job
+        from triframe.workflows.jobs.runner import folder_job
 
         job = folder_job(source, target, format=extension, scheduler=scheduler, **options)
         job = replace(job, reports=reports, log=log)
@@ -60,7 +60,7 @@ def command(
         return 3 if _convert(source, target, options, quiet, verbose).rejected else 0
 
     from triframe.cli.reporting import Reporting
-    from triframe.pipeline.jobs.single import inputs_of, single_outcome
+    from triframe.workflows.jobs.single import inputs_of, single_outcome
 
     checked = Options.of(options)
     reporting, inputs = Reporting(title, reports, log, is_single=True), inputs_of(source, checked)
@@ -79,7 +79,7 @@ def command(
 def _convert(
     source: Path, target: Path, options: dict[str, Any], quiet: bool, verbose: bool
 ) -> "Report":
-    from triframe.pipeline.runner import Pipeline
+    from triframe.workflows.convert import Pipeline
 
     with progress_bar(source.name, quiet=quiet) as progress:
         report = Pipeline(source, (), target, **options).run(progress=progress)

@@ -5,14 +5,15 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from triframe.pipeline.batch import Batch, Layer
-from triframe.pipeline.collector import Collector, Geometry
-from triframe.pipeline.findings import Finding
-from triframe.pipeline.frames import LOCAL, Frame
+from triframe.pipeline.model.batch import Batch
+from triframe.pipeline.model.collector import Collector
+from triframe.pipeline.model.findings import Finding
+from triframe.pipeline.model.frames import LOCAL, Frame
+from triframe.pipeline.model.geometry.shapes import POINT
+from triframe.pipeline.model.geometry.tree import Geometry
+from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.options import Options
-from triframe.pipeline.run import Run
-from triframe.pipeline.shapes import POINT
-from triframe.pipeline.stages import Reader
+from triframe.pipeline.stages import Reader, Run
 
 _FIELDS = ("severity", "code", "layer", "feature", "message")
 

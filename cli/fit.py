@@ -8,7 +8,7 @@ import click
 from click.core import ParameterSource
 
 from triframe.cli.options import PATH, Command, pipeline_options, verbosity
-from triframe.pipeline.errors import UsageError
+from triframe.pipeline.model.errors import UsageError
 from triframe.pipeline.options import Options
 from triframe.transforms.fits.recipe import HIGHEST_DEGREE, METHODS, MODELS, SETTINGS, Recipe
 
@@ -95,7 +95,7 @@ def _fit(
     from triframe.cli.control_points import read_pairs, with_weights
     from triframe.cli.fit_perimeter import read_perimeter
     from triframe.cli.fit_summary import show_fit
-    from triframe.pipeline.blame import blaming
+    from triframe.pipeline.error_context import error_context
     from triframe.transforms.fits.study import Study
 
     recipe, options = _recipe(given), outputs.options
@@ -105,7 +105,7 @@ def _fit(
         pairs = with_weights(pairs, given["weights"], options)
     rings = read_perimeter(given["perimeter"], options) if given["perimeter"] else ()
     excluded, checks = (_names(given[flag], set(pairs.names)) for flag in ("exclude", "check"))
-    with blaming(local, None):
+    with error_context(local, None):
         study = Study(pairs, recipe, excluded=excluded, checks=checks, rings=rings)
         record = outputs.save_study(study)
     if not outputs.quiet:
@@ -114,7 +114,7 @@ def _fit(
 
 def _export(saved: Path, outputs: "Outputs") -> None:
     from triframe.cli.fit_summary import show_outputs
-    from triframe.pipeline.blame import blaming
+    from triframe.pipeline.error_context import error_context
     from triframe.transforms.fits.files import load_fit
 
     context = click.get_current_context()
@@ -126,7 +126,7 @@ def _export(saved: Path, outputs: "Outputs") -> None:
         raise UsageError("a saved fit needs --grid or --ntv2", path=saved)
     warping = load_fit(saved).warping
     outputs.check(has_field=bool(warping.field))
-    with blaming(saved, None):
+    with error_context(saved, None):
         record = outputs.save_warping(warping)
     if not outputs.quiet:
         show_outputs(record)

@@ -9,13 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from triframe.cli.terminal import progress_bar
-from triframe.pipeline.errors import UsageError
+from triframe.pipeline.model.errors import UsageError
 from triframe.pipeline.options import Options
 from triframe.pipeline.staging import refuse_replacing, whole_file
 from triframe.transforms.fits.files import fit_text
 from triframe.transforms.fits.fit import Warping
 from triframe.transforms.fits.ntv2 import ntv2_file
-from triframe.transforms.fits.record import plain, record_of
+from triframe.transforms.fits.record import record_of, to_jsonable
 from triframe.transforms.fits.sampling import Bounds, Sampler, gridded
 from triframe.transforms.fits.study import Study
 
@@ -94,7 +94,11 @@ class Outputs:
         if self.output:
             files[self.output] = fit_text(warping).encode(errors="backslashreplace")
         outputs = [_file_record(path, data) for path, data in files.items()]
-        return warping, files, plain({"grid": grid_error, "ntv2": ntv2_error, "outputs": outputs})
+        return (
+            warping,
+            files,
+            to_jsonable({"grid": grid_error, "ntv2": ntv2_error, "outputs": outputs}),
+        )
 
     def _write(self, files: dict[Path, bytes]) -> None:
         with ExitStack() as stack:

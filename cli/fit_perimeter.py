@@ -7,15 +7,16 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-from triframe.pipeline.arcs import stroke_shapes
-from triframe.pipeline.arrays import Floats
-from triframe.pipeline.assembly import open_reader
-from triframe.pipeline.blame import blaming
-from triframe.pipeline.errors import InputError
-from triframe.pipeline.findings import position_text
+from triframe.pipeline.declarations import ENCODING
+from triframe.pipeline.error_context import error_context
+from triframe.pipeline.model.errors import InputError
+from triframe.pipeline.model.findings import position_text
+from triframe.pipeline.model.geometry.arcs import stroke_shapes
+from triframe.pipeline.model.geometry.shapes import START
 from triframe.pipeline.options import Options
-from triframe.pipeline.run import Run
-from triframe.pipeline.shapes import START
+from triframe.pipeline.sources import source_of
+from triframe.pipeline.stages import RasterReader, Run
+from triframe.pipeline.support.arrays import Floats
 from triframe.transforms.fits.outline import MOST_CORNERS
 from triframe.transforms.fits.pairs import FARTHEST
 
@@ -24,8 +25,8 @@ _ARC_TOLERANCE = 0.0005
 
 def read_perimeter(path: Path, options: Options) -> tuple[Floats, ...]:
     """The rings around the union of the features."""
-    with blaming(path, None):
-        features = _features(path, Options(encoding=options.encoding))
+    with error_context(path, None):
+        features = _features(path, Options.of({"encoding": options[ENCODING]}))
         lines = [[line for line in parts if len(line) > 1] for parts in features]
         if not any(lines) and features:
             corners = np.vstack([point for parts in features for point in parts])
@@ -40,8 +41,8 @@ def read_perimeter(path: Path, options: Options) -> tuple[Floats, ...]:
 def _features(path: Path, options: Options) -> list[list[Floats]]:
     """Each feature's lines and points."""
     features, count = [], 0
-    with closing(open_reader(path, options)) as opened:
-        if opened.mover != "move":
+    with closing(source_of(path).open(options)) as opened:
+        if isinstance(opened, RasterReader):
             raise InputError("a raster cannot be a perimeter")
         reader = opened.as_features()
         for batch in reader.batches(Run(reader, options)):
@@ -50,14 +51,14 @@ def _features(path: Path, options: Options) -> list[list[Floats]]:
             if not (np.abs(batch.points[:, :2]) < FARTHEST).all():
                 raise InputError("a coordinate is out of range")
             assert batch.shapes
-            points, starts, links, _ = stroke_shapes(
-                batch.points, batch.links, batch.shapes, _ARC_TOLERANCE
+            points, starts, segment_types, _ = stroke_shapes(
+                batch.points, batch.segment_types, batch.shapes, _ARC_TOLERANCE
             )
             if (count := count + len(points)) > MOST_CORNERS:
                 raise InputError(f"a perimeter may have at most {MOST_CORNERS} vertices")
             for start, end in pairwise(starts):
                 if end > start:
-                    breaks = np.flatnonzero(links[start:end] == START)[1:]
+                    breaks = np.flatnonzero(segment_types[start:end] == START)[1:]
                     features.append(np.split(points[start:end, :2], breaks))
     return features
 

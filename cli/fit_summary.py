@@ -7,7 +7,7 @@ import click
 
 from triframe.cli.fit_tables import Record, Table, facts, grid_facts, tables
 from triframe.cli.terminal import say, show_findings
-from triframe.pipeline.findings import Finding
+from triframe.pipeline.model.findings import Finding
 
 _MOST_ROWS = 40
 _WIDTH = 100

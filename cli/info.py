@@ -9,11 +9,11 @@ import click
 
 from triframe.cli.options import PATH, READING_OPTIONS, pipeline_options, verbosity
 from triframe.cli.terminal import counted, show_findings
-from triframe.pipeline.findings import position_text
+from triframe.pipeline.model.findings import position_text
 from triframe.pipeline.options import Options
 
 if TYPE_CHECKING:
-    from triframe.pipeline.inventory import LayerSummary
+    from triframe.pipeline.model.summary import LayerSummary
 
 
 @click.command("info")
@@ -23,12 +23,12 @@ if TYPE_CHECKING:
 @verbosity
 def command(source: Path, as_json: bool, quiet: bool, verbose: bool, **given: Any) -> None:
     """Show SOURCE's format, frame, layers, counts and extent."""
-    from triframe.pipeline.assembly import open_reader
-    from triframe.pipeline.blame import blaming
-    from triframe.pipeline.run import Run
+    from triframe.pipeline.error_context import error_context
+    from triframe.pipeline.sources import source_of
+    from triframe.pipeline.stages import Run
 
     options = Options.of(given)
-    with blaming(source, None), closing(open_reader(source, options)) as reader:
+    with error_context(source, None), closing(source_of(source).open(options)) as reader:
         run = Run(reader, options)
         summaries = reader.inventory(run)
     layers = [_layer(summary) for summary in summaries]

@@ -12,7 +12,7 @@ from types import FrameType
 
 import click
 
-from triframe.pipeline.errors import UsageError
+from triframe.pipeline.model.errors import UsageError
 
 # Listed here, so that the help needs to import none of them.
 _COMMANDS = {
@@ -66,7 +66,7 @@ def run(arguments: Sequence[str]) -> int:
         click.echo("error: stopped before the end; unfinished outputs were removed", err=True)
         return 1
     except Exception as error:
-        from triframe.pipeline.jobs.outcome import error_text
+        from triframe.workflows.jobs.outcome import error_text
 
         if "-v" in arguments or "--verbose" in arguments:
             traceback.print_exc()

@@ -13,8 +13,8 @@ import click
 
 from triframe.cli.options import PATH, pipeline_options, verbosity
 from triframe.cli.terminal import counted, say
-from triframe.pipeline.errors import UsageError
-from triframe.pipeline.findings import Finding
+from triframe.pipeline.model.errors import UsageError
+from triframe.pipeline.model.findings import Finding
 from triframe.pipeline.options import Options
 from triframe.pipeline.staging import whole_file
 from triframe.transforms.mesh.graubuenden import RULE, parse_file_name
@@ -93,7 +93,7 @@ def build(
 ) -> None:
     """Triangulate control points, matched by name or from one file of pairs."""
     from triframe.cli.control_points import read_pairs
-    from triframe.pipeline.blame import blaming
+    from triframe.pipeline.error_context import error_context
     from triframe.transforms.mesh.build import ENCODING, build_mesh
 
     options, name = Options.of(given), parse_file_name(output.name) if graubuenden else None
@@ -102,7 +102,7 @@ def build(
     year = year or (name.surveyed if name else date.today()).year
     pairs = read_pairs(local, global_, options)
     pairs = pairs.take(pairs.enabled)
-    with blaming(local, output):
+    with error_context(local, output):
         built = build_mesh(
             pairs.names,
             pairs.source,

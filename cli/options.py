@@ -1,47 +1,48 @@
 """Command-line options, made from the pipeline's own list."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, TypeVar
 
 import click
 
-from triframe.pipeline.options import SPECS, Options
+from triframe.pipeline.option import Option
+from triframe.pipeline.options import FRAMES, all_options
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
 PATH = click.Path(path_type=Path)
 _CLICK_TYPES: dict[Any, Any] = {Path: PATH, object: str}
-ROUTE_OPTIONS = (
-    *("from_frame", "to_frame", "from_height", "to_height"),
-    *("mesh", "mesh_year", "fit", "inverse", "steps", "outside"),
-)
-READING_OPTIONS = ("columns", "encoding", "model_dirs", "infer_points")
+ROUTE_OPTIONS = tuple(name for name, option in all_options().items() if option.topic == FRAMES)
+READING_OPTIONS = tuple(name for name, option in all_options().items() if option.reads)
 
 
 def pipeline_options(*names: str) -> Callable[[Command], Command]:
     """Add these options, or all. The command gets keywords that `Options.of` takes."""
+    return declared_options(all_options()[name] for name in names or all_options())
 
+
+def declared_options(options: Iterable[Option[Any]]) -> Callable[[Command], Command]:
     def decorate(command: Command) -> Command:
-        for name in reversed(names or tuple(SPECS)):
-            spec, default = SPECS[name], getattr(Options, name)
-            settings: dict[str, Any] = {"is_flag": True}
-            if spec.kind is not bool:
-                kind = _CLICK_TYPES.get(spec.kind, spec.kind)
-                settings = {
-                    "type": click.Choice(spec.choices, case_sensitive=False)
-                    if spec.choices
-                    else kind,
-                    "multiple": spec.repeated,
-                    "nargs": spec.count,
-                    "metavar": spec.metavar,
-                }
-                if default:
-                    settings |= {"default": default, "show_default": True}
-            command = click.option(spec.flag, name, help=spec.help, **settings)(command)
+        for option in reversed(list(options)):
+            add = click.option(option.flag, option.name, help=option.help, **_settings(option))
+            command = add(command)
         return command
 
     return decorate
+
+
+def _settings(option: Option[Any]) -> dict[str, Any]:
+    if option.kind is bool:
+        return {"is_flag": True}
+    kind = _CLICK_TYPES.get(option.kind, option.kind)
+    return {
+        "type": click.Choice(option.choices, case_sensitive=False) if option.choices else kind,
+        "multiple": option.repeated,
+        "nargs": option.count,
+        "metavar": option.metavar,
+        **({"default": option.default, "show_default": True} if option.default else {}),
+    }
 
 
 def verbosity(command: Command) -> Command:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from triframe.pipeline.errors import InputError, UsageError
+from triframe.pipeline.model.errors import InputError, UsageError
 from triframe.readers.points.named import Cells
 
 _ROLES = {

@@ -9,11 +9,11 @@ import click
 
 from triframe.cli.options import ROUTE_OPTIONS, pipeline_options, verbosity
 from triframe.cli.terminal import say
-from triframe.pipeline.errors import UsageError
+from triframe.pipeline.model.errors import UsageError
 from triframe.pipeline.options import Options
 
 if TYPE_CHECKING:
-    from triframe.transforms.single_point import MovedPoint
+    from triframe.workflows.points import MovedPoint
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
 _PLAIN = str.maketrans({"−": "-", ",": "."} | dict.fromkeys("'’‘´` \xa0\u2009\u202f"))
@@ -30,7 +30,7 @@ _PLAIN = str.maketrans({"−": "-", ",": "."} | dict.fromkeys("'’‘´` \xa0\u
 def command(words: tuple[str, ...], as_json: bool, quiet: bool, verbose: bool, **given: Any) -> int:
     """Convert one point. East or longitude comes first, and degrees are decimal."""
     coordinates, options = _coordinates(words), Options.of(given)
-    from triframe.transforms.single_point import move_point
+    from triframe.workflows.points import move_point
 
     point = move_point(coordinates, options)
     if verbose:

@@ -7,11 +7,11 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from triframe.cli.terminal import say
-from triframe.pipeline.errors import OutputError, TriframeError, UsageError
-from triframe.pipeline.jobs.log import Log
-from triframe.pipeline.jobs.outcome import JobReport, Outcome
+from triframe.pipeline.model.errors import OutputError, TriframeError, UsageError
 from triframe.pipeline.report import REPORT_VERSION, versions
 from triframe.pipeline.staging import Staging, whole_file
+from triframe.workflows.jobs.log import Log
+from triframe.workflows.jobs.outcome import JobReport, Outcome
 
 _OUR_OWN = re.compile(
     rb'\{\s*"version": \d+,\s*"versions": \{\s*"triframe"[^}]*\},\s*"(job|started)"'

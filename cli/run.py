@@ -11,8 +11,8 @@ from triframe.cli.terminal import progress_bar, show_job_summary, show_outcome
 from triframe.pipeline.options import Options
 
 if TYPE_CHECKING:
-    from triframe.pipeline.jobs.outcome import Outcome
-    from triframe.pipeline.jobs.task import Job
+    from triframe.workflows.jobs.outcome import Outcome
+    from triframe.workflows.jobs.task import Job
 
 
 def job_options(command: Command) -> Command:
@@ -53,7 +53,7 @@ def command(
 
     Options given here win over the file's.
     """
-    from triframe.pipeline.jobs.jobfile import read_job
+    from triframe.workflows.jobs.jobfile import read_job
 
     job = read_job(job_file)
     if dry_run:  # the last real run's report stays
@@ -75,8 +75,8 @@ def command(
 def run_and_tell(job: "Job", title: str, *, quiet: bool, verbose: bool) -> int:
     """Run a job with its progress bar, log, reports and summary, and give the exit code."""
     from triframe.cli.reporting import Reporting
-    from triframe.pipeline.jobs.runner import run_job
-    from triframe.pipeline.jobs.task import named_files
+    from triframe.workflows.jobs.runner import run_job
+    from triframe.workflows.jobs.task import named_files
 
     reporting = Reporting(title, job.reports, job.log)
     sources = [path for task in job.tasks for path in (task.source, *named_files(task.options))]

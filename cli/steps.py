@@ -1,17 +1,15 @@
 """`triframe steps`."""
 
-import inspect
 import json
 import textwrap
-import types
-import typing
 from pathlib import Path
 from typing import Any
 
 import click
 
 from triframe.pipeline import registry
-from triframe.pipeline.errors import TriframeError, UsageError, suggestion
+from triframe.pipeline.model.errors import TriframeError, UsageError, suggestion
+from triframe.pipeline.option import Option, keyword_options
 
 _TYPE_NAMES = {bool: "true|false", int: "INTEGER", float: "NUMBER", Path: "FILE"}
 
@@ -28,7 +26,11 @@ def command(name: str | None, as_json: bool) -> None:
     if name and name not in known:
         raise UsageError(f"unknown step '{name}'", remedy=suggestion(name, known))
     steps = [_step(each) for each in ([name] if name else known)]
-    formats = {} if name else {group: _formats(group) for group in ("readers", "writers")}
+    formats = (
+        {}
+        if name
+        else {groups[0]: _formats(groups) for groups in (registry.READERS, registry.WRITERS)}
+    )
     if as_json:
         click.echo(json.dumps({**formats, "steps": steps}, indent=2))
         return
@@ -52,19 +54,26 @@ def _description(stage: Any) -> str:
     return " ".join((stage.__doc__ or "").replace("`", "'").split())
 
 
-def _formats(group: str) -> list[dict[str, Any]]:
+def _formats(groups: tuple[str, ...]) -> list[dict[str, Any]]:
     extensions: dict[str, list[str]] = {}
-    for name in registry.names(group):
-        if name == "features":
+    in_place: dict[str, list[str]] = {}
+    registered = [(group, name) for group in groups for name in registry.names(group)]
+    for group, name in registered:
+        if name == "features" or name.endswith(registry.BY_CONTENT):
             continue
         try:
             stage = registry.load(group, name)
             description = _description(stage) or stage.format
+            if group == "raster_writers":
+                in_place[description] = [f"{stage.format}, in place"]
         except TriframeError as error:
             description = error.cause
         label = f"{name.removesuffix('.verbatim')}, in place" if "verbatim" in name else f".{name}"
         extensions.setdefault(description, []).append(label)
-    return [{"extensions": names, "description": text} for text, names in extensions.items()]
+    return [
+        {"extensions": names + in_place.get(text, []), "description": text}
+        for text, names in extensions.items()
+    ]
 
 
 def _step(name: str) -> dict[str, Any]:
@@ -72,26 +81,21 @@ def _step(name: str) -> dict[str, Any]:
         factory = registry.load("steps", name)
     except TriframeError as error:
         return {"name": name, "description": error.cause, "options": []}
-    parameters = registry.step_parameters(factory) if callable(factory) else {}
     options = [
         {
             "name": key,
-            "type": _type_name(hint),
-            "required": default is inspect.Parameter.empty,
-            "default": default if isinstance(default, str | int | float) else None,
+            "type": _type_name(option),
+            "required": option.is_required,
+            "default": option.default if isinstance(option.default, str | int | float) else None,
         }
-        for key, (hint, default) in parameters.items()
+        for key, option in keyword_options(factory).items()
     ]
     return {"name": name, "description": _description(factory), "options": options}
 
 
-def _type_name(hint: Any) -> str:
-    origin, arguments = typing.get_origin(hint), typing.get_args(hint)
-    if origin in (types.UnionType, typing.Union):
-        return _type_name(arguments[0])
-    if origin is tuple:
-        return f"{_type_name(arguments[0])},..."
-    return "|".join(arguments) if origin is typing.Literal else _TYPE_NAMES.get(hint, "TEXT")
+def _type_name(option: Option[Any]) -> str:
+    name = "|".join(option.choices) or _TYPE_NAMES.get(option.kind, "TEXT")
+    return f"{name},..." if option.repeated else name
 
 
 def _option_text(option: dict[str, Any]) -> str:

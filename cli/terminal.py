@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING
 
 import click
 
-from triframe.pipeline.findings import Finding
+from triframe.pipeline.model.findings import Finding
 
 if TYPE_CHECKING:
-    from triframe.pipeline.jobs.outcome import JobReport, Outcome
     from triframe.pipeline.report import Report
+    from triframe.workflows.jobs.outcome import JobReport, Outcome
 
 _SHOWN_PER_CODE = 3
 _SHOWN_FILES = 20

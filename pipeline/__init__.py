@@ -4,13 +4,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from triframe.pipeline.batch import Batch, Layer
-    from triframe.pipeline.errors import TriframeError
-    from triframe.pipeline.findings import Finding
+    from triframe.pipeline.model.batch import Batch
+    from triframe.pipeline.model.errors import TriframeError
+    from triframe.pipeline.model.findings import Finding
+    from triframe.pipeline.model.layer import Layer
+    from triframe.pipeline.model.transformation import Transformation
     from triframe.pipeline.report import Report
-    from triframe.pipeline.runner import Pipeline, convert
     from triframe.pipeline.stages import Reader, Transformer, Writer
-    from triframe.pipeline.transformation import Transformation
+    from triframe.workflows.convert import Pipeline, convert
 
 __all__ = [
     "Batch",
@@ -28,21 +29,21 @@ __all__ = [
 
 # Loaded on first use, so that `triframe --help` does not wait for numpy.
 _HOMES = {
-    "Batch": "batch",
-    "Finding": "findings",
-    "Layer": "batch",
-    "Pipeline": "runner",
-    "Reader": "stages",
-    "Report": "report",
-    "Transformation": "transformation",
-    "Transformer": "stages",
-    "TriframeError": "errors",
-    "Writer": "stages",
-    "convert": "runner",
+    "Batch": "pipeline.model.batch",
+    "Finding": "pipeline.model.findings",
+    "Layer": "pipeline.model.layer",
+    "Pipeline": "workflows.convert",
+    "Reader": "pipeline.stages",
+    "Report": "pipeline.report",
+    "Transformation": "pipeline.model.transformation",
+    "Transformer": "pipeline.stages",
+    "TriframeError": "pipeline.model.errors",
+    "Writer": "pipeline.stages",
+    "convert": "workflows.convert",
 }
 
 
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    return getattr(import_module(f"triframe.{_HOMES[name]}"), name)

@@ -5,12 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from triframe.pipeline.arrays import Floats
-from triframe.pipeline.errors import FrameError, UsageError
-from triframe.pipeline.frames import is_swiss_grid, metres_per_unit, plain_offset
+from triframe.pipeline.declarations import BOUNDS, RESOLUTION, TILE_SIZE
+from triframe.pipeline.model.errors import FrameError, UsageError
+from triframe.pipeline.model.frames import is_swiss_grid, metres_per_unit, plain_offset
+from triframe.pipeline.model.geometry.extent import Box, box_of
+from triframe.pipeline.model.raster import MOST_CELLS, MOST_CELLS_ACROSS, Grid, Window
+from triframe.pipeline.model.route import Route
 from triframe.pipeline.options import Options
-from triframe.pipeline.raster import MOST_CELLS, MOST_CELLS_ACROSS, Box, Grid, Window, box_of
-from triframe.pipeline.route import Route
+from triframe.pipeline.support.arrays import Floats
 
 SHEET_REACH = 5.0
 """Metres. While contents move less than this against the plain offset, sheets keep their frames."""
@@ -21,27 +23,23 @@ _STEPS_PER_SIDE = 64
 def outline(grid: Grid, route: Route) -> Floats:
     """Points around the grid, in order, with every one at which the outline's image bends."""
     ring = grid.lattice(2)[[0, 1, 3, 2, 0]]
-    sides, fractions = route.transformation.kinks(ring[:-1], ring[1:])
+    sides, fractions = route.transformation.breakpoints(ring[:-1], ring[1:])
     even = np.arange(4 * _STEPS_PER_SIDE) / _STEPS_PER_SIDE
     along = np.union1d(even, sides + fractions)
     return np.stack([np.interp(along, np.arange(5), axis) for axis in ring.T], -1)
 
 
-def finite(points: Floats) -> Floats:
-    kept: Floats = points[np.isfinite(points[:, 0]) & np.isfinite(points[:, 1])]
-    return kept
-
-
 def target_grid(source: Grid, image: Floats, route: Route, options: Options) -> Grid:
     """The grid that the options ask for. By default it covers `image`, the moved outline."""
     lattice = _lattice(source, route, options)
-    if options.tile_size:
-        return _tiled(lattice, options.bounds or box_of(image), options.tile_size)
-    if options.bounds:
-        west, south, east, north = options.bounds
+    bounds = options[BOUNDS]
+    if size := options[TILE_SIZE]:
+        return _tiled(lattice, bounds or box_of(image), size)
+    if bounds:
+        west, south, east, north = bounds
         if west >= east or south >= north:
             raise UsageError("--bounds takes WEST SOUTH EAST NORTH, the smaller values first")
-        lattice, image = replace(lattice, corner=(west, north)), np.reshape(options.bounds, (2, 2))
+        lattice, image = replace(lattice, corner=(west, north)), np.reshape(bounds, (2, 2))
     return _checked(lattice.part(lattice.window_around(image)))
 
 
@@ -77,11 +75,11 @@ def _shares_grid(route: Route) -> bool:
 
 def _lattice(source: Grid, route: Route, options: Options) -> Grid:
     """A grid with the target's cells and lines, of no particular extent."""
-    if options.resolution:
-        width = height = options.resolution
+    if resolution := options[RESOLUTION]:
+        width = height = resolution
     else:
         scale = _scale(source, route)
-        if scale == 1 and _shares_grid(route) and not options.bounds and not options.tile_size:
+        if scale == 1 and _shares_grid(route) and not options[BOUNDS] and not options[TILE_SIZE]:
             return source.shifted(*plain_offset(route.source, route.target))
         units = np.divide(metres_per_unit(route.source), metres_per_unit(route.target))
         width, height = source.cell_size

@@ -1,60 +1,43 @@
 """Finds stages by name. Ours and other packages' register alike, and load only when used."""
 
-import inspect
-import os
 import re
-import types
-import typing
 from collections.abc import Mapping
-from functools import cache
-from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from typing import Any
 
-from triframe.pipeline.errors import TriframeError, UsageError, suggestion
+from triframe.pipeline.model.errors import TriframeError, UsageError, suggestion
+from triframe.pipeline.option import keyword_options
+from triframe.pipeline.support.plugins import registered
 
-_TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
-
-
-@cache
-def _registered() -> dict[str, dict[str, EntryPoint]]:
-    everything = entry_points()
-    return {
-        group: {entry.name: entry for entry in everything.select(group=f"triframe.{group}")}
-        for group in ("readers", "writers", "steps", "stages")
-    }
+READERS, WRITERS = ("readers", "raster_readers"), ("writers", "raster_writers")
+BY_CONTENT = ".content"
+"""A reader registered as NAME.content is asked about files whose extension nobody claims."""
 
 
-def names(group: str) -> list[str]:
-    return sorted(_registered()[group])
+def names(*groups: str) -> list[str]:
+    return sorted({name for group in groups for name in registered(group)})
 
 
 def load(group: str, name: str) -> Any:
-    entry = _registered()[group][name]
     try:
-        return entry.load()
+        return registered(group)[name].load()
     except (ImportError, AttributeError) as error:
         raise TriframeError(f"'{name}' is registered, but cannot be loaded: {error}") from error
 
 
-def extensions(group: str) -> list[str]:
-    return [name for name in names(group) if name != "features" and not name.endswith(".verbatim")]
+def extensions(*groups: str) -> list[str]:
+    special = (".verbatim", BY_CONTENT)
+    return [name for name in names(*groups) if name != "features" and not name.endswith(special)]
 
 
-def extension_of(path: Path, group: str) -> str | None:
+def extension_of(path: Path, *groups: str) -> str | None:
     """The longest registered extension that the name ends in."""
-    matching = [name for name in extensions(group) if path.name.lower().endswith(f".{name}")]
+    matching = [name for name in extensions(*groups) if path.name.lower().endswith(f".{name}")]
     return max(matching, key=len, default=None)
 
 
-def step_parameters(factory: Any) -> dict[str, tuple[Any, Any]]:
-    """A step's options: the type and the default of each keyword of its constructor."""
-    hints = typing.get_type_hints(factory.__init__ if inspect.isclass(factory) else factory)
-    return {
-        name: (hints.get(name, str), parameter.default)
-        for name, parameter in inspect.signature(factory).parameters.items()
-        if parameter.kind in (parameter.KEYWORD_ONLY, parameter.POSITIONAL_OR_KEYWORD)
-    }
+def listed_extensions(*groups: str) -> str:
+    return ", ".join(f".{name}" for name in extensions(*groups))
 
 
 def parse_step(text: str) -> tuple[str, dict[str, str]]:
@@ -80,9 +63,7 @@ def step_options(name: str, options: Mapping[str, Any]) -> dict[str, Any]:
     """A step's options, checked, and with text turned into their types."""
     if name not in names("steps"):
         raise UsageError(f"unknown step '{name}'", remedy=suggestion(name, names("steps")))
-    factory = load("steps", name)
-    # What cannot be called is a ready step, such as a decorated function.
-    parameters = step_parameters(factory) if callable(factory) else {}
+    parameters = keyword_options(load("steps", name))
     values = {}
     for written, value in options.items():
         key = written.replace("-", "_")
@@ -92,47 +73,12 @@ def step_options(name: str, options: Mapping[str, Any]) -> dict[str, Any]:
         if key in values:
             raise UsageError(f"step {name}: option '{key}' is given twice")
         try:
-            values[key] = _typed(value, parameters[key][0])
+            values[key] = None if value is None else parameters[key].typed(value, from_text=True)
         except ValueError as error:
-            raise UsageError(f"step {name}: {key} must be {error}, not {value!r}") from None
-    for key, (_, default) in parameters.items():
-        if default is inspect.Parameter.empty and key not in values:
+            raise UsageError(f"step {name}: {key} {error}") from None
+    for key, option in parameters.items():
+        if option.is_required and values.get(key) is None:
             raise UsageError(
                 f"step {name} needs the option '{key}'", remedy=f"Write {name}:{key}=…"
             )
     return values
-
-
-def _typed(value: Any, hint: Any) -> Any:
-    origin, arguments = typing.get_origin(hint), typing.get_args(hint)
-    if origin in (types.UnionType, typing.Union):
-        return value if value is None else _typed(value, arguments[0])
-    if origin is tuple:
-        items = value.split(",") if isinstance(value, str) else value
-        items = items if isinstance(items, list | tuple) else [items]
-        return tuple(_typed(i.strip() if isinstance(i, str) else i, arguments[0]) for i in items)
-    if origin is typing.Literal:
-        if value not in arguments:
-            raise ValueError(f"one of {', '.join(arguments)}")
-        return value
-    if hint is bool:
-        if str(value).lower() not in _TRUTH:
-            raise ValueError("true or false")
-        return _TRUTH[str(value).lower()]
-    if hint in (int, float):
-        try:
-            number = hint(str(value))
-        except ValueError:
-            number = None
-        if number is None or number - number != 0:
-            raise ValueError("a whole number" if hint is int else "a number")
-        return number
-    if hint is Path:
-        if not isinstance(value, str | os.PathLike):
-            raise ValueError("a path")
-        return Path(value)
-    if hint is str:
-        if isinstance(value, list | tuple | dict):
-            raise ValueError("text")
-        return str(value).lower() if isinstance(value, bool) else str(value)
-    return value

@@ -8,9 +8,9 @@ from typing import IO
 
 import numpy as np
 
-from triframe.pipeline.arrays import Ints, runs_of
-from triframe.pipeline.batch import Batch
-from triframe.pipeline.registry import extension_of
+from triframe.pipeline.model.batch import Batch
+from triframe.pipeline.registry import WRITERS, extension_of
+from triframe.pipeline.support.arrays import Ints, runs_of
 
 
 def spreadsheet_text(text: str) -> str:
@@ -59,7 +59,7 @@ class Rejects:
 
 def rejects_paths(target: Path) -> tuple[Path, Path]:
     """Where a target's rejected features go, and where their reasons."""
-    extension = extension_of(target, "writers") or target.suffix[1:]  # it may be "gdb.zip"
+    extension = extension_of(target, *WRITERS) or target.suffix[1:]  # it may be "gdb.zip"
     cut = len(target.name) - len(extension) - 1 if extension else len(target.name)
     features = target.with_name(f"{target.name[:cut]}_rejected{target.name[cut:]}")
     return features, target.with_name(f"{target.name}_rejected.csv")

@@ -7,12 +7,10 @@ from datetime import date, time
 from importlib.metadata import version
 from itertools import groupby, islice
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from triframe.pipeline.findings import Finding
-
-if TYPE_CHECKING:
-    from triframe.pipeline.run import Run
+from triframe.pipeline.model.findings import Finding
+from triframe.pipeline.stages import RasterReader, Run
 
 REPORT_VERSION = 1
 
@@ -25,13 +23,14 @@ class Report:
     target: str
     source_format: str
     target_format: str
+    unit: str = "feature"
+    """What `rejected` counts: "feature", or a raster's "cell"."""
     outputs: list[str]
     inputs: list[str]
     layers: list[dict[str, Any]]
     features: int
     vertices: int
     rejected: int
-    """Features, or a raster's cells."""
     outside_points: int
     outside_features: int
     least_shift: float | None
@@ -51,7 +50,7 @@ class Report:
         values = {item.name: getattr(self, item.name) for item in fields(self)}
         del values["_sample"]
         values["findings"] = [asdict(finding) for finding in self.findings]
-        return {"version": REPORT_VERSION, "versions": versions(), **plain(values)}
+        return {"version": REPORT_VERSION, "versions": versions(), **to_jsonable(values)}
 
 
 def result_of(
@@ -66,7 +65,7 @@ def result_of(
         for finding in islice(group, findings_per_code)
     ]
     stride = math.ceil(len(report._sample) / points) if points and report._sample else 1
-    result: dict[str, Any] = plain({**values, "sample": report._sample[::stride]})
+    result: dict[str, Any] = to_jsonable({**values, "sample": report._sample[::stride]})
     return result
 
 
@@ -75,12 +74,12 @@ def versions() -> dict[str, str]:
     return {**libraries, "python": sys.version.split()[0]}
 
 
-def plain(value: Any) -> Any:
+def to_jsonable(value: Any) -> Any:
     """A value as strict JSON can hold it."""
     if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
+        return [to_jsonable(item) for item in value]
     if isinstance(value, dict):
-        return {key: plain(item) for key, item in value.items()}
+        return {key: to_jsonable(item) for key, item in value.items()}
     if isinstance(value, float):
         return float(value) if math.isfinite(value) else str(value)
     if value is None or isinstance(value, str | int):
@@ -88,20 +87,21 @@ def plain(value: Any) -> Any:
     if isinstance(value, Path | date | time):
         return str(value)
     if hasattr(value, "tolist"):  # numpy's numbers and arrays
-        return plain(value.tolist())
+        return to_jsonable(value.tolist())
     return str(getattr(value, "name", type(value).__name__))
 
 
 def report_of(
-    run: "Run", *, target: Path, target_format: str, outputs: list[Path], seconds: float
+    run: Run, *, source: str, target: str, target_format: str, outputs: list[str], seconds: float
 ) -> Report:
     tally = run.tally
     return Report(
-        source=str(run.reader.path),
-        target=str(target),
-        source_format=run.reader.format,
+        source=source,
+        target=target,
+        source_format=run.source.format,
+        unit="cell" if isinstance(run.source, RasterReader) else "feature",
         target_format=target_format,
-        outputs=[str(path) for path in outputs],
+        outputs=outputs,
         inputs=sorted(str(path) for path in run.inputs),
         layers=[
             {
@@ -114,7 +114,7 @@ def report_of(
                 "steps": route.transformation.describe(),
             }
             for name, route in run.routes.items()
-            if route.legs or route.source.name != "local"
+            if route.chains or route.source.name != "local"
         ],
         features=tally.features,
         vertices=tally.vertices,
@@ -127,7 +127,7 @@ def report_of(
         bent_segments=tally.bent_segments,
         inserted_vertices=tally.inserted_vertices,
         details=run.details,
-        options=plain(run.options.changed()),
+        options=to_jsonable(run.options.changed()),
         findings=list(run.findings),
         finding_counts=dict(sorted(run.findings.counts.items())),
         seconds=round(seconds, 3),

@@ -1,66 +1,36 @@
-"""Drives batches from a reader through transformers into a writer."""
+"""Runs one conversion: from a source through the steps into a target."""
 
-import os
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from contextlib import ExitStack, closing
-from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from triframe.pipeline.assembly import Steps, arrange_steps, choose_writer, open_reader
-from triframe.pipeline.batch import Batch, Layer
-from triframe.pipeline.blame import blaming
-from triframe.pipeline.errors import InputError
-from triframe.pipeline.jobs.task import is_folder
+from triframe.pipeline import registry
+from triframe.pipeline.error_context import error_context
+from triframe.pipeline.flow import Flow
+from triframe.pipeline.guards import (
+    refuse_changed_dimension,
+    refuse_idle_run,
+    refuse_on_findings,
+    report_idle_options,
+    unchanged_meanwhile,
+)
+from triframe.pipeline.model.batch import Batch
+from triframe.pipeline.model.errors import UsageError
+from triframe.pipeline.model.layer import Layer
+from triframe.pipeline.model.route import Route
 from triframe.pipeline.options import Options
-from triframe.pipeline.rejects import rejects_paths
+from triframe.pipeline.plan import arrange_steps
 from triframe.pipeline.report import Report, report_of
-from triframe.pipeline.route import Route, plan_routes
-from triframe.pipeline.run import Run
-from triframe.pipeline.stages import Writer
-from triframe.pipeline.staging import Staging
-from triframe.pipeline.threads import read_ahead, write_behind
-from triframe.pipeline.transformation import already_in
-
-if TYPE_CHECKING:
-    from triframe.pipeline.jobs.outcome import JobReport
+from triframe.pipeline.sources import source_of
+from triframe.pipeline.stages import DataSetReader, Need, RasterReader, RasterWriter, Run, Writer
+from triframe.pipeline.support.threads import read_ahead, write_behind
+from triframe.pipeline.targets import Target, target_of
 
 Progress = Callable[[float], None]
-
-
-def convert(source: Any, target: Any, **options: Any) -> "Report | JobReport":
-    """Convert a data set or a folder, as `triframe convert` does, and return the run's report.
-
-    The options are those of the command, by the names in docs/python.md. If some of a folder's
-    data sets fail, the error comes after the others are done, and carries the `report`.
-    """
-    if is_folder(source):
-        from triframe.pipeline.jobs.runner import convert_folder
-
-        return convert_folder(source, target, **options)
-    return Pipeline(source, (), target, **options).run()
-
-
-class Pipeline:
-    """The long form of `convert`.
-
-    `reader` is a path, an iterable of features or a `Reader`; `writer` a path, a sink of features
-    or a `Writer`; each transformer a step's text, a `Transformation` or a `Transformer`.
-    """
-
-    def __init__(
-        self, reader: Any, transformers: Sequence[Any], writer: Any, **options: Any
-    ) -> None:
-        checked = Options.of(options)
-        self._options = replace(checked, steps=(*checked.steps, *transformers))
-        self._source, self._target = reader, writer
-
-    def run(self, *, progress: Progress | None = None) -> Report:
-        """Run to the end, or raise a `TriframeError` and leave nothing behind."""
-        return run_conversion(self._source, self._target, self._options, progress=progress)
 
 
 def run_conversion(
@@ -69,160 +39,124 @@ def run_conversion(
     options: Options,
     *,
     progress: Progress | None = None,
-    staging: Staging | None = None,
+    used_elsewhere: Collection[str] = (),
 ) -> Report:
+    """`used_elsewhere` names the options that other data sets of the same job follow."""
     started = time.perf_counter()
-    with blaming(source, target), ExitStack() as cleanup:
-        reader = cleanup.enter_context(closing(open_reader(source, options)))
-        steps = arrange_steps(options.steps, reader.mover, options)
-        view, writer, verbatim = choose_writer(reader, target, steps.needs, options)
-        cleanup.callback(view.close)
-        run = Run(view, options)
+    source, target = source_of(source), target_of(target)
+    with error_context(source.label, target.label), ExitStack() as cleanup:
+        reader = cleanup.enter_context(closing(source.open(options)))
+        kind = _RasterConversion if isinstance(reader, RasterReader) else _FeatureConversion
+        conversion = kind(reader, target, options)
+        run, writer = conversion.run, conversion.writer
+        cleanup.callback(run.source.close)
         cleanup.callback(run.rejects.close)
         run.progress = progress or run.progress
-        is_file = isinstance(target, str | os.PathLike | Writer) and bool(writer.path.name)
-        same_format = is_file and reader.keeps_format(writer.path)
-        conversion = _Conversion(run, steps, writer, verbatim, same_format)
-        if is_file:
-            outputs = conversion.to_file(
-                reader.members(reader.path), staging or Staging(writer.path)
-            )
-        else:
-            outputs = conversion.to_sink()
-    seconds = time.perf_counter() - started
+        target.check(reader.members(reader.path), options)
+        check_source = unchanged_meanwhile(reader)
+
+        idle = report_idle_options(run, (reader, run.source, writer), used_elsewhere)
+        run.routes = conversion.steps.routes(run.source.layers(), run.findings)
+        if target.keeps_format(reader) and not conversion.steps.has_other_work:
+            refuse_idle_run(run, idle)
+        conversion.plan()
+        refuse_on_findings(run)
+
+        outputs: list[str] = []
+        if not options.dry_run:
+            with target.transaction() as staged:
+                conversion.write(staged)
+                refuse_on_findings(run)
+                check_source()
+                outputs = target.publish()
     return report_of(
-        run, target=writer.path, target_format=writer.format, outputs=outputs, seconds=seconds
+        run,
+        source=source.label or str(run.source.path),
+        target=target.label or str(writer.path),
+        target_format=writer.format,
+        outputs=outputs,
+        seconds=time.perf_counter() - started,
     )
 
 
-def _stamps(paths: Sequence[Path]) -> list[tuple[int, int]]:
-    # A mere reader of an SQLite database touches its -shm file.
-    states = [path.stat() for path in paths if path.is_file() and not path.name.endswith("-shm")]
-    return [(state.st_size, state.st_mtime_ns) for state in states if state.st_size]
+class _RasterConversion:
+    def __init__(self, reader: DataSetReader, target: Target, options: Options) -> None:
+        self.steps = arrange_steps(options)
+        if self.steps.has_other_work:
+            raise UsageError("only coordinate steps apply to a raster")
+        self._warp = registry.load("stages", "warp")(options)
+        writer = target.choose(reader, Need.NOTHING, options).writer
+        assert isinstance(reader, RasterReader) and isinstance(writer, RasterWriter)
+        self._reader, self.writer, self.run = reader, writer, Run(reader, options)
+
+    def plan(self) -> None:
+        (route,) = self.run.routes.values()
+        self._raster = self._warp.apply(self._reader.raster(self.run), route, self.run)
+        self.writer.check(self._reader.layers(), self.run)
+
+    def write(self, staged: Path) -> None:
+        with closing(self.writer):
+            self.writer.write(staged, self._raster, self.run)
 
 
-class _Conversion:
-    def __init__(
-        self, run: Run, steps: Steps, writer: Writer, verbatim: bool, same_format: bool
-    ) -> None:
-        self.run, self.steps, self.writer = run, steps, writer
-        self.verbatim, self.same_format = verbatim, same_format
-        self.surviving: list[set[str]] = []
+class _FeatureConversion:
+    def __init__(self, reader: DataSetReader, target: Target, options: Options) -> None:
+        self.steps = arrange_steps(options)
+        self._flow, self._target = Flow(self.steps), target
+        view, writer, self._verbatim = target.choose(reader, self._flow.needs, options)
+        assert isinstance(writer, Writer)
+        self.writer, self.run = writer, Run(view, options)
+        self._is_rebuilt = target.keeps_format(reader) and not self._verbatim
+        self._layers: Sequence[Layer] = ()
 
-    def to_sink(self) -> list[Path]:
-        layers = self._plan()
-        if not self.run.options.dry_run:
-            self._stream(self.writer.path, layers)
-        return []
-
-    def to_file(self, sources: list[Path], staging: Staging) -> list[Path]:
-        options, stamps = self.run.options, _stamps(sources)
-        if not options.dry_run:
-            staging.recover()
-        staging.refuse(self._earlier(), overwrite=options.overwrite, protected=sources)
-        layers = self._plan()
-        if options.dry_run:
-            return []
-        with staging:
-            self._stream(staging.staged, layers)
-            if self.run.rejects.count:
-                self._write_rejects(staging.staged)
-            if _stamps(sources) != stamps:
-                raise InputError(
-                    "another program changed it while it was being read", remedy="Run again."
-                )
-            return staging.publish(self._earlier(), overwrite=options.overwrite, protected=sources)
-
-    def _earlier(self) -> list[Path]:
-        """An earlier output, with the rejects that its reasons file shows to be its own."""
-        rejected, reasons = rejects_paths(self.writer.path)
-        rejects = [reasons, *self.writer.members(rejected)] if os.path.lexists(reasons) else []
-        return [*self.writer.members(self.writer.path), *rejects]
-
-    def _plan(self) -> Sequence[Layer]:
-        run = self.run
-        layers = run.reader.layers()
-        run.routes = plan_routes(
-            layers, self.steps.groups, run.options, run.findings, by_default=self.steps.by_default
-        )
-        self._refuse_idle_run(layers)
-        for transformer in self.steps.transformers:
-            layers = transformer.plan(layers, run)
-            self.surviving.append({layer.name for layer in layers})
-        self.writer.check(layers, run)
-        if self.same_format and not self.verbatim and self.run.reader.suffixes:
-            run.findings.add(
+    def plan(self) -> None:
+        self._layers = self._flow.plan(self.run)
+        self.writer.check(self._layers, self.run)
+        if self._is_rebuilt and self.run.source.suffixes:
+            self.run.findings.add(
                 "rebuilt",
                 "the target is built from features, so only geometries and attributes carry over",
             )
-        return layers
 
-    def _refuse_idle_run(self, layers: Sequence[Layer]) -> None:
-        options = self.run.options
-        routes = [(layer, self.run.routes[layer.name]) for layer in layers if layer.geometry]
-        busy = any(
-            route.moves or layer.declared not in (None, route.target) for layer, route in routes
-        )
-        other_work = self.steps.has_other_work or options.precision is not None
-        raster_work = options.cog or options.resolution or options.bounds or options.tile_size
-        if busy or other_work or raster_work or not self.same_format:
-            return
-        if not routes:
-            raise InputError("it holds no coordinates that could be converted")
-        raise already_in(next((r.target for _, r in routes if r.legs), routes[0][1].target))
+    def write(self, staged: Path) -> None:
+        run, writer = self.run, self.writer
+        with closing(writer):
+            writer.open(staged, self._layers, run)
+            self._stream()
+            self._flow.finish(run)
+            writer.finish(run)
+        if run.rejects.count and (rejects := self._target.rejects(staged)):
+            self._write_rejects(*rejects)
 
-    def _stream(self, staged: Path, layers: Sequence[Layer]) -> None:
+    def _stream(self) -> None:
         run, writer = self.run, self.writer
         threaded = run.options.cores > 1
-        with closing(writer):
-            writer.open(staged, layers, run)
-            with ExitStack() as threads:
-                batches = run.reader.batches(run)
-                threads.callback(getattr(batches, "close", lambda: None))
-                if threaded and run.reader.reads_ahead:
-                    batches = threads.enter_context(closing(read_ahead(batches)))
+        with ExitStack() as threads:
+            batches = run.reader.batches(run)
+            threads.callback(getattr(batches, "close", lambda: None))
+            if threaded and run.reader.reads_ahead:
+                batches = threads.enter_context(closing(read_ahead(batches)))
 
-                def write(batch: Batch) -> None:
-                    writer.write(batch, run)
+            def write(batch: Batch) -> None:
+                writer.write(batch, run)
 
-                emit: Callable[[Batch], None] = write
-                if threaded and writer.writes_behind:
-                    emit = threads.enter_context(write_behind(write))
-                for run.rejects.batch_number, batch in enumerate(batches):
-                    if (result := self._transform(batch)) is not None:
-                        emit(result)
-                    if batch.progress is not None:
-                        run.progress(batch.progress)
-            for transformer in self.steps.transformers:
-                transformer.finish(run)
-            writer.finish(run)
+            emit: Callable[[Batch], None] = write
+            if threaded and writer.writes_behind:
+                emit = threads.enter_context(write_behind(write))
+            for batch in self._flow.apply(batches, run):
+                if self._verbatim:
+                    refuse_changed_dimension(batch)
+                emit(batch)
 
-    def _transform(self, batch: Batch) -> Batch | None:
-        run = self.run
-        for transformer, surviving in zip(self.steps.transformers, self.surviving, strict=True):
-            if batch.layer not in surviving:
-                return None
-            batch = transformer.apply(batch, run)
-        limit = run.options.max_rejects
-        if limit is not None and run.rejects.count > limit:
-            cause = f"more than {limit} features are rejected (--max-rejects)"
-            first = next((finding for finding in run.findings if finding.code == "rejected"), None)
-            raise InputError(f"{cause}; the first is {first}" if first else cause)
-        run.tally.features += len(batch)
-        run.tally.vertices += len(batch.points)
-        return batch
-
-    def _write_rejects(self, staged: Path) -> None:
+    def _write_rejects(self, writer: Writer, staged: Path, reasons: Path) -> None:
         """Read the source again, and write the rejected features as they are, in their frame."""
-        features, reasons = rejects_paths(staged)
         self.run.rejects.write_reasons(reasons)
         run = self.run.aside()
         run.routes = {name: Route(old.source, old.source) for name, old in run.routes.items()}
         layers, nothing = run.reader.layers(), np.empty(0, np.int64)
-        path = self.writer.path.with_name(features.name)
-        with closing(type(self.writer)(path, run.options)) as writer:
+        with closing(writer):
             writer.check(layers, run)
-            writer.open(features, layers, run)
+            writer.open(staged, layers, run)
             for number, batch in enumerate(run.reader.batches(run)):
                 writer.write(batch.take(self.run.rejects.rows.get(number, nothing)), run)
             writer.finish(run)

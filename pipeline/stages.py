@@ -1,18 +1,27 @@
-"""The three kinds of stage: reader, transformer and writer."""
+"""The protocols of the stages, and the run that they share."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from enum import Flag, auto
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar, TypeVar
 
-from triframe.pipeline.batch import Batch, Layer
+from triframe.pipeline.model.batch import Batch
+from triframe.pipeline.model.errors import UsageError
+from triframe.pipeline.model.findings import Findings
+from triframe.pipeline.model.frames import Frame, frame_of_points
+from triframe.pipeline.model.layer import Layer
+from triframe.pipeline.model.raster import Raster
+from triframe.pipeline.model.route import Route
+from triframe.pipeline.model.statistics import Tally
+from triframe.pipeline.model.summary import LayerSummary
+from triframe.pipeline.model.transformation import Transformation
+from triframe.pipeline.option import Option
 from triframe.pipeline.options import Options
+from triframe.pipeline.rejects import Rejects
 
-if TYPE_CHECKING:
-    from triframe.pipeline.inventory import LayerSummary
-    from triframe.pipeline.run import Run
+AnyReader = TypeVar("AnyReader", bound="DataSetReader")
 
 
 class Need(Flag):
@@ -37,17 +46,52 @@ class Piece:
     options: Mapping[str, Any] = field(default_factory=dict)
 
 
-class Reader(ABC):
-    """Turns one data set into batches, and never changes it."""
+@dataclass
+class Run:
+    """What the stages of one conversion share."""
+
+    source: "DataSetReader"
+    options: Options
+    routes: dict[str, Route] = field(default_factory=dict)
+    """By layer name. Empty when data is only inspected."""
+    findings: Findings = field(default_factory=Findings)
+    tally: Tally = field(default_factory=Tally)
+    rejects: Rejects = field(default_factory=Rejects)
+    inputs: set[Path] = field(default_factory=set)
+    """Files besides the source and the options' on which the result depends, such as models."""
+    decimals: dict[str, int] = field(default_factory=dict)
+    """By layer name: what the writer has to round to. It says so in `check`."""
+    details: dict[str, Any] = field(default_factory=dict)
+    """Short facts that stages add to the summary and the report, such as the resampling."""
+    progress: Callable[[float], None] = lambda share: None
+    """Takes the share that is done. For stages whose work is not measured by `Batch.progress`."""
+
+    @property
+    def reader(self) -> "Reader":
+        return self.reader_as(Reader)  # type: ignore[type-abstract]
+
+    def reader_as(self, kind: type[AnyReader]) -> AnyReader:
+        """The source's reader, for a stage that knows its type."""
+        if not isinstance(self.source, kind):
+            raise TypeError(f"the source is not read by a {kind.__name__}")
+        return self.source
+
+    def aside(self) -> "Run":
+        """A run for an extra pass over the source, whose findings and counts go nowhere."""
+        return replace(self, findings=Findings(), tally=Tally(), rejects=Rejects(), details={})
+
+
+class DataSetReader(ABC):
+    """What the readers of features and of rasters share. Neither ever changes its data set."""
 
     format: ClassVar[str]
     """Names the format in reports; `<format>.verbatim` is its verbatim writer."""
     suffixes: ClassVar[tuple[str, ...]] = ()
     """Lower-case extensions of targets in the same format."""
-    mover: ClassVar[str] = "move"
-    """The stage that applies a transformation to this reader's batches."""
-    reads_ahead: ClassVar[bool] = False
-    """Whether `batches` may run on a thread of its own."""
+    accepts: ClassVar[tuple[Option[Any], ...]] = ()
+    """The declared options that it follows. One that no stage follows is a warning."""
+    reads_folders: ClassVar[bool] = False
+    """Whether a folder with its extension is one data set."""
 
     def __init__(self, path: Path, options: Options) -> None:
         self.path = path
@@ -58,21 +102,15 @@ class Reader(ABC):
         """Called before data moves, perhaps more than once."""
 
     @abstractmethod
-    def batches(self, run: "Run") -> Iterator[Batch]:
-        """The whole data set. Each call starts afresh and cuts the batches at the same places."""
-
     def as_features(self) -> "Reader":
         """The reader whose batches have one layer each, with shapes and attributes."""
-        return self
+
+    @abstractmethod
+    def inventory(self, run: Run) -> list[LayerSummary]:
+        """Counts and extents for `info`."""
 
     def keeps_format(self, target: Path) -> bool:
         return target.suffix.lower() in self.suffixes
-
-    def inventory(self, run: "Run") -> "list[LayerSummary]":
-        """Counts and extents for `info`."""
-        from triframe.pipeline.inventory import summarise
-
-        return summarise(self, run)
 
     @classmethod
     def members(cls, path: Path) -> list[Path]:
@@ -80,8 +118,20 @@ class Reader(ABC):
         return [path]
 
     @classmethod
+    def is_trace(cls, member: Path) -> bool:
+        """Whether a program leaves or changes this file by merely opening the data set."""
+        return False
+
+    @classmethod
+    def contents(cls, path: Path) -> list[Path]:
+        """The files whose bytes are the data, so that a change in them is a change of it."""
+        members = cls.members(path)
+        nested = [file for member in members if member.is_dir() for file in member.rglob("*")]
+        return sorted(f for f in (*members, *nested) if f.is_file() and not cls.is_trace(f))
+
+    @classmethod
     def recognises(cls, path: Path) -> bool:
-        """Whether a file met in a folder is ours. For extensions that other content shares."""
+        """Whether a file is ours. For extensions that other content shares."""
         return True
 
     @classmethod
@@ -93,12 +143,52 @@ class Reader(ABC):
         """Release what is open. It may be called twice."""
 
 
+class Reader(DataSetReader):
+    """Turns one data set into batches."""
+
+    reads_ahead: ClassVar[bool] = False
+    """Whether `batches` may run on a thread of its own."""
+
+    @abstractmethod
+    def batches(self, run: Run) -> Iterator[Batch]:
+        """The whole data set. Each call starts afresh and cuts the batches at the same places."""
+
+    def as_features(self) -> "Reader":
+        return self
+
+    def inventory(self, run: Run) -> list[LayerSummary]:
+        """This reads everything, since declared counts and extents are often stale."""
+        summaries = {
+            layer.name: LayerSummary(
+                name=layer.name,
+                geometry=layer.geometry,
+                declared=layer.declared,
+                detected=frame_of_points(layer.sample),
+            )
+            for layer in self.layers()
+        }
+        for batch in self.batches(run):
+            summaries[batch.layer].features += len(batch)
+            summaries[batch.layer].add_points(batch.points)
+        return list(summaries.values())
+
+
+class RasterReader(DataSetReader):
+    """Opens one raster, which is its one layer."""
+
+    @abstractmethod
+    def raster(self, run: Run) -> Raster: ...
+
+    def as_features(self) -> Reader:
+        raise UsageError("a raster has no features", path=self.path)
+
+
 class Transformer(ABC):
     """Turns batches into batches. Its constructor's keywords are its `--step` options."""
 
     needs: Need = Need.REBUILD
 
-    def plan(self, layers: Sequence[Layer], run: "Run") -> Sequence[Layer]:
+    def plan(self, layers: Sequence[Layer], run: Run) -> Sequence[Layer]:
         """Check the layers before data moves, and say what they will be after this stage.
 
         Batches of a layer that is left out are dropped here.
@@ -106,43 +196,70 @@ class Transformer(ABC):
         return layers
 
     @abstractmethod
-    def apply(self, batch: Batch, run: "Run") -> Batch: ...
+    def apply(self, batch: Batch, run: Run) -> Batch: ...
 
-    def finish(self, run: "Run") -> None:  # noqa: B027
+    def finish(self, run: Run) -> None:  # noqa: B027
         """Called after the last batch, while the run can still fail."""
 
 
-class Writer(ABC):
-    """Turns batches into files within a staging folder, which the pipeline publishes when whole."""
+class CoordinateStep(ABC):
+    """A step that becomes a transformation once the data's frame is known."""
+
+    handles_heights = False
+    """Whether it delivers `--to-height` itself."""
+
+    @abstractmethod
+    def bind(self, source: Frame, wanted: Frame | None, options: Options) -> Transformation:
+        """The transformation for data in `source`. `wanted` is `--to`, for the last step only."""
+
+
+class DataSetWriter:
+    """What the writers of features and of rasters share. They write where they are told to."""
 
     format: ClassVar[str]
-    absorbs: ClassVar[Need] = Need.NOTHING
-    """What a verbatim writer, with its reader, can follow."""
-    writes_behind: ClassVar[bool] = False
-    """Whether `write` may run on a thread of its own."""
+    accepts: ClassVar[tuple[Option[Any], ...]] = ()
+    """The declared options that it follows."""
 
     def __init__(self, path: Path, options: Options) -> None:
         self.path = path
         """The final name, for messages. Never write to it."""
         self.options = options
 
-    def check(self, layers: Sequence[Layer], run: "Run") -> None:  # noqa: B027
-        """Refuse what cannot be written, without touching the disk. A dry run ends after this."""
+    def check(self, layers: Sequence[Layer], run: Run) -> None:
+        """Refuse what cannot be written, and state the precision in `run.decimals`.
 
-    @abstractmethod
-    def open(self, staged: Path, layers: Sequence[Layer], run: "Run") -> None:
-        """Start writing at `staged`. Everything put beside it is published as well."""
+        It leaves the disk alone. A dry run ends after this.
+        """
 
-    @abstractmethod
-    def write(self, batch: Batch, run: "Run") -> None: ...
-
-    def finish(self, run: "Run") -> None:  # noqa: B027
-        """Complete the files after the last batch."""
-
-    def close(self) -> None:  # noqa: B027
-        """Release what is open, after `finish` or a failure. It may be called twice."""
+    def close(self) -> None:
+        """Release what is open, after the end or a failure. It may be called twice."""
 
     @classmethod
     def members(cls, path: Path) -> list[Path]:
         """The existing files of an earlier data set of this name, all of which a new one ends."""
         return [path] if path.exists() else []
+
+
+class Writer(DataSetWriter, ABC):
+    """Turns batches into files within a staging folder, which the pipeline publishes when whole."""
+
+    absorbs: ClassVar[Need] = Need.NOTHING
+    """What a verbatim writer, with its reader, can follow."""
+    writes_behind: ClassVar[bool] = False
+    """Whether `write` may run on a thread of its own."""
+
+    @abstractmethod
+    def open(self, staged: Path, layers: Sequence[Layer], run: Run) -> None:
+        """Start writing at `staged`. Everything put beside it is published as well."""
+
+    @abstractmethod
+    def write(self, batch: Batch, run: Run) -> None: ...
+
+    def finish(self, run: Run) -> None:
+        """Complete the files after the last batch."""
+
+
+class RasterWriter(DataSetWriter, ABC):
+    @abstractmethod
+    def write(self, staged: Path, raster: Raster, run: Run) -> None:
+        """Pull the cells into `staged`. Everything put beside it is published as well."""

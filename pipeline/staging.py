@@ -15,8 +15,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from types import TracebackType
 
-from triframe.pipeline.errors import OutputError
-from triframe.pipeline.lock import HeldFolder
+from triframe.pipeline.held_folder import HeldFolder
+from triframe.pipeline.model.errors import OutputError
 
 SUFFIX = ".triframe-tmp"
 _LONGEST_NAME = 60

@@ -13,16 +13,17 @@ from typing import IO, Any
 import numpy as np
 import pyarrow as pa
 
-from triframe.pipeline.batch import Batch, Layer
-from triframe.pipeline.collector import Collector
-from triframe.pipeline.crs import frame_of_wkt
-from triframe.pipeline.errors import UsageError
-from triframe.pipeline.fiona_types import field_of
-from triframe.pipeline.geojson import batch_of, has_heights, unpack_feature
+from triframe.pipeline.model.batch import Batch
+from triframe.pipeline.model.collector import Collector
+from triframe.pipeline.model.crs import frame_of_wkt
+from triframe.pipeline.model.errors import UsageError
+from triframe.pipeline.model.features import unpack_feature
+from triframe.pipeline.model.fiona_types import field_of
+from triframe.pipeline.model.geometry.geojson import has_heights
+from triframe.pipeline.model.geometry.shapes import KIND_NAMES
+from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.options import Options
-from triframe.pipeline.run import Run
-from triframe.pipeline.shapes import KIND_NAMES
-from triframe.pipeline.stages import Reader
+from triframe.pipeline.stages import Reader, Run
 
 _TYPE_NAMES: dict[Any, str] = {
     (bool, np.bool_): "bool",
@@ -34,6 +35,7 @@ _TYPE_NAMES: dict[Any, str] = {
     bytes: "bytes",
 }
 _SAMPLE_FEATURES = 1000
+_NO_FILE = Path("features")
 _BATCH_BYTES = 2 << 20
 
 
@@ -45,8 +47,8 @@ class FeatureReader(Reader):
 
     def __init__(self, source: Any, options: Options) -> None:
         path = getattr(source, "path", None)
-        super().__init__(Path(path if isinstance(path, str) else "features"), options)
-        self._source, self._is_file = source, isinstance(path, str)
+        super().__init__(Path(path) if isinstance(path, str) else _NO_FILE, options)
+        self._source = source
         self._spool: IO[bytes] = tempfile.TemporaryFile()  # noqa: SIM115
 
     def layers(self) -> Sequence[Layer]:
@@ -59,11 +61,12 @@ class FeatureReader(Reader):
         for done in range(1, count + 1):
             rows.append(pickle.load(self._spool))
             if done == count or self._spool.tell() - start >= _BATCH_BYTES:
-                yield replace(batch_of(layer, rows), progress=done / count)
+                yield replace(Batch.from_rows(layer, rows), progress=done / count)
                 rows, start = [], self._spool.tell()
 
-    def members(self, path: Path) -> list[Path]:  # type: ignore[override]
-        return [path] if self._is_file else []
+    @classmethod
+    def members(cls, path: Path) -> list[Path]:
+        return [] if path == _NO_FILE else [path]
 
     def close(self) -> None:
         self._spool.close()

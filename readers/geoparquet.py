@@ -12,15 +12,15 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from triframe.pipeline import shapes as kinds
-from triframe.pipeline import wkb
-from triframe.pipeline.batch import Batch, Layer
-from triframe.pipeline.crs import frame_of_wkt
-from triframe.pipeline.errors import InputError
-from triframe.pipeline.frames import WGS84, Frame
-from triframe.pipeline.run import Run
-from triframe.pipeline.shapes import HAS_M, HAS_Z, KIND_NAMES, Shapes
-from triframe.pipeline.stages import Reader
+from triframe.pipeline.model.batch import Batch
+from triframe.pipeline.model.crs import frame_of_wkt
+from triframe.pipeline.model.errors import InputError
+from triframe.pipeline.model.frames import WGS84, Frame
+from triframe.pipeline.model.geometry import shapes as kinds
+from triframe.pipeline.model.geometry import wkb
+from triframe.pipeline.model.geometry.shapes import HAS_M, HAS_Z, KIND_NAMES, Shapes
+from triframe.pipeline.model.layer import Layer
+from triframe.pipeline.stages import Reader, Run
 from triframe.readers.wkb_columns import BATCH_ROWS, batch_of, sampled
 
 _NESTINGS = {
@@ -54,8 +54,8 @@ class GeoParquetReader(Reader):
             message = f"field {name} is left out: it holds the geometries' old bounding boxes"
             run.findings.add("field-dropped", message, severity="info")
         total, done = sum(layer.count or 0 for layer in self._layers), 0
-        for rank, layer in enumerate(self._layers):
-            if rank:
+        for index, layer in enumerate(self._layers):
+            if index:
                 message = "a further geometry column becomes a layer of its own"
                 run.findings.add("layer-split", message, layer=layer.name)
             with closing(self._batches(layer)) as batches:
@@ -111,7 +111,7 @@ class GeoParquetReader(Reader):
             count = file.metadata.num_rows
         table = Layer(name=self.path.stem, count=count, geometry=None).with_schema(schema)
         layers = []
-        for rank, (column, description) in enumerate(self._columns.items()):
+        for index, (column, description) in enumerate(self._columns.items()):
             listed = description.get("geometry_types")
             kind = (
                 str(listed[0]).split(" ")[0]
@@ -120,7 +120,7 @@ class GeoParquetReader(Reader):
             )
             layer = replace(
                 table,
-                name=f"{table.name}_{column}" if rank else table.name,
+                name=f"{table.name}_{column}" if index else table.name,
                 declared=_frame(description),
                 geometry=kind if kind in KIND_NAMES.values() else "Geometry",
                 geometry_column=column,

@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from triframe.pipeline import wkb
-from triframe.pipeline.arrays import Ints
-from triframe.pipeline.batch import Batch, Layer
-from triframe.pipeline.errors import InputError
-from triframe.pipeline.findings import place_text
+from triframe.pipeline.model.batch import Batch
+from triframe.pipeline.model.errors import InputError
+from triframe.pipeline.model.findings import place_text
+from triframe.pipeline.model.geometry import wkb
+from triframe.pipeline.model.layer import Layer
+from triframe.pipeline.support.arrays import Ints
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -37,7 +38,7 @@ def batch_of(
         layer=layer,
         points=decoded.points,
         starts=decoded.starts,
-        links=decoded.links,
+        segment_types=decoded.segment_types,
         ids=ids,
         shapes=decoded.shapes,
         load_attributes=lambda: table,

@@ -63,17 +63,17 @@ def _side(first: tuple[int, int], second: tuple[int, int]) -> Segment:
 
 def _parcel(column: int, row: int) -> Parcel:
     corners = [(column, row), (column + 1, row), (column + 1, row + 1), (column, row + 1)]
-    boundary = [_side(corner, corners[(rank + 1) % 4]) for rank, corner in enumerate(corners)]
+    boundary = [_side(corner, corners[(index + 1) % 4]) for index, corner in enumerate(corners)]
     name = ("Mühlematt", "Chrüzächer", "Pré-du-Château")[row]
     centre = at((column + 0.5) * WIDTH, (row + 0.5) * DEPTH)
     return Parcel(101 + row * COLUMNS + column, name, boundary, centre)
 
 
-def _building(rank: int, parcel: Parcel) -> Building:
+def _building(index: int, parcel: Parcel) -> Building:
     east, north = parcel.centre
     outline = [(-9, -6), (9, -6), (9, 5.5), (-9, 5.5), (-9, -6)]
     ring = [(round(east + x + y / 8, 3), round(north + y - x / 8, 3)) for x, y in outline]
-    return Building(rank + 1, ("Wohnhaus", "Käserei", "Scheune")[rank % 3], ring)
+    return Building(index + 1, ("Wohnhaus", "Käserei", "Scheune")[index % 3], ring)
 
 
 PARCELS = [_parcel(column, row) for row in range(ROWS) for column in range(COLUMNS)]

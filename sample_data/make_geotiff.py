@@ -30,7 +30,7 @@ def _ortho(cell):
     ]
     parcels = [shapely.Polygon(ring) for ring in rings]
     painted = [
-        *((parcel, FIELDS[rank % len(FIELDS)]) for rank, parcel in enumerate(parcels)),
+        *((parcel, FIELDS[index % len(FIELDS)]) for index, parcel in enumerate(parcels)),
         *((parcel.boundary.buffer(0.6), HEDGE) for parcel in parcels),
         *((shapely.LineString(pipe.vertices).buffer(1.5), ROAD) for pipe in design.PIPES),
         *((shapely.Polygon(building.ring), ROOF) for building in design.BUILDINGS),

@@ -100,8 +100,8 @@ def transfer(content: Topics) -> bytes:
 def topics() -> Topics:
     """The lines of each table."""
     points = [
-        _row(f"p{rank}", name, *position, height)
-        for rank, (name, position, height) in enumerate(design.BOUNDARY_POINTS)
+        _row(f"p{index}", name, *position, height)
+        for index, (name, position, height) in enumerate(design.BOUNDARY_POINTS)
     ]
     parcels = [
         _row(f"g{item.number}", item.number, item.field_name, *item.centre, round(_area(item)))
@@ -113,8 +113,8 @@ def topics() -> Topics:
         for line in (_row(f"k{item.number}", f"b{item.number}"), *_line(item.ring))
     ]
     labels = [
-        _row(f"t{rank}", item.text, *item.position, f"{item.orientation:.2f}")
-        for rank, item in enumerate(design.LABELS)
+        _row(f"t{index}", item.text, *item.position, f"{item.orientation:.2f}")
+        for index, item in enumerate(design.LABELS)
     ]
     return {
         "Grundlagen": {
@@ -132,16 +132,16 @@ def topics() -> Topics:
 def _boundaries() -> Iterator[str]:
     segments = (segment for parcel in design.PARCELS for segment in parcel.boundary)
     shared = {frozenset(segment[:2]): segment for segment in segments}
-    for rank, (start, end, on_arc) in enumerate(shared.values()):
-        yield _row(f"e{rank}", 1 if on_arc else None)
+    for index, (start, end, on_arc) in enumerate(shared.values()):
+        yield _row(f"e{index}", 1 if on_arc else None)
         first, *rest = _line([start, end])
         yield from (first, *([f"ARCP {_words(on_arc)}"] if on_arc else []), *rest)
 
 
 def _pipes() -> Iterator[str]:
-    for rank, pipe in enumerate(design.PIPES):
-        valve, laid = (pipe.vertices[-1][:2], 19980514) if rank else ((None, None), None)
-        yield _row(f"l{rank}", pipe.name, _MATERIALS[pipe.material], pipe.diameter, *valve, laid)
+    for index, pipe in enumerate(design.PIPES):
+        valve, laid = (pipe.vertices[-1][:2], 19980514) if index else ((None, None), None)
+        yield _row(f"l{index}", pipe.name, _MATERIALS[pipe.material], pipe.diameter, *valve, laid)
         yield from _line(pipe.vertices)
 
 

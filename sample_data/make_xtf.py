@@ -93,29 +93,29 @@ def write_models(folder: Path) -> None:
 
 def objects() -> Iterator[str]:
     """One line each."""
-    for rank, pipe in enumerate(design.PIPES):
+    for index, pipe in enumerate(design.PIPES):
         origin = _tags(Verlegt="1998-05-14", Vermessen="true")
         yield _object(
             "Leitung",
-            f"l{rank}",
+            f"l{index}",
             Name=pipe.name,
             Material=_MATERIALS[pipe.material],
             Nennweite=pipe.diameter,
-            Herkunft=_tag(f"{MODEL}.Herkunft", origin) if rank else None,
+            Herkunft=_tag(f"{MODEL}.Herkunft", origin) if index else None,
             Verlauf=_tag("POLYLINE", "".join(map(_coord, pipe.vertices))),
-            Beschriftungen=None if rank else _label("DN 150", 60) + _label("GG", 180),
+            Beschriftungen=None if index else _label("DN 150", 60) + _label("GG", 180),
         )
-    for rank, pipe in enumerate(design.PIPES[1:], 1):
-        values = _tags(Nummer=f"00{rank}", Geometrie=_coord(pipe.vertices[-1][:2]))
-        yield _tag(f"{TOPIC}.Schieber", f'{values}<Leitung REF="l{rank}"/>', f"s{rank}") + "\n"
-    for rank, parcel in enumerate(design.PARCELS[2:4], 1):
+    for index, pipe in enumerate(design.PIPES[1:], 1):
+        values = _tags(Nummer=f"00{index}", Geometrie=_coord(pipe.vertices[-1][:2]))
+        yield _tag(f"{TOPIC}.Schieber", f'{values}<Leitung REF="l{index}"/>', f"s{index}") + "\n"
+    for index, parcel in enumerate(design.PARCELS[2:4], 1):
         line = _coord(parcel.boundary[0].start) + "".join(map(_segment, parcel.boundary))
         yield _object(
             "Schutzzone",
-            f"z{rank}",
-            Bezeichnung=f"S{rank} {parcel.field_name}",
+            f"z{index}",
+            Bezeichnung=f"S{index} {parcel.field_name}",
             Umriss=_tag("SURFACE", _tag("BOUNDARY", _tag("POLYLINE", line))),
-            Fassung=_coord(parcel.centre) if rank == 2 else None,
+            Fassung=_coord(parcel.centre) if index == 2 else None,
         )
     yield _tag(f"{TOPIC}.Querung", '<Zone REF="z1"/><Querende REF="l1"/>') + "\n"
 

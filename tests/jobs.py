@@ -19,14 +19,14 @@ INSIDE, OUTSIDE = (635_950.0, 121_800.0), (300_000.0, 20_000.0)
 @pytest.fixture(autouse=True)
 def without_workers(monkeypatch):
     """Import it to spare each run the start of its worker processes."""
-    from triframe.pipeline.jobs import runner
+    from triframe.workflows.jobs import runner
 
     monkeypatch.setattr(runner, "Pool", runner.ThisProcess)
 
 
 def write_points(path, *points):
     path.parent.mkdir(parents=True, exist_ok=True)
-    rows = [f"P{rank};{x:.3f};{y:.3f}\n" for rank, (x, y) in enumerate(points or [INSIDE])]
+    rows = [f"P{index};{x:.3f};{y:.3f}\n" for index, (x, y) in enumerate(points or [INSIDE])]
     path.write_text("Nr;Y;X\n" + "".join(rows))
     return path
 
@@ -114,11 +114,13 @@ class Gate:
 
 @pytest.fixture
 def gate(tmp_path, monkeypatch):
-    from triframe.pipeline import registry
+    from triframe.pipeline.support import plugins
 
-    registry._registered.cache_clear()
+    plugins._everything.cache_clear()
+    plugins.registered.cache_clear()
     yield Gate(tmp_path / "gate", monkeypatch)
-    registry._registered.cache_clear()
+    plugins._everything.cache_clear()
+    plugins.registered.cache_clear()
 
 
 @pytest.fixture

@@ -22,7 +22,7 @@ ROWS = {
 def mesh_text(triangles=TRIANGLES, nodes=NODES, *, style="swisstopo", origin=(0, 0)):
     point = "{} {:.3f} {:.3f}" if style == "blanks" else "{:14} {:12.3f}{:12.3f} 2006"
     lines = ["Testnetz", "LV03 - LV95", "Dreiecke"]
-    lines += [ROWS[style].format(rank, *corners) for rank, corners in enumerate(triangles, 1)]
+    lines += [ROWS[style].format(index, *corners) for index, corners in enumerate(triangles, 1)]
     lines += ["-999", "$$PK alt"]
     lines += [point.format(n, e + origin[0], x + origin[1]) for n, (e, x, _, _) in nodes.items()]
     lines += ["-999", "$$PK neu"]

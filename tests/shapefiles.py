@@ -17,8 +17,8 @@ def _box(points):
 
 def record(kind, points=RING, parts=(0,), *, measures=True):
     """Heights count up from 400, and measures from 10."""
-    ranks = np.arange(len(points), dtype="<f8")
-    extras = [400 + ranks] * (10 < kind < 20 or kind == 31) + [10 + ranks] * (
+    indices = np.arange(len(points), dtype="<f8")
+    extras = [400 + indices] * (10 < kind < 20 or kind == 31) + [10 + indices] * (
         kind > 10 and measures
     )
     if kind in (1, 11, 21):
@@ -35,7 +35,7 @@ def table(names):
     head = struct.pack("<4BIHH17xB2x", 3, 99, 1, 2, len(names), 97, 31, 2)
     head += struct.pack("<11sc4xBB14x", b"NAME", b"C", 10, 0)
     head += struct.pack("<11sc4xBB14x", b"EGRID", b"N", 20, 0)
-    rows = (f" {name:10}{2**62 + rank:20}".encode("cp850") for rank, name in enumerate(names))
+    rows = (f" {name:10}{2**62 + index:20}".encode("cp850") for index, name in enumerate(names))
     return head + b"\r" + b"".join(rows) + b"\x1a"
 
 

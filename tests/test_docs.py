@@ -7,7 +7,7 @@ import shutil
 import pytest
 
 from tests.support import ROOT
-from triframe.pipeline.options import SPECS
+from triframe.pipeline.options import all_options
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -47,5 +47,5 @@ def test_the_readme_lists_every_page_and_the_manual_every_option():
         (ROOT / name).read_text(encoding="utf-8") for name in ("README.md", "docs/commands.md")
     )
     assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
-    assert [name for name, spec in SPECS.items() if f"`{spec.flag}" not in commands] == []
-    assert [name for name in SPECS if f"`{name}`" not in commands] == []
+    assert [name for name, spec in all_options().items() if f"`{spec.flag}" not in commands] == []
+    assert [name for name in all_options() if f"`{name}`" not in commands] == []

@@ -59,7 +59,7 @@ def transfer(*baskets, models=("M",), header="", version="2.3"):
 
 def single(*contents):
     """One object for each content, the first on line 6."""
-    return transfer(basket(*(item(text, rank) for rank, text in enumerate(contents, 1))))
+    return transfer(basket(*(item(text, index) for index, text in enumerate(contents, 1))))
 
 
 def transfer24(baskets, model="M", prefix=None):

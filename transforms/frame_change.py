@@ -1,10 +1,11 @@
 """The step `frame`: the official way from one frame to another."""
 
-from triframe.pipeline.frames import LV95, Frame, frame_named
+from triframe.pipeline.model.frames import LV95, Frame, frame_named
+from triframe.pipeline.model.transformation import Chain, Transformation
 from triframe.pipeline.options import Options
-from triframe.pipeline.transformation import Chain, CoordinateStep, Transformation
+from triframe.pipeline.stages import CoordinateStep
 from triframe.transforms.geodesy.heights import heights_between
-from triframe.transforms.geodesy.ways import official_way
+from triframe.transforms.geodesy.paths import official_path
 
 
 class FrameChange(CoordinateStep):
@@ -19,4 +20,4 @@ class FrameChange(CoordinateStep):
         target = self.to or wanted or LV95
         if source == target and not options.to_height:
             return Chain([], source, target)
-        return official_way(source, target, heights_between(source, target, options))
+        return official_path(source, target, heights_between(source, target, options))

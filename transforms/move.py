@@ -4,27 +4,34 @@ import math
 
 import numpy as np
 
-from triframe.pipeline.arrays import Floats, Ints, runs_of
-from triframe.pipeline.batch import Batch
-from triframe.pipeline.errors import FrameError, InputError
-from triframe.pipeline.findings import place_text
-from triframe.pipeline.frames import LOCAL, LV03, LV95, Frame, is_swiss_grid, lies_in, plain_offset
-from triframe.pipeline.jit import kernel
+from triframe.pipeline.model.batch import Batch
+from triframe.pipeline.model.errors import FrameError, InputError
+from triframe.pipeline.model.findings import place_text
+from triframe.pipeline.model.frames import (
+    LOCAL,
+    LV03,
+    LV95,
+    Frame,
+    is_swiss_grid,
+    lies_in,
+    plain_offset,
+)
+from triframe.pipeline.model.geometry.shapes import START
+from triframe.pipeline.model.transformation import Chain
 from triframe.pipeline.options import Options
-from triframe.pipeline.run import Run
-from triframe.pipeline.shapes import START
-from triframe.pipeline.stages import Need, Transformer
-from triframe.pipeline.transformation import Chain
+from triframe.pipeline.stages import Need, Run, Transformer
+from triframe.pipeline.support.arrays import Floats, Ints, runs_of
+from triframe.pipeline.support.jit import kernel
 from triframe.transforms.topology.bends import Bends
 
 _NEAR_ORIGIN = 20_000.0
 
 
 class Move(Transformer):
-    """Applies one leg of each layer's route, with the policy for points that it does not cover."""
+    """Applies one chain of each layer's route, with the policy for points that it misses."""
 
-    def __init__(self, leg: int, options: Options) -> None:
-        self.leg = leg
+    def __init__(self, group: int, options: Options) -> None:
+        self.group = group
         self.needs = Need.NOTHING
         if options.outside == "reject":
             self.needs |= Need.DROP_FEATURES
@@ -33,13 +40,13 @@ class Move(Transformer):
 
     def apply(self, batch: Batch, run: Run) -> Batch:
         route = run.routes[batch.layer]
-        if not route.moves and not self.leg:
+        if not route.moves and not self.group:
             _report_strangers(batch, route.source, run)
-        if not route.legs or not route.legs[self.leg].links or not len(batch.points):
+        if not route.chains or not route.chains[self.group].operations or not len(batch.points):
             return batch
-        chain = route.legs[self.leg]
+        chain = route.chains[self.group]
         moved, pieces = chain.forward_pieces(batch.points)
-        links = batch.links
+        segment_types = batch.segment_types
         offset = plain_offset(route.source, route.target)
         measures = np.empty(6)
         if _survey(batch.points, moved, *offset, measures):
@@ -48,21 +55,23 @@ class Move(Transformer):
                 return self.apply(_reject(batch, outside, chain, run), run)
             _settle(batch, moved, outside, chain, run)
             if run.options.outside == "keep":
-                links = links.copy()
-                links[outside] = links[np.minimum(outside + 1, len(links) - 1)] = START
-        if np.isfinite(measures).all() and chain is route.legs[-1]:
+                segment_types = segment_types.copy()
+                segment_types[outside] = segment_types[
+                    np.minimum(outside + 1, len(segment_types) - 1)
+                ] = START
+        if np.isfinite(measures).all() and chain is route.chains[-1]:
             run.tally.sample.add(batch.points, moved)
-            run.tally.add_extent(*measures[2:].tolist())
+            run.tally.add_extent(tuple(measures[2:].tolist()))
             frames = {route.source, route.target}
             comparable = frames == {LOCAL} or all(map(is_swiss_grid, frames))
-            if comparable and len(route.legs) == 1:
+            if comparable and len(route.chains) == 1:
                 run.tally.add_shifts(math.sqrt(measures[0]), math.sqrt(measures[1]))
-        for code, message, points in chain.remarks(batch.points):
+        for code, message, points in chain.findings_at(batch.points):
             batch.report(run.findings, code, message, _one_per_feature(batch, points))
         if chain.is_affine:
             return batch.with_points(moved)
         bends = Bends(chain, run.options.tolerance)
-        bent, sizes = bends.measure(batch.points, links, pieces)
+        bent, sizes = bends.measure(batch.points, segment_types, pieces)
         if not len(bent):
             return batch.with_points(moved)
         run.tally.bent_segments += len(bent)
@@ -75,7 +84,7 @@ class Move(Transformer):
         return batch.with_points(moved).insert(after, chain.forward_or_shift(added), fractions)
 
     def finish(self, run: Run) -> None:
-        if self.leg or run.tally.worst_bend is None:
+        if self.group or run.tally.worst_bend is None:
             return
         size, place = run.tally.worst_bend
         count, densified = run.tally.bent_segments, run.options.densify
@@ -132,16 +141,16 @@ def _settle(batch: Batch, moved: Floats, outside: Ints, chain: Chain, run: Run) 
     if chain.target in (LV03, LV95) and chain.target != chain.source:
         converted = lies_in(points, chain.target)
     if policy == "fail" or (policy == "shift" and converted.any()):
-        rank = int(converted.argmax()) if policy == "shift" else 0
+        index = int(converted.argmax()) if policy == "shift" else 0
         cause = f"the point is outside the area of {chain.name}"
         remedy = "Choose what happens to such points with --outside reject, shift or keep."
-        if converted[rank]:
+        if converted[index]:
             cause = f"the point is already in {chain.target}, unlike others in this data"
             remedy = "Leave such points as they are with --outside keep, or use --outside reject."
-        elif np.abs(points[rank, :2]).max() < _NEAR_ORIGIN and chain.source in (LV03, LV95):
+        elif np.abs(points[index, :2]).max() < _NEAR_ORIGIN and chain.source in (LV03, LV95):
             cause += "; near the origin, it may be a legend, a title block or a placeholder"
         raise FrameError(
-            cause, place=place_text(*batch.place_of(int(outside[rank]))), remedy=remedy
+            cause, place=place_text(*batch.place_of(int(outside[index]))), remedy=remedy
         )
     settled = points if policy == "keep" else chain.forward_or_shift(points)
     if policy == "shift" and (lost := ~np.isfinite(settled[:, :2]).all(axis=1)).any():

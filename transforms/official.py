@@ -5,7 +5,7 @@ import zipfile
 from importlib.metadata import PackageNotFoundError, distribution
 from pathlib import Path
 
-from triframe.pipeline.errors import InputError
+from triframe.pipeline.model.errors import InputError
 
 CHECKSUMS = {
     "CHENyx06.bin": "3ef5b29de9653c0168296fb140170c461d32b6520dbf60e202ca17812db2f069",

@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from triframe.pipeline.arrays import Floats
-from triframe.pipeline.frames import LV03, LV95, Frame, plain_offset
+from triframe.pipeline.model.frames import LV03, LV95, Frame, plain_offset
+from triframe.pipeline.model.transformation import Transformation
 from triframe.pipeline.options import Options
-from triframe.pipeline.transformation import CoordinateStep, Transformation
+from triframe.pipeline.stages import CoordinateStep
+from triframe.pipeline.support.arrays import Floats
 
 
 class Offset(Transformation):
@@ -42,4 +43,4 @@ class OffsetStep(CoordinateStep):
         self.offset = Offset(LV95, LV03) if inverse else Offset(LV03, LV95)
 
     def bind(self, source: Frame, wanted: Frame | None, options: Options) -> Transformation:
-        return self.offset.bind(source, wanted, options)
+        return self.offset.oriented(source, wanted)

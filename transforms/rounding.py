@@ -4,12 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from triframe.pipeline.arrays import Bytes, Floats, Ints
-from triframe.pipeline.batch import Batch
-from triframe.pipeline.jit import inline, kernel
-from triframe.pipeline.run import Run
-from triframe.pipeline.shapes import ARC_END, START
-from triframe.pipeline.stages import Need, Transformer
+from triframe.pipeline.model.batch import Batch
+from triframe.pipeline.model.geometry.shapes import ARC_END, START
+from triframe.pipeline.stages import Need, Run, Transformer
+from triframe.pipeline.support.arrays import Bytes, Floats, Ints
+from triframe.pipeline.support.jit import inline, kernel
 
 _MERGED, _FLATTENED, _FLIPPED = 1, 2, 3
 _FINDINGS = {
@@ -30,7 +29,7 @@ class Rounding(Transformer):
 
     def apply(self, batch: Batch, run: Run) -> Batch:
         route, decimals = run.routes[batch.layer], run.decimals.get(batch.layer, batch.decimals)
-        if run.options.precision is not None and route.legs:
+        if run.options.precision is not None and route.chains:
             decimals = run.options.precision
         if decimals is None or not len(batch.points):
             return batch
@@ -44,7 +43,9 @@ class Rounding(Transformer):
         if batch.fractions is None and not route.source.geographic:
             before = batch.original.points
             before = before if batch.point_rows is None else before[batch.point_rows]
-        if _round(points, np.clip(each, 0, 15).astype(np.int64), before, batch.links, harms):
+        if _round(
+            points, np.clip(each, 0, 15).astype(np.int64), before, batch.segment_types, harms
+        ):
             for harm, (code, message) in _FINDINGS.items():
                 batch.report(run.findings, code, message, np.flatnonzero(harms == harm))
         return replace(batch.with_points(points), decimals=decimals)
@@ -69,18 +70,20 @@ def _repeats(points: Floats, point: int) -> bool:
 
 
 @kernel
-def _round(points: Floats, decimals: Ints, before: Floats, links: Bytes, harms: Bytes) -> bool:
+def _round(
+    points: Floats, decimals: Ints, before: Floats, segment_types: Bytes, harms: Bytes
+) -> bool:
     harmed = False
     for point in range(len(points)):
         scale = _POWERS[decimals[point if len(decimals) > 1 else 0]]
         for axis in range(2):
             if abs(points[point, axis] * scale) < 2.0**52:
                 points[point, axis] = np.rint(points[point, axis] * scale) / scale
-        if links[point] == START or point == 0:
+        if segment_types[point] == START or point == 0:
             continue
         if _repeats(points, point) and not _repeats(before, point):
             harms[point], harmed = _MERGED, True
-        elif links[point] == ARC_END and point > 1:
+        elif segment_types[point] == ARC_END and point > 1:
             was, now = _side(before, point - 1), _side(points, point - 1)
             if was != 0 and now != was:
                 harms[point - 1], harmed = _FLIPPED if now else _FLATTENED, True

@@ -8,16 +8,16 @@ from typing import Any
 import fiona
 import numpy as np
 
-from triframe.pipeline.batch import Batch, Layer
-from triframe.pipeline.crs import frame_of_wkt
-from triframe.pipeline.errors import OutputError, UsageError
-from triframe.pipeline.fiona_types import plain_value
-from triframe.pipeline.frames import LOCAL
-from triframe.pipeline.geojson import to_geojson
+from triframe.pipeline.model.batch import Batch
+from triframe.pipeline.model.crs import frame_of_wkt
+from triframe.pipeline.model.errors import OutputError, UsageError
+from triframe.pipeline.model.fiona_types import plain_value
+from triframe.pipeline.model.frames import LOCAL
+from triframe.pipeline.model.geometry.geojson import to_geojson
+from triframe.pipeline.model.geometry.shapes import ARC_MIDDLE
+from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.options import Options
-from triframe.pipeline.run import Run
-from triframe.pipeline.shapes import ARC_MIDDLE
-from triframe.pipeline.stages import Writer
+from triframe.pipeline.stages import Run, Writer
 
 _TEMPORAL: dict[str | None, Any] = {"date": date, "datetime": datetime, "time": time}
 
@@ -64,7 +64,7 @@ class FeatureWriter(Writer):
     def write(self, batch: Batch, run: Run) -> None:
         self._report_losses(batch, run)
         geographic = run.routes[batch.layer].target.geographic
-        geometries = to_geojson(batch, self.options.tolerance, geographic=geographic)
+        geometries = to_geojson(batch.columns, self.options.tolerance, geographic=geographic)
         rows = batch.attributes.to_pylist() or [{}] * len(batch)
         schema = {} if self._collection is None else self._collection.schema
         kinds = schema.get("properties") or dict.fromkeys(batch.attributes.schema.names)
@@ -85,7 +85,7 @@ class FeatureWriter(Writer):
     def _report_losses(self, batch: Batch, run: Run) -> None:
         measures = batch.shapes.measures if batch.shapes else None
         losses = {}
-        if (batch.links == ARC_MIDDLE).any():
+        if (batch.segment_types == ARC_MIDDLE).any():
             losses["arcs-stroked"] = f"arcs are stroked within {self.options.tolerance:g} m"
         if measures is not None and not np.isnan(measures).all():
             losses["measures-dropped"] = "measures (M) are left out"

@@ -9,14 +9,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from triframe.pipeline import wkb
-from triframe.pipeline.batch import Layer
-from triframe.pipeline.crs import pyproj_crs
-from triframe.pipeline.envelopes import Extent, envelopes
-from triframe.pipeline.errors import OutputError
-from triframe.pipeline.frames import LOCAL
-from triframe.pipeline.run import Run
-from triframe.pipeline.shapes import HAS_M, HAS_Z, KIND_NAMES
+from triframe.pipeline.model.crs import pyproj_crs
+from triframe.pipeline.model.errors import OutputError
+from triframe.pipeline.model.frames import LOCAL
+from triframe.pipeline.model.geometry import wkb
+from triframe.pipeline.model.geometry.envelopes import Extent, envelopes
+from triframe.pipeline.model.geometry.shapes import HAS_M, HAS_Z, KIND_NAMES
+from triframe.pipeline.model.layer import Layer
+from triframe.pipeline.stages import Run
 from triframe.writers.building import geometries, siblings
 from triframe.writers.building.features import Features
 from triframe.writers.building.names import Naming
@@ -44,11 +44,11 @@ class GeoParquetWriter(SpoolingWriter):
     def build(self, staged: Path, layers: Sequence[SpooledLayer], run: Run) -> None:
         contents = [source.content for source in layers]
         with siblings.spread(contents, staged, self.path, run.findings) as paths:
-            for rank, path in paths.items():
+            for index, path in paths.items():
                 try:
-                    self._build_one(path, layers[rank], run)
+                    self._build_one(path, layers[index], run)
                 except pa.ArrowException as error:
-                    place = f"layer {layers[rank].layer.name}"
+                    place = f"layer {layers[index].layer.name}"
                     raise OutputError(f"Parquet cannot hold it: {error}", place=place) from error
 
     def _build_one(self, path: Path, source: SpooledLayer, run: Run) -> None:
@@ -99,7 +99,7 @@ def _schema(layer: Layer, run: Run) -> pa.Schema:
 def _description(source: SpooledLayer, run: Run) -> dict[str, Any]:
     extent, types = Extent(), set()
     for features in source:
-        extent.add(envelopes(features.points, features.starts, features.links))
+        extent.add(envelopes(features.points, features.starts, features.segment_types))
         pairs = np.unique(np.column_stack([features.kinds, features.dimensions & HAS_Z]), axis=0)
         types |= {KIND_NAMES[kind] + " Z" * has_z for kind, has_z in pairs.tolist() if kind}
     frame, bounds = run.routes[source.layer.name].target, extent.bounds()

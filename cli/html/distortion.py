@@ -9,7 +9,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from triframe.cli.html.page import image_source, render
-from triframe.pipeline.arrays import Floats
+from triframe.pipeline.support.arrays import Floats
 from triframe.transforms.mesh.distortion import distortion
 from triframe.transforms.mesh.inspection import SLIVER
 from triframe.transforms.mesh.model import Mesh

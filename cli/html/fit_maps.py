@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
 from triframe.cli.fit_tables import Record
-from triframe.pipeline.arrays import Floats
+from triframe.pipeline.support.arrays import Floats
 from triframe.transforms.fits.fields.base import spacing
 from triframe.transforms.fits.fit import Warping
 from triframe.transforms.fits.outline import Hull
@@ -58,10 +58,10 @@ def residual_map(record: Record, warping: Warping) -> Figure:
             _markers(axes, places[chosen], style, few=not is_dense or kind != "control")
             _vectors(axes, places[chosen], vectors[chosen], factor, style.colour)
     labelled = np.argsort(kinds != "suspect", kind="stable")[:_MOST_LABELLED]
-    for rank in labelled[kinds[labelled] == "suspect"] if is_dense else labelled:
-        text = "".join(filter(str.isprintable, points[rank]["name"]))[:30]
-        text += f" ({_length_text(lengths[rank])}, cut)" if is_cut[rank] else ""
-        _label(axes, text, places[rank], vectors[rank], _STYLES[kinds[rank]].colour)
+    for index in labelled[kinds[labelled] == "suspect"] if is_dense else labelled:
+        text = "".join(filter(str.isprintable, points[index]["name"]))[:30]
+        text += f" ({_length_text(lengths[index])}, cut)" if is_cut[index] else ""
+        _label(axes, text, places[index], vectors[index], _STYLES[kinds[index]].colour)
     _finish(axes, size, factor, usual)
     return figure
 
@@ -117,8 +117,8 @@ def _sheet(record: Record, warping: Warping, places: Floats) -> tuple[Figure, Ax
     axes.set_xlabel(f"East ({record['to_label']})", parse_math=False)
     axes.ticklabel_format(style="plain", useOffset=False)
     axes.locator_params(nbins=6)
-    for rank, ring in enumerate(warping.rings):
-        label = None if rank else "Perimeter"
+    for index, ring in enumerate(warping.rings):
+        label = None if index else "Perimeter"
         axes.fill(*ring.T, fill=False, edgecolor="#7b3fa0", linestyle="--", label=label)
     return figure, axes, 2 * float(halves.max())
 

@@ -8,12 +8,19 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from triframe.cli.html.page import image_source
-from triframe.pipeline.arrays import Floats
-from triframe.pipeline.errors import TriframeError
-from triframe.pipeline.frames import LOCAL, LV95, Frame, frame_named, is_swiss_grid, plain_offset
-from triframe.pipeline.jobs.outcome import Outcome
+from triframe.pipeline.model.errors import TriframeError
+from triframe.pipeline.model.frames import (
+    LOCAL,
+    LV95,
+    Frame,
+    frame_named,
+    is_swiss_grid,
+    plain_offset,
+)
+from triframe.pipeline.support.arrays import Floats
 from triframe.transforms.mesh.files import official_mesh, read_mesh
 from triframe.transforms.mesh.model import Mesh
+from triframe.workflows.jobs.outcome import Outcome
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

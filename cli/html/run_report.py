@@ -9,8 +9,8 @@ from typing import Any
 
 from triframe.cli.html.page import render
 from triframe.cli.html.run_map import map_of
-from triframe.pipeline.jobs.outcome import JobReport, Outcome
 from triframe.pipeline.report import versions
+from triframe.workflows.jobs.outcome import JobReport, Outcome
 
 _LISTED_PER_CODE = 200
 _SEVERITIES = ("error", "warning", "info")

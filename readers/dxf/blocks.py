@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from triframe.pipeline.arrays import Floats, Ints, Mask, runs_of
-from triframe.pipeline.errors import InputError
-from triframe.pipeline.frames import frame_of_points, lies_in
+from triframe.pipeline.model.errors import InputError
+from triframe.pipeline.model.frames import frame_of_points, lies_in
+from triframe.pipeline.support.arrays import Floats, Ints, Mask, runs_of
 from triframe.readers.dxf.parts import MODEL, Complexes, Parts, as_complex, as_points
 from triframe.readers.dxf.planes import axes_of
 from triframe.readers.dxf.positions import FAR_FROM_ORIGIN, NEAR_ORIGIN, lay_out, own_sizes
@@ -148,16 +148,16 @@ def _inserts(parts: Parts) -> _Uses:
     placing, axes = placing_of(parts, inserts), _axes(parts, inserts)
     is_plain = (axes[:, 2, 2] == 1) & (placing.span == 0)
     is_plain &= np.abs(placing.across - 1) + np.abs(placing.up - 1j) < 1e-12
-    x, y, z = (as_complex(axes[:, rank]) for rank in range(3))
+    x, y, z = (as_complex(axes[:, index]) for index in range(3))
     points, across, up = (pair.real * x + pair.imag * y for pair in placing[:3])
     points += parts.numbers(inserts, 30) * z
     uses = _Uses(spaces, names, points, across, up, is_plain, np.zeros(len(inserts), bool))
     # Outside blocks, it only matters whether a block's uses differ: keep the first and one other.
     is_kept, outer = spaces > 0, np.flatnonzero(spaces < 0)
-    _, firsts, ranks = np.unique(names[outer], return_index=True, return_inverse=True)
-    differs = np.any([column[outer] != column[outer[firsts[ranks]]] for column in uses], axis=0)
+    _, firsts, indices = np.unique(names[outer], return_index=True, return_inverse=True)
+    differs = np.any([column[outer] != column[outer[firsts[indices]]] for column in uses], axis=0)
     is_kept[outer[firsts]] = True
-    is_kept[outer[differs][np.unique(ranks[differs], return_index=True)[1]]] = True
+    is_kept[outer[differs][np.unique(indices[differs], return_index=True)[1]]] = True
     return _Uses._make(column[is_kept] for column in uses)
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from triframe.pipeline.arrays import Ints, Mask, offsets_of
+from triframe.pipeline.support.arrays import Ints, Mask, offsets_of
 from triframe.readers.dxf.blocks import DEEPEST_NESTING
 from triframe.readers.dxf.chunks import Chunk
 from triframe.readers.dxf.parts import rule_mask
@@ -63,16 +63,16 @@ class Catalogue:
         rows = own_values(chunk.parts, chunk.layout.planes, entities, self._survey.decoder)
         for row in rows:
             row["layer"] = self._spelt(row["layer"])
-        for rank, values in self._attached(chunk, entities).items():
-            rows[rank].update(values)
+        for index, values in self._attached(chunk, entities).items():
+            rows[index].update(values)
         return rows
 
     def _attached(self, chunk: Chunk, entities: Ints) -> dict[int, dict[str, Any]]:
         rows: dict[int, dict[str, Any]] = {}
-        for rank, name, value in attached_values(chunk.parts, entities, self._survey.decoder):
+        for index, name, value in attached_values(chunk.parts, entities, self._survey.decoder):
             is_taken = name.lower() in (*OWN_FIELDS, FOREIGN_DATA)
             name = f"attribute_{name}" if is_taken else name or FOREIGN_DATA
-            row, free, number = rows.setdefault(rank, {}), name, 1
+            row, free, number = rows.setdefault(index, {}), name, 1
             while (free := self._field_names.setdefault(free.lower(), free)) in row:
                 number += 1  # a block may have one tag twice
                 free = f"{name}_{number}"
@@ -112,10 +112,10 @@ class Catalogue:
         keys = list(zip(parts.spaces[entities].tolist(), layers, strict=True))
         for key, count in Counter(keys).items():
             self._found.setdefault(key, Content()).count += count
-        for rank in np.flatnonzero(have_heights(chunk)[entities]).tolist():
-            self._found[keys[rank]].has_z = True
-        for rank, values in self._attached(chunk, entities).items():
-            self._found[keys[rank]].add_fields(values)
+        for index in np.flatnonzero(have_heights(chunk)[entities]).tolist():
+            self._found[keys[index]].has_z = True
+        for index, values in self._attached(chunk, entities).items():
+            self._found[keys[index]].add_fields(values)
 
 
 def entities_with_geometry(chunk: Chunk) -> Ints:

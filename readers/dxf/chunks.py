@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from triframe.pipeline.arrays import Floats, Ints, Mask
-from triframe.pipeline.errors import InputError
-from triframe.pipeline.findings import Findings
+from triframe.pipeline.model.errors import InputError
+from triframe.pipeline.model.findings import Findings
+from triframe.pipeline.support.arrays import Floats, Ints, Mask
 from triframe.readers.dxf.blocks import carries_its_block
 from triframe.readers.dxf.parts import Complexes, Parts, read_parts, rule_mask
 from triframe.readers.dxf.positions import Layout, check_needs, lay_out

@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from triframe.pipeline.arrays import Floats, gather_runs, offsets_of
-from triframe.pipeline.batch import Batch, Layer
-from triframe.pipeline.collector import Collector, Geometry
-from triframe.pipeline.inventory import LayerSummary
-from triframe.pipeline.run import Run
-from triframe.pipeline.shapes import POINT
-from triframe.pipeline.stages import Reader
+from triframe.pipeline.model.batch import Batch
+from triframe.pipeline.model.collector import Collector
+from triframe.pipeline.model.geometry.shapes import POINT
+from triframe.pipeline.model.geometry.tree import Geometry
+from triframe.pipeline.model.layer import Layer
+from triframe.pipeline.model.summary import LayerSummary
+from triframe.pipeline.stages import Reader, Run
+from triframe.pipeline.support.arrays import Floats, gather_runs, offsets_of
 from triframe.readers.dxf.catalogue import (
     FOREIGN_DATA,
     OWN_FIELDS,
@@ -24,6 +25,7 @@ from triframe.readers.dxf.catalogue import (
     entities_with_geometry,
 )
 from triframe.readers.dxf.chunks import Chunk, refusal, report_unmovable
+from triframe.readers.dxf.declarations import UNMOVABLE
 from triframe.readers.dxf.geometry import Geometries
 from triframe.readers.dxf.parts import PAPER, rule_mask
 from triframe.readers.dxf.reader import DxfReader
@@ -80,7 +82,7 @@ class DxfFeatureReader(Reader):
         texts = {name: _text_fields(each.layer.schema) for name, each in collectors.items()}
         losses = _Losses()
         for chunk in chunks:
-            if len(chunk.unmovable) and self.options.unmovable == "fail":
+            if len(chunk.unmovable) and self.options[UNMOVABLE] == "fail":
                 raise refusal(chain([chunk], chunks), survey)
             report_unmovable(chunk, survey, run.findings, is_dropped=True)
             entities = entities_with_geometry(chunk)

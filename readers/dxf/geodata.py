@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from triframe.pipeline.arrays import Floats, Ints
-from triframe.pipeline.frames import LV03, LV95, Frame, frame_of_epsg
+from triframe.pipeline.model.frames import LV03, LV95, Frame, frame_of_epsg
+from triframe.pipeline.support.arrays import Floats, Ints
 from triframe.readers.dxf.parts import Parts, as_complex
 
 _ALIAS = re.compile(rb'<Alias id="(\d{4,6})" type="CoordinateSystem">(?:(?!</Alias>).){0,500}EPSG')

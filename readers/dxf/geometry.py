@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from triframe.pipeline import shapes
-from triframe.pipeline.arrays import Floats
-from triframe.pipeline.collector import Geometry, curve, surface
-from triframe.pipeline.errors import InputError
-from triframe.pipeline.shapes import ARC_END, ARC_MIDDLE, START
+from triframe.pipeline.model.errors import InputError
+from triframe.pipeline.model.geometry import shapes
+from triframe.pipeline.model.geometry.shapes import ARC_END, ARC_MIDDLE, START
+from triframe.pipeline.model.geometry.tree import Geometry, curve, surface
+from triframe.pipeline.support.arrays import Floats
 from triframe.readers.dxf.hatches import Path, joined, nested
 from triframe.readers.dxf.parts import as_complex
 from triframe.readers.dxf.positions import Layout
@@ -28,7 +28,7 @@ class Geometries:
     def __init__(self, layout: Layout, tolerance: float) -> None:
         self._layout, self._parts, self._tolerance = layout, layout.parts, tolerance
         self._points: list[list[float]] = layout.points.tolist()
-        self._links: list[int] = layout.links.tolist()
+        self._segment_types: list[int] = layout.segment_types.tolist()
         every_part = np.arange(len(layout.parts.rules) + 1)
         self._slots: list[int] = layout.slots[np.searchsorted(layout.owners, every_part)].tolist()
         self.is_stroked = False
@@ -52,7 +52,7 @@ class Geometries:
 
     def _path(self, first: int, end: int) -> Path:
         span = slice(self._slots[first], self._slots[end])
-        return Path(self._points[span], self._links[span])
+        return Path(self._points[span], self._segment_types[span])
 
     def _point(self, head: int, end: int) -> Geometry | None:
         points = self._path(head, end).points[:1]
@@ -69,19 +69,19 @@ class Geometries:
     def _level(self, path: Path, part: int) -> Path:
         """An arc in a tilted plane is no arc on the map."""
         planes = self._layout.planes
-        if ARC_MIDDLE not in path.links or not (number := planes.numbers[part]):
+        if ARC_MIDDLE not in path.segment_types or not (number := planes.numbers[part]):
             return path
         if not planes.is_tilted[number]:
             return path
-        from triframe.pipeline.arcs import stroke
+        from triframe.pipeline.model.geometry.arcs import stroke
 
         self.is_stroked, axes = True, planes.axes[number]
         flat = np.array(path.points) @ axes.T
         pieces = [
-            stroke(flat[rank - 2 : rank + 1], self._tolerance)[1:]
+            stroke(flat[index - 2 : index + 1], self._tolerance)[1:]
             if link == ARC_END
-            else flat[[rank]]
-            for rank, link in enumerate(path.links)
+            else flat[[index]]
+            for index, link in enumerate(path.segment_types)
             if link != ARC_MIDDLE
         ]
         return Path.straight(np.vstack(pieces) @ axes)
@@ -210,7 +210,7 @@ class Geometries:
 
     def _hatch(self, head: int, end: int) -> Geometry | None:
         names = [_NAMES[rule] for rule in self._parts.rules[head:end].tolist()]
-        firsts = [head + rank for rank, name in enumerate(names) if name.endswith(" loop")]
+        firsts = [head + index for index, name in enumerate(names) if name.endswith(" loop")]
         rings = []
         for first, stop in pairwise([*firsts, end]):
             edges = [part for part in range(first, stop) if names[part - head] in _EDGES]

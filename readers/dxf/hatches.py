@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from triframe.pipeline.arcs import stroke
-from triframe.pipeline.arrays import Floats
-from triframe.pipeline.shapes import ARC_END, ARC_MIDDLE, START, STRAIGHT
+from triframe.pipeline.model.geometry.arcs import stroke
+from triframe.pipeline.model.geometry.shapes import ARC_END, ARC_MIDDLE, START, STRAIGHT
+from triframe.pipeline.support.arrays import Floats
 
 _COARSE = 0.01
 _BACKWARDS = {ARC_MIDDLE: ARC_END, ARC_END: ARC_MIDDLE, STRAIGHT: STRAIGHT, START: STRAIGHT}
@@ -15,14 +15,16 @@ _BACKWARDS = {ARC_MIDDLE: ARC_END, ARC_END: ARC_MIDDLE, STRAIGHT: STRAIGHT, STAR
 
 class Path(NamedTuple):
     points: list[list[float]]
-    links: list[int]
+    segment_types: list[int]
 
     @classmethod
     def straight(cls, points: Floats) -> "Path":
         return cls(points.tolist(), [START, *[STRAIGHT] * (len(points) - 1)][: len(points)])
 
     def reversed(self) -> "Path":
-        return Path(self.points[::-1], [START, *(_BACKWARDS[link] for link in self.links[:0:-1])])
+        return Path(
+            self.points[::-1], [START, *(_BACKWARDS[kind] for kind in self.segment_types[:0:-1])]
+        )
 
 
 def joined(edges: list[Path], tolerance: float) -> Path:
@@ -35,16 +37,16 @@ def joined(edges: list[Path], tolerance: float) -> Path:
         first.points[-1], edges[1]
     ):
         first = first.reversed()
-    ring = Path(list(first.points), list(first.links))
+    ring = Path(list(first.points), list(first.segment_types))
     for edge in edges[1:]:
         end = ring.points[-1]
         if math.dist(end, edge.points[-1]) + tolerance < math.dist(end, edge.points[0]):
             edge = edge.reversed()
         skipped = int(math.dist(end, edge.points[0]) <= tolerance)
         ring.points.extend(edge.points[skipped:])
-        ring.links.extend([STRAIGHT, *edge.links[1:]][skipped:])
+        ring.segment_types.extend([STRAIGHT, *edge.segment_types[1:]][skipped:])
     if math.dist(ring.points[0], ring.points[-1]) > tolerance:
-        return Path([*ring.points, ring.points[0]], [*ring.links, STRAIGHT])
+        return Path([*ring.points, ring.points[0]], [*ring.segment_types, STRAIGHT])
     ring.points[-1] = ring.points[0]
     return ring
 
@@ -66,7 +68,7 @@ def nested(rings: list[Path]) -> list[list[Path]]:
         for pair in np.argsort(-sizes[outer])
         if is_hole[inner[pair]] and not is_hole[outer[pair]]
     }
-    groups = {rank: [ring] for rank, ring in enumerate(rings) if rank not in owners}
+    groups = {index: [ring] for index, ring in enumerate(rings) if index not in owners}
     for hole, owner in sorted(owners.items()):
         groups[owner].append(rings[hole])
     return list(groups.values())
@@ -79,6 +81,8 @@ def _gap(point: list[float], edge: Path) -> float:
 def _chords(ring: Path) -> Floats:
     points = np.array(ring.points)[:, :2]
     return np.vstack([
-        stroke(points[rank - 1 : rank + 2], _COARSE)[1:-1] if link == ARC_MIDDLE else points[rank]
-        for rank, link in enumerate(ring.links)
+        stroke(points[index - 1 : index + 2], _COARSE)[1:-1]
+        if kind == ARC_MIDDLE
+        else points[index]
+        for index, kind in enumerate(ring.segment_types)
     ])  # fmt: skip

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from triframe.pipeline.arrays import Bytes, Floats, Ints, Mask
-from triframe.pipeline.errors import InputError
-from triframe.pipeline.jit import kernel
+from triframe.pipeline.model.errors import InputError
+from triframe.pipeline.support.arrays import Bytes, Floats, Ints, Mask
+from triframe.pipeline.support.jit import kernel
 from triframe.readers.dxf.rules import NUMBERS, RULES, SCALE_CONTEXTS
 from triframe.readers.dxf.tags import CODES, FOLLOWERS, Codes, Tags, key_of, read_tags
 
@@ -202,8 +202,8 @@ def _refine(parts: Parts) -> None:
     is_undrawn_kind = rule_mask("SECTION", *SCALE_CONTEXTS)[rules[parts.records]]
     rules[(drawn == is_undrawn_kind) & (rules != _EXTENDED)] = NUMBERS["unknown"]
     if len(vertices := parts.of("VERTEX")):
-        owners, ranks = np.unique(parts.heads[parts.entities[vertices]], return_inverse=True)
-        kinds = np.where(rules[owners] == NUMBERS["POLYLINE"], parts.flags(owners), 16)[ranks]
+        owners, indices = np.unique(parts.heads[parts.entities[vertices]], return_inverse=True)
+        kinds = np.where(rules[owners] == NUMBERS["POLYLINE"], parts.flags(owners), 16)[indices]
         flags = parts.flags(vertices)
         is_frame, in_space = flags & 16 > 0, kinds & 8 > 0
         rules[vertices[is_frame]] = NUMBERS["frame vertex"]

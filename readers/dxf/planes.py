@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from triframe.pipeline.arrays import Floats, Ints, Mask
+from triframe.pipeline.support.arrays import Floats, Ints, Mask
 from triframe.readers.dxf.parts import Parts, rule_mask, rules_with
 from triframe.readers.dxf.rules import RULES
 

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from triframe.pipeline import arrays
-from triframe.pipeline.arrays import Bytes, Floats, Ints, Mask
-from triframe.pipeline.errors import InputError
-from triframe.pipeline.shapes import ARC_END, ARC_MIDDLE, START, STRAIGHT
+from triframe.pipeline.model.errors import InputError
+from triframe.pipeline.model.geometry.shapes import ARC_END, ARC_MIDDLE, START, STRAIGHT
+from triframe.pipeline.support import arrays
+from triframe.pipeline.support.arrays import Bytes, Floats, Ints, Mask
 from triframe.readers.dxf.parts import (
     MODEL,
     Complexes,
@@ -64,7 +64,7 @@ class Layout:
     bulges: Ints
     """The positions from which a bulge starts."""
     points: Floats
-    links: Bytes
+    segment_types: Bytes
 
     def positions_of(self, parts: Ints) -> Ints:
         """Each part's first position; for a part that has none, its entity's first, or else -1."""
@@ -99,8 +99,8 @@ def lay_out(
     rules = parts.rules[owners]
     in_plane = role_table("plane")[rules, parts.tags.codes[xs]]
     lifted = np.flatnonzero(in_plane & ((tags[:, 2] < 0) | rules_with("is_vertex")[rules]))
-    bearers, ranks = runs_in(planes.owners[owners[lifted]])
-    elevations = parts.tags.numbers(elevation_tags(parts, bearers))[ranks]
+    bearers, indices = runs_in(planes.owners[owners[lifted]])
+    elevations = parts.tags.numbers(elevation_tags(parts, bearers))[indices]
     written[lifted, 2] = np.where(elevations != 0, elevations, written[lifted, 2])
     if (offsets := offsets_of(parts, planes.owners[owners])) is not None:
         written[:, :2] += offsets
@@ -116,26 +116,26 @@ def lay_out(
     counts[closing] += 1
     slots = arrays.offsets_of(counts)
     points = np.repeat(written, counts, axis=0)
-    links = np.repeat(np.where(joined, STRAIGHT, START).astype(np.uint8), counts)
-    points[slots[closing + 1] - 1], links[slots[closing + 1] - 1] = (
+    segment_types = np.repeat(np.where(joined, STRAIGHT, START).astype(np.uint8), counts)
+    points[slots[closing + 1] - 1], segment_types[slots[closing + 1] - 1] = (
         written[following[closing]],
         STRAIGHT,
     )
     start, end = as_complex(written[bulges]), as_complex(written[following[bulges]])
     _put(points, slots[bulges] + 1, (start + end) / 2 - 0.5j * bulge_values * (end - start))
     centres = as_complex(written[arcs.positions])
-    for rank in range(3):
-        angles = arcs.starts + arcs.sweeps * rank / 2
-        _put(points, slots[arcs.positions] + rank, centres + arcs.radii * np.exp(1j * angles))
+    for index in range(3):
+        angles = arcs.starts + arcs.sweeps * index / 2
+        _put(points, slots[arcs.positions] + index, centres + arcs.radii * np.exp(1j * angles))
     curved = slots[np.concatenate([bulges, arcs.positions])]
-    links[curved + 1], links[curved + 2] = ARC_MIDDLE, ARC_END
+    segment_types[curved + 1], segment_types[curved + 2] = ARC_MIDDLE, ARC_END
     if len(planes.axes) > 1:
         points = rotated(points, planes.axes, np.repeat(planes.numbers[owners] * in_plane, counts))
     if len(points) and not np.abs(points).max() < _FARTHEST:
         position = arrays.runs_of(slots, np.abs(points).max(axis=1).argmax(keepdims=True))[0]
         raise InputError("a coordinate is beyond 1e14", place=parts.tags.place(int(xs[position])))
     return Layout(
-        parts, planes, owners, tags, in_plane, written, slots, arcs, bulges, points, links
+        parts, planes, owners, tags, in_plane, written, slots, arcs, bulges, points, segment_types
     )
 
 

@@ -7,11 +7,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from triframe.pipeline.batch import Batch, Layer, LazyNames
-from triframe.pipeline.inventory import LayerSummary
-from triframe.pipeline.run import Run
-from triframe.pipeline.stages import Reader
+from triframe.pipeline.declarations import ENCODING
+from triframe.pipeline.model.batch import Batch, LazyNames
+from triframe.pipeline.model.layer import Layer
+from triframe.pipeline.model.summary import LayerSummary
+from triframe.pipeline.stages import Reader, Run
 from triframe.readers.dxf.chunks import Chunk, read_chunks, refusal
+from triframe.readers.dxf.declarations import UNMOVABLE
 from triframe.readers.dxf.parts import Parts
 from triframe.readers.dxf.survey import Survey, survey_drawing
 
@@ -25,6 +27,7 @@ class DxfReader(Reader):
     """A drawing as one layer, whose features are the entities on the map."""
 
     format = "dxf"
+    accepts = (ENCODING, UNMOVABLE)
     suffixes = (".dxf",)
     reads_ahead = True
 
@@ -56,7 +59,7 @@ class DxfReader(Reader):
     def batches(self, run: Run) -> Iterator[Batch]:
         chunks, decoder = self.chunks(), self.survey.decoder
         for chunk in chunks:
-            if len(chunk.unmovable) and self.options.unmovable == "fail":
+            if len(chunk.unmovable) and self.options[UNMOVABLE] == "fail":
                 raise refusal(chain([chunk], chunks), self.survey)
             layout = chunk.layout
             points = layout.points
@@ -67,7 +70,7 @@ class DxfReader(Reader):
                 layer=self.path.stem,
                 points=points,
                 starts=np.append(layout.entity_starts()[chunk.features], len(points)),
-                links=layout.links,
+                segment_types=layout.segment_types,
                 ids=_names(chunk, decoder.handle),
                 classes=_names(chunk, decoder.layer),
                 load_attributes=cache(partial(self._attributes, chunk)),

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from triframe.pipeline.arrays import Floats, Ints
-from triframe.pipeline.errors import InputError
+from triframe.pipeline.model.errors import InputError
+from triframe.pipeline.support.arrays import Floats, Ints
 from triframe.readers.dxf.parts import Parts
 from triframe.readers.dxf.positions import Layout
 from triframe.readers.dxf.rules import NUMBERS

@@ -5,10 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from triframe.pipeline.arrays import Floats
-from triframe.pipeline.frames import LOCAL, Frame, frame_named
+from triframe.pipeline.declarations import ENCODING
+from triframe.pipeline.model.frames import LOCAL, Frame, frame_named
 from triframe.pipeline.options import Options
-from triframe.pipeline.text import checked_encoding
+from triframe.pipeline.support.arrays import Floats
+from triframe.pipeline.support.text import codec_name
 from triframe.readers.dxf.blocks import Blocks, Census
 from triframe.readers.dxf.geodata import GeoData, read_geodata
 from triframe.readers.dxf.parts import MODEL, Parts, read_parts
@@ -46,7 +47,8 @@ def survey_drawing(path: Path, options: Options) -> Survey:
             sample = _thinned(np.vstack([sample, _model_points(parts)]))
     may_be_far = not options.from_frame or frame_named(options.from_frame) != LOCAL
     blocks, sample, is_far = census.finish(sample, may_be_far=may_be_far)
-    encoding = options.encoding and checked_encoding(options.encoding)
+    given = options[ENCODING]
+    encoding = given and codec_name(given)
     decoder = Decoder.of(header["$ACADVER"], header["$DWGCODEPAGE"], encoding)
     declared = geodata.label(sample) if geodata else None
     return Survey(header["$ACADVER"], decoder, blocks, sample, is_far, declared)

@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from triframe.pipeline.arrays import Bytes, Floats, Ints
-from triframe.pipeline.binary import load_double, load_uint32
-from triframe.pipeline.errors import InputError
-from triframe.pipeline.jit import inline, kernel
-from triframe.pipeline.numbers import parse_number
-from triframe.pipeline.text import marked_encoding
+from triframe.pipeline.model.errors import InputError
+from triframe.pipeline.support.arrays import Bytes, Floats, Ints
+from triframe.pipeline.support.binary import load_double, load_uint32
+from triframe.pipeline.support.jit import inline, kernel
+from triframe.pipeline.support.numbers import parse_number
+from triframe.pipeline.support.text import marked_encoding
 
 CHUNK_BYTES = 2 << 20
 LONGEST_LINE = 1 << 20

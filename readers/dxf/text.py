@@ -5,7 +5,7 @@ import re
 from contextlib import suppress
 from dataclasses import dataclass
 
-from triframe.pipeline.arrays import Ints
+from triframe.pipeline.support.arrays import Ints
 from triframe.readers.dxf.parts import Parts
 from triframe.readers.dxf.tags import Tags
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from triframe.pipeline.arrays import Ints
+from triframe.pipeline.support.arrays import Ints
 from triframe.readers.dxf.parts import Parts, rule_mask
 from triframe.readers.dxf.planes import Planes
 from triframe.readers.dxf.rules import DIMENSIONS, NUMBERS
@@ -26,9 +26,9 @@ _WITH_TEXT = (*_TEXTS, "MTEXT", "TOLERANCE", "MULTILEADER", "MLEADER", "ACAD_TAB
 def names_of(parts: Parts, tags: Ints, decoder: Decoder) -> list[str]:
     """The names in these tags, each decoded once; empty for tag -1."""
     keys = np.where(tags < 0, -1, parts.tags.values[tags])
-    _, firsts, ranks = np.unique(keys, return_index=True, return_inverse=True)
+    _, firsts, indices = np.unique(keys, return_index=True, return_inverse=True)
     names = [decoder.name(parts.tags, tag) for tag in tags[firsts].tolist()]
-    return [names[rank] for rank in ranks.tolist()]
+    return [names[index] for index in indices.tolist()]
 
 
 def own_values(

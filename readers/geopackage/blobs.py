@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from triframe.pipeline import wkb
-from triframe.pipeline.arrays import Bytes, Ints, offsets_of
+from triframe.pipeline.model.geometry import wkb
+from triframe.pipeline.support.arrays import Bytes, Ints, offsets_of
 
 LITTLE_ENDIAN, EXTENDED = 1, 32
 NO_ENVELOPE, XY, XYZ, XYM, XYZM = range(5)

@@ -3,10 +3,10 @@
 import sqlite3
 from dataclasses import dataclass, field
 
-from triframe.pipeline.crs import frame_of_wkt
-from triframe.pipeline.errors import InputError
-from triframe.pipeline.frames import Frame, frame_of_epsg
-from triframe.pipeline.shapes import KIND_NAMES
+from triframe.pipeline.model.crs import frame_of_wkt
+from triframe.pipeline.model.errors import InputError
+from triframe.pipeline.model.frames import Frame, frame_of_epsg
+from triframe.pipeline.model.geometry.shapes import KIND_NAMES
 from triframe.readers.geopackage.database import has_table, quoted
 
 _SYSTEM_PREFIXES = ("gpkg_", "gpkgext_", "rtree_", "sqlite_")
@@ -106,14 +106,14 @@ def _add_table(
         catalogue.tables.append(
             Table(layer=name, name=name, key=key, key_column=key_column, fields=fields)
         )
-    for rank, (column, (kind, srs_id, z, m)) in enumerate(geometries.items()):
+    for index, (column, (kind, srs_id, z, m)) in enumerate(geometries.items()):
         catalogue.tables.append(
             Table(
-                layer=f"{name}.{column}" if rank else name,
+                layer=f"{name}.{column}" if index else name,
                 name=name,
                 key=key,
                 key_column=key_column,
-                fields={} if rank else fields,
+                fields={} if index else fields,
                 column=column,
                 geometry=_GEOMETRY_NAMES.get(kind.upper(), "Geometry"),
                 srs_id=srs_id,

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-from triframe.pipeline.errors import InputError
-from triframe.pipeline.text import decode_unmarked
+from triframe.pipeline.model.errors import InputError
+from triframe.pipeline.support.text import decode_unmarked
 
 SIDECARS = ("-wal", "-shm", "-journal")
 # What SQLite's check lists, but loses no data. We rebuild the R-trees anyway.

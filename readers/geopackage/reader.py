@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from triframe.pipeline.arrays import Floats
-from triframe.pipeline.batch import FIRST_ROWS, Batch, Layer
-from triframe.pipeline.errors import InputError
-from triframe.pipeline.inventory import LayerSummary, summarise
+from triframe.pipeline.model.batch import Batch
+from triframe.pipeline.model.errors import InputError
+from triframe.pipeline.model.geometry.wkb import Decoded, WkbError
+from triframe.pipeline.model.layer import FIRST_ROWS, Layer
+from triframe.pipeline.model.summary import LayerSummary
 from triframe.pipeline.options import Options
-from triframe.pipeline.run import Run
-from triframe.pipeline.stages import Reader
-from triframe.pipeline.wkb import Decoded, WkbError
+from triframe.pipeline.stages import Reader, Run
+from triframe.pipeline.support.arrays import Floats
 from triframe.readers.geopackage.blobs import Blobs, decode_blobs
 from triframe.readers.geopackage.catalogue import Catalogue, Table, frame_of_srs, read_catalogue
 from triframe.readers.geopackage.database import Database, quoted, reading, with_sidecars
@@ -78,13 +78,13 @@ class GeoPackageReader(Reader):
             for layer in self._layers:
                 for ids, values in self._chunks(self.tables[layer.name]):
                     batch = self._batch(layer, ids, values, done / size)
-                    done += len(batch.origin.data)
+                    done += len(batch.origin_as(Blobs).data)
                     yield batch
             checked.result()
 
     def inventory(self, run: Run) -> list[LayerSummary]:
         with closing(self.as_features()) as view:
-            summaries = summarise(view, run.aside())
+            summaries = Reader.inventory(view, run.aside())
         others = {**dict.fromkeys(self.catalogue.views, "it is a view"), **self.catalogue.obstacles}
         return summaries + [
             LayerSummary(name=name, details={"not_read": f"because {reason}"})
@@ -94,6 +94,13 @@ class GeoPackageReader(Reader):
     @classmethod
     def members(cls, path: Path) -> list[Path]:
         return with_sidecars(path)
+
+    @classmethod
+    def is_trace(cls, member: Path) -> bool:
+        """Merely opening an SQLite database leaves a -shm file and an empty -wal file."""
+        if member.name.endswith("-wal"):
+            return not (member.is_file() and member.stat().st_size)
+        return member.name.endswith("-shm")
 
     def close(self) -> None:
         if self._database:
@@ -198,7 +205,7 @@ class GeoPackageReader(Reader):
             layer=layer.name,
             points=decoded.points,
             starts=decoded.starts,
-            links=decoded.links,
+            segment_types=decoded.segment_types,
             ids=keys,
             shapes=decoded.shapes,
             load_attributes=cache(load_attributes),

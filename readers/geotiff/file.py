@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from triframe.pipeline.crs import frame_of_wkt
-from triframe.pipeline.errors import InputError
-from triframe.pipeline.raster import (
+from triframe.pipeline.model.crs import frame_of_wkt
+from triframe.pipeline.model.errors import InputError
+from triframe.pipeline.model.raster import (
     MOST_CELLS,
     MOST_CELLS_ACROSS,
     Bands,
@@ -19,7 +19,7 @@ from triframe.pipeline.raster import (
     Raster,
     Window,
 )
-from triframe.pipeline.text import decode_file
+from triframe.pipeline.support.text import decode_file
 from triframe.readers.geotiff import sidecars
 from triframe.readers.geotiff.gdal import gdal
 from triframe.readers.geotiff.structure import MIN_IS_WHITE, structure_of

@@ -4,25 +4,19 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
 
-from triframe.pipeline.errors import TriframeError
-from triframe.pipeline.frames import LOCAL, metres_per_unit
+from triframe.pipeline.declarations import BOUNDS, RASTER_METHOD, TILE_SIZE
+from triframe.pipeline.model.errors import TriframeError
+from triframe.pipeline.model.frames import LOCAL, metres_per_unit
+from triframe.pipeline.model.geometry.extent import box_of, finite
+from triframe.pipeline.model.raster import Grid
+from triframe.pipeline.model.route import Route
 from triframe.pipeline.options import Options
-from triframe.pipeline.raster import Grid, box_of
-from triframe.pipeline.raster_grid import (
-    SHEET_REACH,
-    finite,
-    outline,
-    target_grid,
-    tile_name,
-    tiles_of,
-)
-from triframe.pipeline.route import Route
+from triframe.pipeline.raster_grid import SHEET_REACH, outline, target_grid, tile_name, tiles_of
 from triframe.pipeline.stages import Piece
 from triframe.readers.geotiff.file import GeoTiff
 from triframe.readers.geotiff.mosaic import difference
@@ -38,7 +32,7 @@ def plan_pieces(
 ) -> list[Piece]:
     """A file that cannot be planned gets a plain piece, whose conversion says what is wrong."""
     plain = {path: Piece(path, path.name) for path in sorted(paths)}
-    if options.raster_method != "strict" or (options.bounds and not options.tile_size):
+    if options[RASTER_METHOD] != "strict" or (options[BOUNDS] and not options[TILE_SIZE]):
         return list(plain.values())
     files = []
     for path in plain:
@@ -48,7 +42,7 @@ def plan_pieces(
     stems: set[str] = set()
     for mosaic in _mosaics(files):
         with suppress(TriframeError, OSError):
-            if options.tile_size:
+            if options[TILE_SIZE]:
                 pieces += _tiles(mosaic, _stem(mosaic, stems), route_of(mosaic[0]), options)
             else:
                 pieces += _sheets(mosaic)
@@ -69,8 +63,8 @@ def _mosaics(files: Sequence[GeoTiff]) -> Iterator[list[GeoTiff]]:
     for group in (group for groups in by_kind.values() for group in groups):
         doubles = _doubles(group)
         if len(doubles) < len(group):
-            yield [file for rank, file in enumerate(group) if rank not in doubles]
-        yield from ([group[rank]] for rank in sorted(doubles))
+            yield [file for index, file in enumerate(group) if index not in doubles]
+        yield from ([group[index]] for index in sorted(doubles))
 
 
 def _touching(files: Sequence[GeoTiff], margin: float) -> Iterator[tuple[int, int, float]]:
@@ -96,9 +90,11 @@ def _doubles(files: Sequence[GeoTiff]) -> set[int]:
     doubles: set[int] = set()
     while rivals:
         most = max(map(len, rivals.values()))
-        doubles |= {rank for rank, others in rivals.items() if len(others) == most}
-        left = ((rank, others - doubles) for rank, others in rivals.items() if rank not in doubles)
-        rivals = {rank: others for rank, others in left if others}
+        doubles |= {index for index, others in rivals.items() if len(others) == most}
+        left = (
+            (index, others - doubles) for index, others in rivals.items() if index not in doubles
+        )
+        rivals = {index: others for index, others in left if others}
     return doubles
 
 
@@ -109,7 +105,7 @@ def _sheets(files: Sequence[GeoTiff]) -> list[Piece]:
         neighbours[first].append(str(files[second].path))
     return [
         Piece(file.path, file.path.name, {"neighbours": sorted(near)} if near else {})
-        for file, near in ((file, neighbours[rank]) for rank, file in enumerate(files))
+        for file, near in ((file, neighbours[index]) for index, file in enumerate(files))
     ]
 
 
@@ -117,19 +113,20 @@ def _tiles(files: Sequence[GeoTiff], stem: str, route: Route, options: Options) 
     """A piece for each tile in which a cell's centre is covered."""
     import shapely
 
-    assert options.tile_size
+    size, bounds = options[TILE_SIZE], options[BOUNDS]
+    assert size
     images = [finite(route.transformation.forward_or_shift(outline(f.grid, route))) for f in files]
     if min(map(len, images)) < 3:
         raise TriframeError("a raster lies outside the transformation")
     shapes = [shapely.MultiPoint(image).convex_hull for image in images]
-    tree, free = shapely.STRtree(shapes), replace(options, bounds=None)
+    tree, free = shapely.STRtree(shapes), options.updated({"bounds": None})
     tiles: dict[str, Grid] = {}
     for image in images:
         grid = target_grid(files[0].grid, image, route, free)
-        for window in tiles_of(grid, options.tile_size):
+        for window in tiles_of(grid, size):
             tile = grid.part(window)
             tiles[tile_name(stem, tile, files[0].path.suffix)] = tile
-    wanted = shapely.box(*options.bounds) if options.bounds else None
+    wanted = shapely.box(*bounds) if bounds else None
     pieces = []
     for name, tile in tiles.items():
         centres = tile.points_at(np.array([(0.5, 0.5), (tile.width - 0.5, tile.height - 0.5)]))
@@ -140,7 +137,7 @@ def _tiles(files: Sequence[GeoTiff], stem: str, route: Route, options: Options) 
         margin = _MARGIN_CELLS * max(files[0].grid.cell_size) * _unit_ratio(route)
         near = tree.query(core, predicate="dwithin", distance=margin)
         main = int(covering.min())
-        neighbours = [str(files[rank].path) for rank in sorted(near) if rank != main]
+        neighbours = [str(files[index].path) for index in sorted(near) if index != main]
         given = {"bounds": list(tile.bounds), "neighbours": neighbours, "tile_size": None}
         pieces.append(Piece(files[main].path, name, given))
     return pieces

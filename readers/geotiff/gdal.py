@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from triframe.pipeline.errors import InputError, TriframeError
+from triframe.pipeline.model.errors import InputError, TriframeError
 
 # All data sets share GDAL's block cache, so reading one can write out another's blocks.
 _LOCK = threading.RLock()

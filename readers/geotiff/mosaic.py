@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from triframe.pipeline.errors import InputError
-from triframe.pipeline.frames import frame_of_points
-from triframe.pipeline.raster import Cells, Grid, Raster, Window
+from triframe.pipeline.model.errors import InputError
+from triframe.pipeline.model.frames import frame_of_points
+from triframe.pipeline.model.raster import Cells, Grid, Raster, Window
 from triframe.readers.geotiff.file import GeoTiff
 
 _MOST_OPEN = 32

@@ -1,33 +1,30 @@
 """The GeoTIFF reader."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import cached_property, partial
 from pathlib import Path
 
-import numpy as np
-
-from triframe.pipeline.assembly import arrange_steps
-from triframe.pipeline.batch import Batch, Layer
-from triframe.pipeline.errors import InputError, UsageError
-from triframe.pipeline.findings import Findings
-from triframe.pipeline.frames import frame_of_points
-from triframe.pipeline.inventory import LayerSummary
+from triframe.pipeline.declarations import NEIGHBOURS
+from triframe.pipeline.model.errors import InputError
+from triframe.pipeline.model.findings import Findings
+from triframe.pipeline.model.frames import frame_of_points
+from triframe.pipeline.model.layer import Layer
+from triframe.pipeline.model.raster import Raster
+from triframe.pipeline.model.route import Route
+from triframe.pipeline.model.summary import LayerSummary
 from triframe.pipeline.options import Options
-from triframe.pipeline.raster import Raster
-from triframe.pipeline.route import Route, plan_routes
-from triframe.pipeline.run import Run
-from triframe.pipeline.stages import Piece, Reader
+from triframe.pipeline.plan import arrange_steps
+from triframe.pipeline.stages import Piece, RasterReader, Run
 from triframe.readers.geotiff.file import GeoTiff
 from triframe.readers.geotiff.mosaic import Mosaic
 from triframe.readers.geotiff.sidecars import sidecars_of
 
 
-class GeoTiffReader(Reader):
-    """Gives one batch without points, whose origin is the raster, joined with its neighbours."""
+class GeoTiffReader(RasterReader):
+    """GeoTIFF, joined with its neighbours."""
 
     format = "geotiff"
     suffixes = (".tif", ".tiff")
-    mover = "warp"
 
     def __init__(self, path: Path, options: Options) -> None:
         super().__init__(path, options)
@@ -37,35 +34,17 @@ class GeoTiffReader(Reader):
     def file(self) -> GeoTiff:
         return self._open(self.path)
 
-    @cached_property
-    def raster(self) -> Raster:
-        neighbours = [self._open(path) for path in self.options.neighbours]
-        return Mosaic(self.file, neighbours) if neighbours else self.file
-
     def layers(self) -> Sequence[Layer]:
         return [_layer(self.file)]
 
-    def batches(self, run: Run) -> Iterator[Batch]:
-        run.inputs.update(part for path in self.options.neighbours for part in self.members(path))
+    def raster(self, run: Run) -> Raster:
+        run.inputs.update(part for path in self.options[NEIGHBOURS] for part in self.members(path))
         file = self.file
         if file.world_grid and file.grid.window_of(file.world_grid) != file.grid.whole:
             message = "the world file disagrees with the TIFF's own georeference, which was used"
             run.findings.add("world-file-ignored", message)
-        yield Batch(
-            layer=self.path.stem,
-            points=np.empty((0, 2)),
-            starts=np.zeros(1, np.int64),
-            links=np.empty(0, np.uint8),
-            ids=(),
-            origin=self.raster,
-        )
-
-    def as_features(self) -> Reader:
-        raise UsageError(
-            "a raster has no features, and can only be written as GeoTIFF",
-            path=self.path,
-            remedy="End the target's name in .tif.",
-        )
+        neighbours = [self._open(path) for path in self.options[NEIGHBOURS]]
+        return Mosaic(file, neighbours) if neighbours else file
 
     def inventory(self, run: Run) -> list[LayerSummary]:
         file, layer = self.file, _layer(self.file)
@@ -108,6 +87,5 @@ def _layer(file: GeoTiff) -> Layer:
 
 
 def _route(file: GeoTiff, options: Options) -> Route:
-    steps, layer = arrange_steps(options.steps, GeoTiffReader.mover, options), _layer(file)
-    routes = plan_routes([layer], steps.groups, options, Findings(), by_default=steps.by_default)
-    return routes[layer.name]
+    layer = _layer(file)
+    return arrange_steps(options).routes([layer], Findings())[layer.name]

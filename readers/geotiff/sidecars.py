@@ -4,9 +4,9 @@ import math
 from pathlib import Path
 from xml.etree import ElementTree
 
-from triframe.pipeline.errors import InputError
-from triframe.pipeline.raster import Grid
-from triframe.pipeline.text import decode_file
+from triframe.pipeline.model.errors import InputError
+from triframe.pipeline.model.raster import Grid
+from triframe.pipeline.support.text import decode_file
 
 WORLD = (".tfw", ".tifw", ".tiffw", ".wld")
 """These and .prj replace the TIFF's extension; the others are added to it."""

@@ -8,7 +8,7 @@ from typing import Any, BinaryIO, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from triframe.pipeline.errors import InputError
+from triframe.pipeline.model.errors import InputError
 
 MOST_DIRECTORIES = 1000
 MOST_BLOCKS = 1 << 24

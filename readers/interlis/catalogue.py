@@ -6,9 +6,10 @@ from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
 
-from triframe.pipeline.errors import InputError, UsageError
+from triframe.pipeline.model.errors import InputError, UsageError
 from triframe.pipeline.options import Options
-from triframe.pipeline.text import decode_file
+from triframe.pipeline.support.text import decode_file
+from triframe.readers.interlis.declarations import MODEL_DIRS
 
 LARGEST_MODEL = 16 << 20
 
@@ -24,7 +25,7 @@ class Catalogue:
     """
 
     def __init__(self, transfer_path: Path, options: Options) -> None:
-        self._beside, self._folders = transfer_path.parent, options.model_dirs
+        self._beside, self._folders = transfer_path.parent, options[MODEL_DIRS]
         for folder in self._folders:
             if not folder.is_dir():
                 raise UsageError(f"--model-dir {folder} is not a folder")
@@ -53,9 +54,9 @@ class Catalogue:
         return found
 
     def _files(self) -> Iterator[Path]:
-        for rank, top in enumerate((self._beside, *self._folders)):
+        for index, top in enumerate((self._beside, *self._folders)):
             for folder, folders, names in os.walk(top):
-                folders[:] = sorted(folders) if rank else []
+                folders[:] = sorted(folders) if index else []
                 paths = (Path(folder, name) for name in sorted(names))
                 yield from (p for p in paths if p.suffix.lower() == ".ili" and p.is_file())
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from triframe.pipeline.batch import Batch
-from triframe.pipeline.run import Run
+from triframe.pipeline.model.batch import Batch
+from triframe.pipeline.stages import Run
 
 
 def warn_if_too_fine(batch: Batch, run: Run) -> bool:

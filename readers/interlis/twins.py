@@ -6,11 +6,12 @@ from functools import cache
 from importlib.resources import files
 from typing import NamedTuple
 
-from triframe.pipeline.errors import UsageError
-from triframe.pipeline.findings import Findings
-from triframe.pipeline.frames import LV03, LV95, Frame
+from triframe.pipeline.model.errors import UsageError
+from triframe.pipeline.model.findings import Findings
+from triframe.pipeline.model.frames import LV03, LV95, Frame
 from triframe.pipeline.options import Options
 from triframe.readers.interlis.catalogue import Catalogue
+from triframe.readers.interlis.declarations import RENAME_MODELS
 
 _RENAMING = re.compile(r"\s*([A-Za-z]\w*)\s*=\s*([A-Za-z]\w*)\s*", re.ASCII)
 _MARK = re.compile(r"_?(?:LV|MN)?95", re.IGNORECASE)
@@ -51,7 +52,7 @@ def twin_of(
 def renamings(options: Options) -> dict[str, str]:
     """What `--rename-model` asks for."""
     asked: dict[str, str] = {}
-    for text in options.rename_models:
+    for text in options[RENAME_MODELS]:
         names = _RENAMING.fullmatch(text)
         if not names:
             raise UsageError(f"--rename-model takes two model names as OLD=NEW, not '{text}'")

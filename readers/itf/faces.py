@@ -13,10 +13,10 @@ import shapely
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
 
-from triframe.pipeline import shapes
-from triframe.pipeline.arcs import circle_through, stroke_shapes
-from triframe.pipeline.arrays import Bytes, Floats, Ints, offsets_of
-from triframe.pipeline.shapes import ARC_END, ARC_MIDDLE, START, STRAIGHT, Shapes
+from triframe.pipeline.model.geometry import shapes
+from triframe.pipeline.model.geometry.arcs import circle_through, stroke_shapes
+from triframe.pipeline.model.geometry.shapes import ARC_END, ARC_MIDDLE, START, STRAIGHT, Shapes
+from triframe.pipeline.support.arrays import Bytes, Floats, Ints, offsets_of
 
 _STROKE_TOLERANCE = 0.001
 
@@ -39,10 +39,10 @@ class _Sides(NamedTuple):
 class Faces:
     """A face is named by its outer ring. Lines of different owners do not see each other."""
 
-    def __init__(self, points: Floats, links: Bytes, owners: Ints) -> None:
+    def __init__(self, points: Floats, segment_types: Bytes, owners: Ints) -> None:
         self._points = points
         with np.errstate(all="ignore"):
-            self._sides = sides = _sides_of(points, links, owners)
+            self._sides = sides = _sides_of(points, segment_types, owners)
             rings, walks, loose = _trace(sides.nodes, _successors(points, sides))
         self.loose_points = sides.starts[loose]
         """A point of each segment that bounds nothing."""
@@ -76,9 +76,9 @@ class Faces:
         return np.asarray(self.shells[np.nan_to_num(depths[self.shells], posinf=1) % 2 == 1])
 
     def rings(self, face: int) -> list[tuple[Floats, Bytes]]:
-        """Points and links of the outer ring, counter-clockwise, and then of the holes."""
+        """Points and segment types of the outer ring, counter-clockwise, and then of the holes."""
         spans = (slice(*self._starts[ring : ring + 2]) for ring in self._rings_of(face))
-        return [(self._points[self._indices[span]], self._links[span]) for span in spans]
+        return [(self._points[self._indices[span]], self._segment_types[span]) for span in spans]
 
     def flaw(self, face: int) -> tuple[float, float] | None:
         """Where a GIS would find the face invalid."""
@@ -105,16 +105,16 @@ class Faces:
         return np.add.reduceat(x0 * y1 - x1 * y0 + bulges, bounds[:-1]) / 2
 
     def _lay_out(self) -> None:
-        """The rings' points and links, and their stroked outlines."""
+        """The rings' points and segment types, and their stroked outlines."""
         sides, chosen = self._sides, self._ring_sides
         indices = np.column_stack([sides.starts, sides.middles, sides.ends])[chosen]
         is_first = np.zeros(len(chosen), dtype=bool)
         is_first[self._ring_starts[:-1]] = True
         is_arc = indices[:, 1] >= 0
         used = np.column_stack([is_first, is_arc, np.ones_like(is_arc)])
-        links = np.tile(np.array([START, ARC_MIDDLE, STRAIGHT], np.uint8), (len(chosen), 1))
-        links[is_arc, 2] = ARC_END
-        self._indices, self._links = indices[used], links[used]
+        segment_types = np.tile(np.array([START, ARC_MIDDLE, STRAIGHT], np.uint8), (len(chosen), 1))
+        segment_types[is_arc, 2] = ARC_END
+        self._indices, self._segment_types = indices[used], segment_types[used]
         self._starts = offsets_of(used.sum(axis=1))[self._ring_starts]
         count = len(self._areas)
         lines = Shapes(
@@ -124,11 +124,11 @@ class Faces:
             np.zeros(count, np.uint8),
         )
         plane = self._points[self._indices, :2]
-        stroked, starts, _, _ = stroke_shapes(plane, self._links, lines, _STROKE_TOLERANCE)
-        ranks = np.repeat(np.arange(count), np.diff(starts))
+        stroked, starts, _, _ = stroke_shapes(plane, self._segment_types, lines, _STROKE_TOLERANCE)
+        owners = np.repeat(np.arange(count), np.diff(starts))
         self._outlines = np.empty(0, object)
         if count:
-            rings = shapely.linearrings(stroked, indices=ranks)
+            rings = shapely.linearrings(stroked, indices=owners)
             self._outlines = np.asarray(shapely.polygons(rings), dtype=object)
 
     def _assign_rings(self, walks: Ints) -> Ints:
@@ -141,21 +141,23 @@ class Faces:
         # Outlines of islands, where their owner has more than them.
         islands = np.flatnonzero((faces < 0) & (np.bincount(self.owners)[self.owners] > 2))
         inner = shapely.point_on_surface(self._outlines[islands])
-        ranks, shells = self._tree.query(inner)
+        indices, shells = self._tree.query(inner)
         shells = self.shells[shells]
-        is_larger = self._areas[shells] > -self._areas[islands[ranks]] * (1 + 1e-9)
-        fits = is_larger & (self.owners[shells] == self.owners[islands[ranks]])
+        is_larger = self._areas[shells] > -self._areas[islands[indices]] * (1 + 1e-9)
+        fits = is_larger & (self.owners[shells] == self.owners[islands[indices]])
         points = np.column_stack([shapely.get_x(inner), shapely.get_y(inner)])
-        faces[islands] = self._smallest(points, ranks[fits], shells[fits])
+        faces[islands] = self._smallest(points, indices[fits], shells[fits])
         return faces
 
-    def _smallest(self, points: Floats, ranks: Ints, shells: Ints) -> Ints:
+    def _smallest(self, points: Floats, indices: Ints, shells: Ints) -> Ints:
         """For each point, the smallest of its candidates that holds it."""
         shapely.prepare(self._outlines[shells])
-        holds = shapely.intersects_xy(self._outlines[shells], points[ranks, 0], points[ranks, 1])
+        holds = shapely.intersects_xy(
+            self._outlines[shells], points[indices, 0], points[indices, 1]
+        )
         order = np.flatnonzero(holds)[np.argsort(-self._areas[shells[holds]], kind="stable")]
         found = np.full(len(points), -1)
-        found[ranks[order]] = shells[order]
+        found[indices[order]] = shells[order]
         return found
 
 
@@ -171,10 +173,10 @@ def _numbered(*columns: np.ndarray) -> tuple[Ints, Ints]:
     return numbers, order[is_new]
 
 
-def _sides_of(points: Floats, links: Bytes, owners: Ints) -> _Sides:
+def _sides_of(points: Floats, segment_types: Bytes, owners: Ints) -> _Sides:
     nodes, _ = _numbered(points[:, 1], points[:, 0], owners)
-    ends = np.flatnonzero((links == STRAIGHT) | (links == ARC_END))
-    is_arc = links[ends] == ARC_END
+    ends = np.flatnonzero((segment_types == STRAIGHT) | (segment_types == ARC_END))
+    is_arc = segment_types[ends] == ARC_END
     starts, middles = ends - 1 - is_arc, np.where(is_arc, ends - 1, -1)
     first, last, via = nodes[starts], nodes[ends], np.where(is_arc, nodes[middles], -1)
     _, distinct = _numbered(np.minimum(first, last), np.maximum(first, last), via)

@@ -7,10 +7,12 @@ from itertools import groupby
 
 import pyarrow as pa
 
-from triframe.pipeline.batch import Batch, Layer
-from triframe.pipeline.collector import Collector, Geometry
-from triframe.pipeline.run import Run
-from triframe.pipeline.stages import Reader
+from triframe.pipeline.declarations import ENCODING
+from triframe.pipeline.model.batch import Batch
+from triframe.pipeline.model.collector import Collector
+from triframe.pipeline.model.geometry.tree import Geometry
+from triframe.pipeline.model.layer import Layer
+from triframe.pipeline.stages import Reader, Run
 from triframe.readers.interlis.precision import warn_if_too_fine
 from triframe.readers.itf import values
 from triframe.readers.itf.geometry import Column, Polygons
@@ -65,10 +67,10 @@ class ItfFeatureReader(Reader):
 
     def _batches(self, run: Run) -> Iterator[Batch]:
         polygons = [
-            (name, rank, edge_table(name, schema.table, rank))
+            (name, index, edge_table(name, schema.table, index))
             for name, schema in self._schemas.items()
-            for rank in schema.table.ranks(Kind.SURFACE, Kind.AREA)
-            if rank in schema.layers
+            for index in schema.table.indices(Kind.SURFACE, Kind.AREA)
+            if index in schema.layers
         ]
         to_hold = {table for name, _, edges in polygons for table in (name, edges)}
         for _, origins in groupby(self._source.origins(), lambda origin: origin.section.basket):
@@ -84,30 +86,30 @@ class ItfFeatureReader(Reader):
                     held[name].extend(rows)
                 elif name in to_hold:
                     held[name] = rows
-            for name, rank, edges in polygons:
+            for name, index, edges in polygons:
                 if name in held:
                     schema = self._schemas[name]
-                    geometries = _polygons(schema, rank, held[name], held.get(edges), run)
-                    yield from _collect(schema, rank, held[name].fields, geometries, run)
+                    geometries = _polygons(schema, index, held[name], held.get(edges), run)
+                    yield from _collect(schema, index, held[name].fields, geometries, run)
 
     def _plain_batches(self, schema: TableSchema, rows: _Rows, run: Run) -> Iterator[Batch]:
-        for rank, layer in schema.layers.items():
-            if rank is None:
-                yield from _collect(schema, rank, rows.fields, [None] * len(rows.fields), run)
-            elif rank in schema.table.ranks(Kind.POINT, Kind.POLYLINE):
-                geometries = Column(rows.points, rank).geometries(layer)
-                yield from _collect(schema, rank, rows.fields, geometries, run)
-        for rank, layer in schema.inner_points.items():
-            geometries = Column(rows.points, rank).geometries(layer)
-            yield from _collect(schema, rank, rows.fields, geometries, run, layer)
+        for index, layer in schema.layers.items():
+            if index is None:
+                yield from _collect(schema, index, rows.fields, [None] * len(rows.fields), run)
+            elif index in schema.table.indices(Kind.POINT, Kind.POLYLINE):
+                geometries = Column(rows.points, index).geometries(layer)
+                yield from _collect(schema, index, rows.fields, geometries, run)
+        for index, layer in schema.inner_points.items():
+            geometries = Column(rows.points, index).geometries(layer)
+            yield from _collect(schema, index, rows.fields, geometries, run, layer)
 
     def _fields(self, name: TableName, origin: Origin, run: Run) -> pa.Table:
         layouts, schema = self._source.layouts, self._schemas[name]
         columns = [column_text(origin, 0, layouts)]
-        for rank, type_ in schema.types.items():
-            attribute = schema.table.attributes[rank]
+        for index, type_ in schema.types.items():
+            attribute = schema.table.attributes[index]
             text, domain = (
-                column_text(origin, schema.table.columns[rank], layouts),
+                column_text(origin, schema.table.columns[index], layouts),
                 attribute.domain,
             )
             if domain.kind == Kind.ENUMERATION:
@@ -118,7 +120,7 @@ class ItfFeatureReader(Reader):
                     )
             elif (
                 domain.kind == Kind.TEXT
-                and not (self.options.encoding or run.findings.counts["encoding-doubtful"])
+                and not (self.options[ENCODING] or run.findings.counts["encoding-doubtful"])
                 and values.looks_like_dos(text)
             ):
                 message = f"{attribute.name} looks like DOS text; if so, add --encoding cp850"
@@ -128,8 +130,8 @@ class ItfFeatureReader(Reader):
 
     def _report_widened(self, run: Run) -> None:
         for name, schema in self._schemas.items():
-            for rank, type_ in schema.types.items():
-                attribute = schema.table.attributes[rank]
+            for index, type_ in schema.types.items():
+                attribute = schema.table.attributes[index]
                 if type_ != values.declared_type(attribute.domain):
                     kind = "text" if type_ == pa.string() else "decimal numbers"
                     message = f"not all values of {attribute.name} fit its type, so it holds {kind}"
@@ -137,12 +139,12 @@ class ItfFeatureReader(Reader):
 
 
 def _polygons(
-    schema: TableSchema, rank: int, rows: _Rows, edges: _Rows | None, run: Run
+    schema: TableSchema, index: int, rows: _Rows, edges: _Rows | None, run: Run
 ) -> Iterator[Geometry | None]:
-    builder = Polygons(schema.layers[rank], rows.fields[ID_FIELD].to_pylist(), run.findings)
+    builder = Polygons(schema.layers[index], rows.fields[ID_FIELD].to_pylist(), run.findings)
     lines = Column(edges.points, len(edges.table.attributes) - 1) if edges else Column([], 0)
-    if schema.table.attributes[rank].domain.kind == Kind.AREA:
-        return builder.of_area(lines, Column(rows.points, rank))
+    if schema.table.attributes[index].domain.kind == Kind.AREA:
+        return builder.of_area(lines, Column(rows.points, index))
     if edges is None or edges.fields.num_columns < 2:
         return builder.of_surface(lines, [""] * len(lines.sizes))
     return builder.of_surface(lines, edges.fields[1].to_pylist())
@@ -150,19 +152,19 @@ def _polygons(
 
 def _collect(
     schema: TableSchema,
-    rank: int | None,
+    index: int | None,
     fields: pa.Table,
     geometries: Iterable[Geometry | None],
     run: Run,
     layer: Layer | None = None,
 ) -> Iterator[Batch]:
     """A table's first layer has every row; the others have those with their geometry."""
-    layer = layer or schema.layers[rank]
+    layer = layer or schema.layers[index]
     fields, ids = fields.select(layer.schema.names), fields[ID_FIELD].to_pylist()
     has_all = layer is next(iter(schema.layers.values()))
     decimals = None
-    if rank is not None:
-        decimals = decimals_for(schema.table.attributes[rank].domain, run.routes.get(layer.name))
+    if index is not None:
+        decimals = decimals_for(schema.table.attributes[index].domain, run.routes.get(layer.name))
     collector, taken = Collector(replace(layer, load_schema=None), decimals=decimals), []
     for row, geometry in enumerate(geometries):
         if has_all or geometry is not None:

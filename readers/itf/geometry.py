@@ -5,11 +5,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from triframe.pipeline import shapes
-from triframe.pipeline.arrays import Bytes, Floats, offsets_of
-from triframe.pipeline.batch import Layer
-from triframe.pipeline.collector import Geometry, curve
-from triframe.pipeline.findings import Findings, Severity
+from triframe.pipeline.model.codes import Severity
+from triframe.pipeline.model.findings import Findings
+from triframe.pipeline.model.geometry import shapes
+from triframe.pipeline.model.geometry.tree import Geometry, curve
+from triframe.pipeline.model.layer import Layer
+from triframe.pipeline.support.arrays import Bytes, Floats, offsets_of
 from triframe.readers.itf.faces import Faces
 from triframe.readers.itf.points import Points
 
@@ -19,15 +20,19 @@ Position = tuple[float, float]
 class Column:
     """The points of one attribute, over the rows of one or more sections."""
 
-    def __init__(self, parts: Sequence[Points], rank: int) -> None:
-        values, links, sizes = [np.empty((0, 3))], [np.empty(0, np.uint8)], [np.empty(0, np.int64)]
+    def __init__(self, parts: Sequence[Points], index: int) -> None:
+        values, segment_types, sizes = (
+            [np.empty((0, 3))],
+            [np.empty(0, np.uint8)],
+            [np.empty(0, np.int64)],
+        )
         for part in parts:
-            chosen = part.ranks == rank
+            chosen = part.indices == index
             lacking = ((0, 0), (0, 3 - part.values.shape[1]))
             values.append(np.pad(part.values[chosen], lacking, constant_values=np.nan))
-            links.append(part.links[chosen])
+            segment_types.append(part.segment_types[chosen])
             sizes.append(np.diff(offsets_of(chosen.astype(np.int64))[part.starts]))
-        self.values, self.links = np.concatenate(values), np.concatenate(links)
+        self.values, self.segment_types = np.concatenate(values), np.concatenate(segment_types)
         self.sizes = np.concatenate(sizes)
 
     def geometries(self, layer: Layer) -> Iterator[Geometry | None]:
@@ -37,7 +42,7 @@ class Column:
             elif layer.geometry == "Point":
                 yield Geometry(shapes.POINT, self.values[start:end].tolist())
             else:
-                line = _line(self.values[start:end], self.links[start:end])
+                line = _line(self.values[start:end], self.segment_types[start:end])
                 is_plain = layer.geometry == "CompoundCurve" and line.kind == shapes.LINE_STRING
                 yield Geometry(shapes.COMPOUND_CURVE, [line]) if is_plain else line
 
@@ -50,7 +55,9 @@ class Polygons:
 
     def of_area(self, edges: Column, inner: Column) -> Iterator[Geometry | None]:
         """Each row takes the face around its inner point."""
-        faces = Faces(edges.values, edges.links, np.zeros(len(edges.links), np.int64))
+        faces = Faces(
+            edges.values, edges.segment_types, np.zeros(len(edges.segment_types), np.int64)
+        )
         self._report_loose(faces, edges, lambda point: None)
         found = np.full(len(self._ids), -1)
         found[inner.sizes > 0] = faces.around(inner.values)
@@ -75,8 +82,8 @@ class Polygons:
         if len(rows) < count:
             self._report("polygon-not-built", "ids repeat; their last row takes all the edges")
         owners = np.repeat(owners, edges.sizes)
-        links = np.where(owners == count, np.uint8(shapes.START), edges.links)
-        faces = Faces(edges.values, links, owners)
+        segment_types = np.where(owners == count, np.uint8(shapes.START), edges.segment_types)
+        faces = Faces(edges.values, segment_types, owners)
         self._report_loose(faces, edges, lambda point: int(owners[point]))
         parts: dict[int, list[int]] = {}
         for face in faces.enclosed().tolist():
@@ -97,7 +104,7 @@ class Polygons:
             message = "its edges cross or overlap here, so a GIS will call the polygon invalid"
             self._report("polygon-invalid", message, row, flaw)
         kind = shapes.POLYGON if self._layer.geometry == "Polygon" else shapes.CURVE_POLYGON
-        return Geometry(kind, [_line(points, links) for points, links in rings])
+        return Geometry(kind, [_line(points, segment_types) for points, segment_types in rings])
 
     def _report_loose(
         self, faces: Faces, edges: Column, row_of: Callable[[int], int | None]
@@ -124,8 +131,8 @@ class Polygons:
         )
 
 
-def _line(points: Floats, links: Bytes) -> Geometry:
-    return curve(points.tolist(), links.tolist())
+def _line(points: Floats, segment_types: Bytes) -> Geometry:
+    return curve(points.tolist(), segment_types.tolist())
 
 
 def _at(points: Floats, point: int) -> Position:

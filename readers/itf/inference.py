@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from triframe.pipeline.arrays import Ints, Mask
-from triframe.pipeline.frames import LV03, LV95, lies_in
-from triframe.pipeline.numbers import parse_numbers
+from triframe.pipeline.model.frames import LV03, LV95, lies_in
+from triframe.pipeline.support.arrays import Ints, Mask
+from triframe.pipeline.support.numbers import parse_numbers
 from triframe.readers.itf.model import Attribute, Domain, Kind, ModelError, Table
 from triframe.readers.itf.records import ELIN, STPT, Records
 from triframe.readers.itf.transfer import Section, TableName
@@ -62,7 +62,7 @@ class Survey:
         found, inferred = self.tables[name], self.point_columns(name)
         return (
             found.width == table.width
-            and found.lines <= len(table.ranks(Kind.POLYLINE))
+            and found.lines <= len(table.indices(Kind.POLYLINE))
             and set(inferred) <= set(table.point_columns)
             and all(2 * found.swiss[at] >= found.defined[at] for at in table.point_columns)
         )
@@ -76,7 +76,7 @@ class Survey:
             for column in range(1, found.width)
             if column - 1 not in points
         ]
-        lines = [Attribute(f"line{rank + 1}", _LINE) for rank in range(found.lines)]
+        lines = [Attribute(f"line{index + 1}", _LINE) for index in range(found.lines)]
         return Table((*attributes, *lines), is_inferred=True)
 
 

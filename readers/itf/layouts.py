@@ -4,11 +4,12 @@ from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
-from triframe.pipeline.frames import LV03, LV95
+from triframe.pipeline.model.frames import LV03, LV95
 from triframe.pipeline.options import Options
-from triframe.pipeline.run import Run
-from triframe.pipeline.text import decode_file
+from triframe.pipeline.stages import Run
+from triframe.pipeline.support.text import decode_file
 from triframe.readers.interlis.catalogue import Catalogue, model_text
+from triframe.readers.interlis.declarations import INFER_POINTS
 from triframe.readers.itf.inference import Survey, survey_of
 from triframe.readers.itf.model import Attribute, Coding, Domain, Kind, Model, ModelError, Table
 from triframe.readers.itf.model_parser import parse_model
@@ -20,7 +21,7 @@ _INFER = "or let --infer-points find the coordinates from the rows."
 
 class Layouts:
     def __init__(self, path: Path, options: Options) -> None:
-        self._path, self.options, self._infers = path, options, options.infer_points
+        self._path, self.options, self._infers = path, options, options[INFER_POINTS]
         self.catalogue = Catalogue(path, options)
         self._models: dict[str, Model | None] = {}
         self.tables: dict[TableName, Table] = {}

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from triframe.pipeline.errors import InputError
-from triframe.pipeline.frames import Frame, lies_in
+from triframe.pipeline.model.errors import InputError
+from triframe.pipeline.model.frames import Frame, lies_in
 
 
 class ModelError(InputError):
@@ -89,12 +89,12 @@ class Table:
     def width(self) -> int:
         return self.columns[-1]
 
-    def ranks(self, *kinds: Kind) -> list[int]:
-        return [rank for rank, item in enumerate(self.attributes) if item.domain.kind in kinds]
+    def indices(self, *kinds: Kind) -> list[int]:
+        return [index for index, item in enumerate(self.attributes) if item.domain.kind in kinds]
 
     @property
     def point_columns(self) -> list[int]:
-        return [self.columns[rank] for rank in self.ranks(Kind.POINT, Kind.AREA)]
+        return [self.columns[index] for index in self.indices(Kind.POINT, Kind.AREA)]
 
     @property
     def geometries(self) -> list[Domain]:

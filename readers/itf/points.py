@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from triframe.pipeline.arrays import Bytes, Floats, Ints, Mask
-from triframe.pipeline.errors import InputError
-from triframe.pipeline.jit import kernel
-from triframe.pipeline.numbers import LARGEST_NUMBER, parse_number
-from triframe.pipeline.shapes import ARC_END, ARC_MIDDLE, START, STRAIGHT
+from triframe.pipeline.model.errors import InputError
+from triframe.pipeline.model.geometry.shapes import ARC_END, ARC_MIDDLE, START, STRAIGHT
+from triframe.pipeline.support.arrays import Bytes, Floats, Ints, Mask
+from triframe.pipeline.support.jit import kernel
+from triframe.pipeline.support.numbers import LARGEST_NUMBER, parse_number
 from triframe.readers.itf.model import Kind, Table
 from triframe.readers.itf.records import ARCP, ELIN, OBJE, STPT, Offsets
 from triframe.readers.itf.transfer import Section
@@ -27,21 +27,23 @@ class Points:
     values: Floats
     """With a third column only if a point has a height."""
     starts: Ints
-    links: Bytes
+    segment_types: Bytes
     words: Offsets
     """The word of each point's east; north and height follow it."""
     has_height: Mask
     """Whether there is a word for it, if only an undefined one."""
-    ranks: Offsets
+    indices: Offsets
     """The attribute that each point belongs to."""
 
 
 def read_points(section: Section, table: Table, undefined: int) -> Points:
     records, first, stop = section.records, int(section.rows[0]), int(section.rows[-1])
-    ranks = table.ranks(Kind.POINT, Kind.AREA)
-    slots = [(rank, table.columns[rank], table.width_of(table.attributes[rank])) for rank in ranks]
+    indices = table.indices(Kind.POINT, Kind.AREA)
+    slots = [
+        (index, table.columns[index], table.width_of(table.attributes[index])) for index in indices
+    ]
     most = int(records.firsts[stop] - records.firsts[first]) // 2
-    values, links = np.empty((most, 3)), np.empty(most, np.uint8)
+    values, segment_types = np.empty((most, 3)), np.empty(most, np.uint8)
     words, owners = np.empty(most, np.int32), np.empty(most, np.int32)
     starts, has_height = np.empty(len(section) + 1, np.int64), np.empty(most, np.bool_)
     count, fault, record, word = _load(
@@ -51,14 +53,14 @@ def read_points(section: Section, table: Table, undefined: int) -> Points:
         table.width,
         undefined,
         np.array(slots, np.int64).reshape(-1, 3),
-        np.array(table.ranks(Kind.POLYLINE), np.int64),
-        (values, starts, links, words, has_height, owners),
+        np.array(table.indices(Kind.POLYLINE), np.int64),
+        (values, starts, segment_types, words, has_height, owners),
     )
     if fault:
         raise _fault(section, table, fault, record, word)
     starts[-1], has_height = count, has_height[:count]
     values = np.ascontiguousarray(values[:count, : 3 if has_height.any() else 2])
-    return Points(values, starts, links[:count], words[:count], has_height, owners[:count])
+    return Points(values, starts, segment_types[:count], words[:count], has_height, owners[:count])
 
 
 def _fault(section: Section, table: Table, fault: int, record: int, word: int) -> InputError:
@@ -67,7 +69,7 @@ def _fault(section: Section, table: Table, fault: int, record: int, word: int) -
     if fault == _WRONG_WIDTH:
         cause = f"it has {found - 1} values after its id instead of {table.width - 1}"
     elif fault == _TOO_MANY_LINES:
-        cause = f"it has more lines than the {len(table.ranks(Kind.POLYLINE))} declared"
+        cause = f"it has more lines than the {len(table.indices(Kind.POLYLINE))} declared"
     elif fault == _WRONG_AXES:
         cause = f"a vertex has two or three coordinates, not {found}"
     else:
@@ -85,7 +87,7 @@ def _load(
     width: int,
     undefined: int,
     slots: Ints,
-    line_ranks: Ints,
+    line_indices: Ints,
     target: tuple[Floats, Ints, Bytes, Offsets, Mask, Offsets],
 ) -> tuple[int, int, int, int]:
     """Returns the count of points, and a fault with its record and word.
@@ -93,7 +95,7 @@ def _load(
     Each of the `slots` is a point within a row: its attribute, first column and count of axes.
     """
     text, kinds, firsts, word_starts, word_ends = source
-    values, starts, links, words, has_height, ranks = target
+    values, starts, segment_types, words, has_height, indices = target
     count = row = line = 0
     for record in range(first, stop):
         kind, found = kinds[record], firsts[record + 1] - firsts[record]
@@ -102,7 +104,7 @@ def _load(
                 return count, _WRONG_WIDTH, record, 0
             starts[row] = count
             row, line = row + 1, 0
-        elif line == len(line_ranks):
+        elif line == len(line_indices):
             # Some exporters close every row with ELIN.
             if kind != ELIN:
                 return count, _TOO_MANY_LINES, record, 0
@@ -115,9 +117,9 @@ def _load(
         for slot in range(len(slots) if kind == OBJE else 1):
             word, axes, link = np.int64(firsts[record]), np.int64(found), START
             if kind == OBJE:
-                ranks[count], word, axes = slots[slot, 0], word + slots[slot, 1], slots[slot, 2]
+                indices[count], word, axes = slots[slot, 0], word + slots[slot, 1], slots[slot, 2]
             else:
-                ranks[count] = line_ranks[line]
+                indices[count] = line_indices[line]
                 if kind == ARCP:
                     link = ARC_MIDDLE
                 elif kind != STPT:
@@ -132,7 +134,7 @@ def _load(
                     missing += (axis + 1) * (axis < 2)
                 values[count, axis] = value
             if missing == 0:
-                links[count], words[count], has_height[count] = link, word, axes == 3
+                segment_types[count], words[count], has_height[count] = link, word, axes == 3
                 count += 1
             elif missing < 3 or kind != OBJE:
                 return count, _NO_NUMBER, record, int(word + (missing == 2))

@@ -1,20 +1,22 @@
 """The ITF reader."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
 
 import numpy as np
 
-from triframe.pipeline.arrays import Floats, Ints
-from triframe.pipeline.batch import Batch, Layer, LazyNames
-from triframe.pipeline.frames import millimetre_decimals
-from triframe.pipeline.inventory import LayerSummary
+from triframe.pipeline.declarations import ENCODING
+from triframe.pipeline.model.batch import Batch, LazyNames
+from triframe.pipeline.model.frames import millimetre_decimals
+from triframe.pipeline.model.layer import Layer
+from triframe.pipeline.model.route import Route
+from triframe.pipeline.model.summary import LayerSummary
 from triframe.pipeline.options import Options
-from triframe.pipeline.route import Route
-from triframe.pipeline.run import Run
-from triframe.pipeline.stages import Reader
+from triframe.pipeline.stages import Reader, Run
+from triframe.pipeline.support.arrays import Floats, Ints
+from triframe.readers.interlis.declarations import INFER_POINTS, MODEL_DIRS
 from triframe.readers.interlis.precision import warn_if_too_fine
 from triframe.readers.itf.layouts import Layouts
 from triframe.readers.itf.model import Domain, ModelError, Table
@@ -35,6 +37,7 @@ class ItfReader(Reader):
     """An INTERLIS 1 transfer as one layer, whose features are the rows of all its tables."""
 
     format = "itf"
+    accepts = (ENCODING, MODEL_DIRS, INFER_POINTS)
     suffixes = (".itf",)
     reads_ahead = True
 
@@ -66,7 +69,7 @@ class ItfReader(Reader):
                 layer=self.path.stem,
                 points=points.values,
                 starts=points.starts,
-                links=points.links,
+                segment_types=points.segment_types,
                 ids=LazyNames(len(section), partial(_row_id, section)),
                 classes=[str(section.name)] * len(section),
                 origin=origin,
@@ -81,11 +84,11 @@ class ItfReader(Reader):
         try:
             return self._inventory(run)
         except ModelError as error:
-            if self.options.infer_points:
+            if self.options[INFER_POINTS]:
                 raise
             message = f"{error.cause}; points within rows are inferred, or left out"
             run.findings.add("model-unusable", message)
-        guessing = ItfReader(self.path, replace(self.options, infer_points=True))
+        guessing = ItfReader(self.path, self.options.updated({"infer_points": True}))
         try:
             return guessing._inventory(run)
         except ModelError:
@@ -154,11 +157,11 @@ def decimals_for(domain: Domain, route: Route | None) -> int | None:
 
 def _decimals(origin: Origin, route: Route | None) -> int | Ints | None:
     each = {
-        rank: decimals_for(item.domain, route)
-        for rank, item in enumerate(origin.table.attributes)
+        index: decimals_for(item.domain, route)
+        for index, item in enumerate(origin.table.attributes)
         if item.domain.is_geometry
     }
     if len(set(each.values())) < 2:
         return next(iter(each.values()), None)
-    by_rank = np.array([each.get(rank, 0) for rank in range(len(origin.table.attributes))])
-    return np.asarray(by_rank[origin.points.ranks], np.int64)
+    by_index = np.array([each.get(index, 0) for index in range(len(origin.table.attributes))])
+    return np.asarray(by_index[origin.points.indices], np.int64)

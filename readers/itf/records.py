@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from triframe.pipeline.arrays import Bytes, Ints, Mask
-from triframe.pipeline.errors import InputError
-from triframe.pipeline.jit import inline, kernel
+from triframe.pipeline.model.errors import InputError
+from triframe.pipeline.support.arrays import Bytes, Ints, Mask
+from triframe.pipeline.support.jit import inline, kernel
 
 Offsets = NDArray[np.int32]
 

@@ -7,9 +7,10 @@ from dataclasses import dataclass, field
 import numpy as np
 import pyarrow as pa
 
-from triframe.pipeline.arrays import Floats
-from triframe.pipeline.batch import Layer
-from triframe.pipeline.shapes import ARC_MIDDLE
+from triframe.pipeline.declarations import ENCODING
+from triframe.pipeline.model.geometry.shapes import ARC_MIDDLE
+from triframe.pipeline.model.layer import Layer
+from triframe.pipeline.support.arrays import Floats
 from triframe.readers.itf import values
 from triframe.readers.itf.layouts import Layouts
 from triframe.readers.itf.model import Kind, Table
@@ -28,7 +29,7 @@ _GEOMETRIES = {
 
 @dataclass
 class TableSchema:
-    """What all rows of a table hold. Attributes go by their rank."""
+    """What all rows of a table hold. Attributes go by their index."""
 
     table: Table
     types: dict[int, pa.DataType]
@@ -40,12 +41,12 @@ class TableSchema:
     inner_points: dict[int, Layer] = field(default_factory=dict)
 
     def fields(self) -> pa.Schema:
-        named = [(self.table.attributes[rank].name, type_) for rank, type_ in self.types.items()]
+        named = [(self.table.attributes[index].name, type_) for index, type_ in self.types.items()]
         return pa.schema([(ID_FIELD, pa.string()), *named])
 
 
-def edge_table(name: TableName, table: Table, rank: int) -> TableName:
-    return name._replace(table=f"{name.table}_{table.attributes[rank].name}")
+def edge_table(name: TableName, table: Table, index: int) -> TableName:
+    return name._replace(table=f"{name.table}_{table.attributes[index].name}")
 
 
 def column_text(origin: Origin, column: int, layouts: Layouts) -> pa.Array:
@@ -53,7 +54,7 @@ def column_text(origin: Origin, column: int, layouts: Layouts) -> pa.Array:
     assert section.name is not None
     undefined = layouts.coding(section.name.model).undefined if column else -1
     words = section.id_words + column
-    return values.words_as_text(section.records, words, undefined, layouts.options.encoding)
+    return values.words_as_text(section.records, words, undefined, layouts.options[ENCODING])
 
 
 def schemas_of(
@@ -66,17 +67,19 @@ def schemas_of(
             continue
         if name not in schemas:
             plain = (item for item in enumerate(table.attributes) if not item[1].domain.is_geometry)
-            types = {rank: values.declared_type(item.domain) for rank, item in plain}
+            types = {index: values.declared_type(item.domain) for index, item in plain}
             schemas[name] = TableSchema(table, types)
         schema = schemas[name]
-        for rank, type_ in schema.types.items():
+        for index, type_ in schema.types.items():
             if type_ != pa.string():
-                text = column_text(origin, table.columns[rank], layouts)
-                schema.types[rank] = values.fitting_type(text, type_)
-        schema.used.update(np.unique(points.ranks).tolist())
-        schema.with_arcs.update(np.unique(points.ranks[points.links == ARC_MIDDLE]).tolist())
+                text = column_text(origin, table.columns[index], layouts)
+                schema.types[index] = values.fitting_type(text, type_)
+        schema.used.update(np.unique(points.indices).tolist())
+        schema.with_arcs.update(
+            np.unique(points.indices[points.segment_types == ARC_MIDDLE]).tolist()
+        )
         heights = ~np.isnan(points.values[:, 2:]).all(axis=1)
-        schema.with_heights.update(np.unique(points.ranks[heights]).tolist())
+        schema.with_heights.update(np.unique(points.indices[heights]).tolist())
     # Namesakes in several models are numbered, since a model's name changes with the frame.
     seen: Counter[str] = Counter()
     for name in schemas:
@@ -91,26 +94,26 @@ def _add_layers(
 ) -> None:
     schema = schemas[name]
     table, fields = schema.table, schema.fields()
-    for rank in table.ranks(*_GEOMETRIES):
-        attribute = table.attributes[rank]
-        source, source_rank = schema, rank
+    for index in table.indices(*_GEOMETRIES):
+        attribute = table.attributes[index]
+        source, source_rank = schema, index
         if attribute.domain.kind in (Kind.SURFACE, Kind.AREA):
-            source = schemas.get(edge_table(name, table, rank), TableSchema(table, {}))
+            source = schemas.get(edge_table(name, table, index), TableSchema(table, {}))
             source_rank = len(source.table.attributes) - 1
         if not schema.layers or source_rank in source.used:
-            schema.layers[rank] = Layer(
+            schema.layers[index] = Layer(
                 name=f"{title}.{attribute.name}" if schema.layers else title,
                 sample=sample,
                 geometry=_GEOMETRIES[attribute.domain.kind][source_rank in source.with_arcs],
                 has_z=source_rank in source.with_heights,
                 geometry_column=attribute.name,
             ).with_schema(fields)
-        if attribute.domain.kind == Kind.AREA and rank in schema.used:
-            schema.inner_points[rank] = Layer(
+        if attribute.domain.kind == Kind.AREA and index in schema.used:
+            schema.inner_points[index] = Layer(
                 name=f"{title}.{attribute.name}.InnerPoint",
                 sample=sample,
                 geometry="Point",
-                has_z=rank in schema.with_heights,
+                has_z=index in schema.with_heights,
                 geometry_column=attribute.name,
             ).with_schema(pa.schema([(ID_FIELD, pa.string())]))
     if not schema.layers:

@@ -8,9 +8,9 @@ from typing import IO, NamedTuple
 
 import numpy as np
 
-from triframe.pipeline.arrays import Ints
-from triframe.pipeline.errors import InputError
-from triframe.pipeline.text import marked_encoding
+from triframe.pipeline.model.errors import InputError
+from triframe.pipeline.support.arrays import Ints
+from triframe.pipeline.support.text import marked_encoding
 from triframe.readers.itf import records as keywords
 from triframe.readers.itf.records import KEYWORDS, Records, count_lines, split_records
 

@@ -4,8 +4,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from triframe.pipeline.arrays import Ints, offsets_of
-from triframe.pipeline.text import decode_unmarked
+from triframe.pipeline.support.arrays import Ints, offsets_of
+from triframe.pipeline.support.text import decode_unmarked
 from triframe.readers.itf.model import Coding, Domain, Kind
 from triframe.readers.itf.records import Records
 
@@ -46,14 +46,14 @@ def typed(text: pa.Array, domain: Domain, type_: pa.DataType, coding: Coding) ->
     if domain.kind == Kind.TEXT:
         return pc.replace_substring(text, chr(coding.blank), " ")
     if domain.kind == Kind.ENUMERATION:
-        names = pa.array(domain.values, pa.string()).take(_ranks(text, domain))
+        names = pa.array(domain.values, pa.string()).take(_indices(text, domain))
         return pc.coalesce(names, text)
     return _cast(text, type_)
 
 
 def unknown_codes(text: pa.Array, domain: Domain) -> Ints:
     """The rows whose value is no code of the enumeration."""
-    unknown = pc.and_(text.is_valid(), _ranks(text, domain).is_null())
+    unknown = pc.and_(text.is_valid(), _indices(text, domain).is_null())
     return np.flatnonzero(unknown.to_numpy(zero_copy_only=False))
 
 
@@ -61,7 +61,7 @@ def looks_like_dos(text: pa.Array) -> bool:
     return bool(pc.any(pc.match_substring_regex(text, _DOS_LETTERS)).as_py())
 
 
-def _ranks(text: pa.Array, domain: Domain) -> pa.Array:
+def _indices(text: pa.Array, domain: Domain) -> pa.Array:
     codes = pa.array([str(code) for code in range(len(domain.values))])
     return pc.index_in(pc.replace_substring_regex(text, r"^0+(\d)", r"\1"), codes)
 

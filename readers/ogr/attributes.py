@@ -3,8 +3,8 @@
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from triframe.pipeline.errors import InputError
-from triframe.pipeline.text import decode_unmarked
+from triframe.pipeline.model.errors import InputError
+from triframe.pipeline.support.text import decode_unmarked
 
 _GEOMETRY_MARKS = (b"geoarrow.wkb", b"ogc.wkb")
 _DAY = r"^\d{4}-\d\d-\d\d"

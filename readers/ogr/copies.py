@@ -6,8 +6,8 @@ import shutil
 from collections.abc import Callable
 from pathlib import Path, PurePosixPath
 
-from triframe.pipeline.errors import InputError
-from triframe.pipeline.text import checked_encoding, marked_encoding
+from triframe.pipeline.model.errors import InputError
+from triframe.pipeline.support.text import codec_name, marked_encoding
 from triframe.readers.ogr import formats
 from triframe.readers.ogr.gdal import is_misread
 from triframe.readers.shapefile.fileset import open_archive, open_member
@@ -26,7 +26,7 @@ def readable(path: Path, encoding: str | None, scratch: Callable[[], Path]) -> P
     if path.is_dir():
         return shutil.copytree(path, scratch() / "data.gdb") if is_misread(path) else path
     parts = formats.existing_parts(path)
-    recodings = _recodings(parts, encoding and checked_encoding(encoding))
+    recodings = _recodings(parts, encoding and codec_name(encoding))
     if not recodings and not is_misread(path):
         return path
     main = scratch() / (re.sub("[!;?]", "_", path.stem) + path.suffix.lower())

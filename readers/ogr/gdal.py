@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 
-from triframe.pipeline.errors import InputError, TriframeError
+from triframe.pipeline.model.errors import InputError, TriframeError
 
 _LOCK = threading.RLock()
 # GDAL fetches what a file links to: a GeoJSON's CRS, a GML's schemas and xlinks. It has no

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 from xml.parsers import expat
 
-from triframe.pipeline.errors import InputError
+from triframe.pipeline.model.errors import InputError
 
 DEEPEST_NESTING = 200
 _NAMESPACE = "http://www.opengis.net/gml"

@@ -11,14 +11,15 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from triframe.pipeline.batch import Batch, Layer
-from triframe.pipeline.errors import InputError
-from triframe.pipeline.findings import Findings
-from triframe.pipeline.frames import WGS84
+from triframe.pipeline.declarations import ENCODING
+from triframe.pipeline.model.batch import Batch
+from triframe.pipeline.model.errors import InputError
+from triframe.pipeline.model.findings import Findings
+from triframe.pipeline.model.frames import WGS84
+from triframe.pipeline.model.geometry.shapes import KIND_NAMES
+from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.options import Options
-from triframe.pipeline.run import Run
-from triframe.pipeline.shapes import KIND_NAMES
-from triframe.pipeline.stages import Reader
+from triframe.pipeline.stages import Reader, Run
 from triframe.readers.ogr import copies, formats, omissions
 from triframe.readers.wkb_columns import batch_of, sampled
 
@@ -46,6 +47,9 @@ class _Source(NamedTuple):
 
 class OgrReader(Reader):
     """GeoJSON, FlatGeobuf, GML, MapInfo and File Geodatabase."""
+
+    accepts = (ENCODING,)
+    reads_folders = True
 
     def __init__(self, path: Path, options: Options) -> None:
         super().__init__(path, options)
@@ -77,6 +81,11 @@ class OgrReader(Reader):
         return formats.existing_parts(path)
 
     @classmethod
+    def is_trace(cls, member: Path) -> bool:
+        """ArcGIS keeps its locks inside the geodatabase, and lets nobody read them."""
+        return member.suffix.lower() == ".lock"
+
+    @classmethod
     def recognises(cls, path: Path) -> bool:
         """A .tab may also be tab-separated text, or place a raster."""
         if formats.format_of(path) is not formats.TAB:
@@ -92,20 +101,20 @@ class OgrReader(Reader):
     def _sources(self) -> list[_Source]:
         from triframe.readers.ogr.tables import Table, layer_names
 
-        path = copies.readable(self.path.absolute(), self.options.encoding, self._scratch)
+        path = copies.readable(self.path.absolute(), self.options[ENCODING], self._scratch)
         if self._format is formats.GML:
             self._geometries_in_file = omissions.count_gml_geometries(path)
         elif self._format is formats.GEOJSON:
             omissions.check_geojson(path)
-        tables = [Table(path, name, self.options.encoding) for name in layer_names(path)]
+        tables = [Table(path, name, self.options[ENCODING]) for name in layer_names(path)]
         if not tables:
             raise InputError("it holds no layer that can be read")
         if self._format is formats.MIF and tables[0].schema:
             _check_mid(formats.sidecar(path, ".mid"), tables[0].count)
         return [
-            _Source(f"{table.name}_{column}" if rank else table.name, table, rank)
+            _Source(f"{table.name}_{column}" if index else table.name, table, index)
             for table in tables
-            for rank, column in enumerate(table.geometry_columns or [""])
+            for index, column in enumerate(table.geometry_columns or [""])
         ]
 
     @cached_property

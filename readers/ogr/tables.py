@@ -10,10 +10,10 @@ import numpy as np
 import pyarrow as pa
 import pyogrio
 
-from triframe.pipeline.arrays import Ints
-from triframe.pipeline.crs import frame_of_wkt
-from triframe.pipeline.errors import InputError
-from triframe.pipeline.frames import WGS84, Frame, frame_of_epsg
+from triframe.pipeline.model.crs import frame_of_wkt
+from triframe.pipeline.model.errors import InputError
+from triframe.pipeline.model.frames import WGS84, Frame, frame_of_epsg
+from triframe.pipeline.support.arrays import Ints
 from triframe.readers.ogr import attributes, formats
 from triframe.readers.ogr.gdal import gdal
 from triframe.readers.wkb_columns import BATCH_ROWS
@@ -43,9 +43,9 @@ def layer_names(path: Path) -> list[str | None]:
     return names
 
 
-def _name_of_layer(path: Path, rank: int) -> str | None:
+def _name_of_layer(path: Path, index: int) -> str | None:
     try:
-        return str(pyogrio.read_info(path, layer=rank, **formats.GML.open_options)["layer_name"])
+        return str(pyogrio.read_info(path, layer=index, **formats.GML.open_options)["layer_name"])
     except pyogrio.errors.DataLayerError:
         return None
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from triframe.pipeline.arrays import Floats
-from triframe.pipeline.errors import InputError, UsageError, suggestion
-from triframe.pipeline.frames import LV03, LV95, Frame, lies_in
+from triframe.pipeline.model.errors import InputError, UsageError, suggestion
+from triframe.pipeline.model.frames import LV03, LV95, Frame, lies_in
+from triframe.pipeline.support.arrays import Floats
 
 _EAST = {"e", "east", "easting", "ost", "osten", "ostwert", "rechts", "rechtswert", "est", "rw"}
 _EAST |= {"lon", "long", "lng", "longitude", "laenge", "lange", "gkode"}

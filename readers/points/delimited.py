@@ -7,11 +7,12 @@ from itertools import islice
 
 import numpy as np
 
-from triframe.pipeline.arrays import Floats
-from triframe.pipeline.errors import InputError
-from triframe.pipeline.frames import LV03, LV95, frame_named, frame_of_points, lies_in
+from triframe.pipeline.model.errors import InputError
+from triframe.pipeline.model.frames import LV03, LV95, frame_named, frame_of_points, lies_in
 from triframe.pipeline.options import Options
+from triframe.pipeline.support.arrays import Floats
 from triframe.readers.points.columns import Sample, find_columns
+from triframe.readers.points.declarations import COLUMNS
 from triframe.readers.points.dialect import BLANKS, SAMPLE_ROWS, Cell, sniff
 from triframe.readers.points.head import split_head
 from triframe.readers.points.layout import RUN_ROWS, Row, Rows, SingleRows
@@ -40,7 +41,7 @@ class DelimitedLayout:
         values = np.array([row + [None] * (self._width - len(row)) for row in rows], dtype=float)
         sample = Sample(self._header, values.reshape(len(rows), self._width))
         frame = frame_named(options.from_frame) if options.from_frame else None
-        self._columns = find_columns(sample, options.columns, frame)
+        self._columns = find_columns(sample, options[COLUMNS], frame)
         chosen = self._columns.coordinates
         self._grid = frame_of_points(sample.values[:, chosen[:2]])
         self._others = [column for column in range(self._width) if column not in chosen]

@@ -8,7 +8,7 @@ from functools import cached_property
 from itertools import islice
 from typing import NamedTuple
 
-from triframe.pipeline.errors import InputError
+from triframe.pipeline.model.errors import InputError
 from triframe.readers.points import numbers
 from triframe.readers.points.source import TextSource
 

@@ -5,8 +5,8 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from triframe.pipeline.errors import InputError
-from triframe.pipeline.findings import Findings
+from triframe.pipeline.model.errors import InputError
+from triframe.pipeline.model.findings import Findings
 from triframe.readers.points.dialect import BLANKS, Dialect
 from triframe.readers.points.layout import Row
 

@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from triframe.pipeline.arrays import Floats, Mask
+from triframe.pipeline.support.arrays import Floats, Mask
 from triframe.readers.points.dialect import Cell, Dialect
 from triframe.readers.points.source import readable
 
@@ -54,7 +54,7 @@ class Rows(Protocol):
 
     def rows(self) -> Sequence[Row]: ...
 
-    def feature(self, rank: int) -> Row: ...
+    def feature(self, index: int) -> Row: ...
 
     def values(self) -> Sequence[Sequence[str]]:
         """Of each feature."""
@@ -71,8 +71,8 @@ class SingleRows:
     def rows(self) -> Sequence[Row]:
         return self._rows
 
-    def feature(self, rank: int) -> Row:
-        return self._features[rank]
+    def feature(self, index: int) -> Row:
+        return self._features[index]
 
     def values(self) -> Sequence[Sequence[str]]:
         return [row.values or () for row in self._features]

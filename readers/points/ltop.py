@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Sequence
 from itertools import islice
 
-from triframe.pipeline.errors import InputError
+from triframe.pipeline.model.errors import InputError
 from triframe.readers.points.dialect import BLANKS, SAMPLE_ROWS, Cell, Dialect
 from triframe.readers.points.layout import RUN_ROWS, Row, Rows, SingleRows
 from triframe.readers.points.source import TextSource

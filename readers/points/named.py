@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from triframe.pipeline.arrays import Floats
-from triframe.pipeline.blame import blaming
+from triframe.pipeline.declarations import ENCODING
+from triframe.pipeline.error_context import error_context
 from triframe.pipeline.options import Options
+from triframe.pipeline.support.arrays import Floats
 from triframe.readers.points.dialect import SAMPLE_ROWS, sniff
 from triframe.readers.points.head import split_head
 from triframe.readers.points.reader import PointListReader
@@ -31,7 +32,7 @@ class Cells(NamedTuple):
 
 
 def read_named_points(path: Path, options: Options) -> NamedPoints:
-    with blaming(path, None):
+    with error_context(path, None):
         layout = PointListReader(path, options).layout
         rows = [row for row in layout.rows() if row.position]
     points = np.array([row.position for row in rows]).reshape(-1, 2 + layout.has_heights)
@@ -39,8 +40,8 @@ def read_named_points(path: Path, options: Options) -> NamedPoints:
 
 
 def read_cells(path: Path, options: Options) -> Cells:
-    with blaming(path, None):
-        source = TextSource(path, options.encoding)
+    with error_context(path, None):
+        source = TextSource(path, options[ENCODING])
         dialect = sniff(source)
         records = list(source.records(dialect.goes_on))
     header, first = split_head(records[:SAMPLE_ROWS], dialect)

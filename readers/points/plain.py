@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from triframe.pipeline.arrays import Floats, Mask
+from triframe.pipeline.support.arrays import Floats, Mask
 from triframe.readers.points.dialect import BLANKS, COMMENT, Dialect
 from triframe.readers.points.doubts import SWISS_PAIR
 from triframe.readers.points.layout import Row
@@ -33,8 +33,8 @@ class PlainRows:
     def rows(self) -> Sequence[Row]:
         return [self.row_of(*record) for record in self.records]
 
-    def feature(self, rank: int) -> Row:
-        return self.row_of(*self.records[rank])
+    def feature(self, index: int) -> Row:
+        return self.row_of(*self.records[index])
 
     def values(self) -> Sequence[Sequence[str]]:
         return [self.values_of(text) for _, text in self.records]
@@ -79,6 +79,6 @@ class PlainPattern:
         pieces = list(zip(*rows, strict=True))
         if SWISS_PAIR.search("\n".join(map("".join, zip(*pieces[::3], strict=True)))):
             return None
-        columns = (" ".join(pieces[rank]).replace(self._mark, ".") for rank in self._numbers)
+        columns = (" ".join(pieces[index]).replace(self._mark, ".") for index in self._numbers)
         points = np.column_stack([list(map(float, column.split())) for column in columns])
         return PlainRows(records, pieces, self._numbers, points, row_of, values_of)

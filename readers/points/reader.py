@@ -8,14 +8,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from triframe.pipeline import shapes
-from triframe.pipeline.arrays import offsets_of
-from triframe.pipeline.batch import Batch, Layer, LazyNames
-from triframe.pipeline.errors import InputError, TriframeError
-from triframe.pipeline.frames import frame_of_points
+from triframe.pipeline.declarations import ENCODING
+from triframe.pipeline.model.batch import Batch, LazyNames
+from triframe.pipeline.model.errors import InputError, TriframeError
+from triframe.pipeline.model.frames import frame_of_points
+from triframe.pipeline.model.geometry import shapes
+from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.options import Options
-from triframe.pipeline.run import Run
-from triframe.pipeline.stages import Reader
+from triframe.pipeline.stages import Reader, Run
+from triframe.pipeline.support.arrays import offsets_of
+from triframe.readers.points.declarations import COLUMNS
 from triframe.readers.points.delimited import DelimitedLayout
 from triframe.readers.points.dialect import BLANKS, SAMPLE_ROWS, sniff
 from triframe.readers.points.doubts import refuse_lookalikes, report_doubts
@@ -31,11 +33,12 @@ class PointListReader(Reader):
     """Point lists: CSV, blank-separated text, and LTOP's $$PK and $$PE."""
 
     format = "points"
+    accepts = (ENCODING, COLUMNS)
     suffixes = (".csv", ".tsv", ".txt", ".asc", ".koo", ".xyz", ".pts", ".dat", ".ltop")
 
     @cached_property
     def source(self) -> TextSource:
-        return TextSource(self.path, self.options.encoding)
+        return TextSource(self.path, self.options[ENCODING])
 
     @cached_property
     def layout(self) -> Layout:
@@ -92,12 +95,12 @@ class PointListReader(Reader):
         import pyarrow as pa
 
         count, table = len(self.layout.fields), list(rows.values())
-        for rank, values in enumerate(table):
+        for index, values in enumerate(table):
             if len(values) > count:
                 if not count or self.layout.dialect.separator != BLANKS:
-                    place = f"line {rows.feature(rank).line}"
+                    place = f"line {rows.feature(index).line}"
                     raise InputError("the row has more cells than the others", place=place)
-                table[rank] = [*values[: count - 1], " ".join(values[count - 1 :])]
+                table[index] = [*values[: count - 1], " ".join(values[count - 1 :])]
         columns = ([readable(values[c]) or None for values in table] for c in range(count))
         return pa.table([pa.array(texts, pa.string()) for texts in columns], schema=self._schema())
 
@@ -111,8 +114,8 @@ class PointListReader(Reader):
             layer=self.path.stem,
             points=points,
             starts=starts,
-            links=np.full(len(points), shapes.START, np.uint8),
-            ids=LazyNames(len(rows.has_point), lambda rank: rows.feature(rank).id),
+            segment_types=np.full(len(points), shapes.START, np.uint8),
+            ids=LazyNames(len(rows.has_point), lambda index: rows.feature(index).id),
             shapes=shapes.Shapes(starts, kinds, np.ones(len(points), np.int64), dimensions),
             load_attributes=cache(lambda: self._attributes(rows)),
             origin=rows,

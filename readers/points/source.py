@@ -5,8 +5,8 @@ import io
 from collections.abc import Callable, Generator
 from pathlib import Path
 
-from triframe.pipeline.errors import InputError
-from triframe.pipeline.text import checked_encoding, marked_encoding
+from triframe.pipeline.model.errors import InputError
+from triframe.pipeline.support.text import codec_name, marked_encoding
 
 LONGEST_RECORD = 1 << 20
 
@@ -23,7 +23,7 @@ class TextSource:
         marked, self.mark = marked_encoding(head)
         if not marked and b"\0" in head:
             raise InputError("this is not a text file", path=path, place=f"byte {head.index(0)}")
-        self.encoding = marked or (checked_encoding(encoding) if encoding else self._guess())
+        self.encoding = marked or (codec_name(encoding) if encoding else self._guess())
         is_wide = self.encoding.startswith(("utf-16", "utf-32"))
         self.errors = "surrogatepass" if is_wide else "surrogateescape"
 

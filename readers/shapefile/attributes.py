@@ -4,9 +4,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from triframe.pipeline.arrays import Bytes
-from triframe.pipeline.errors import InputError
-from triframe.pipeline.text import decode_unmarked
+from triframe.pipeline.model.errors import InputError
+from triframe.pipeline.support.arrays import Bytes
+from triframe.pipeline.support.text import decode_unmarked
 from triframe.readers.shapefile.dbf import Field, Table
 
 _WIDEST_INT32, _WIDEST_INT64 = 9, 20

@@ -9,10 +9,10 @@ from typing import IO
 
 import numpy as np
 
-from triframe.pipeline.arrays import Bytes, Floats
-from triframe.pipeline.batch import FIRST_ROWS
-from triframe.pipeline.errors import InputError
-from triframe.pipeline.text import checked_encoding, decode_file, decode_unmarked
+from triframe.pipeline.model.errors import InputError
+from triframe.pipeline.model.layer import FIRST_ROWS
+from triframe.pipeline.support.arrays import Bytes, Floats
+from triframe.pipeline.support.text import codec_name, decode_file, decode_unmarked
 from triframe.readers.shapefile.fileset import FileSet, read_exactly
 
 DELETED = ord("*")
@@ -65,7 +65,7 @@ def read_table(files: FileSet, encoding: str | None) -> Table:
             f"the table is cut short: it declares {count} rows", path=path, place=f"row {row}"
         )
     header = files.head(".dbf", header_bytes)
-    encoding = checked_encoding(encoding) if encoding else _declared_encoding(files, header[29])
+    encoding = codec_name(encoding) if encoding else _declared_encoding(files, header[29])
     fields, offset = [], 1
     for at in range(32, header_bytes - 31, 32):
         if header[at] == 0x0D:

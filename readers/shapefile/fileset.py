@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import IO
 
-from triframe.pipeline.errors import InputError
+from triframe.pipeline.model.errors import InputError
 
 STYLES = (".qml", ".sld", ".lyr", ".avl")
 KEPT = (".cpg", ".cst", *STYLES, ".qmd", ".shp.xml")

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from triframe.pipeline import shapes
-from triframe.pipeline.arrays import Bytes, Floats, Ints
-from triframe.pipeline.binary import load_double, load_uint32
-from triframe.pipeline.jit import kernel
-from triframe.pipeline.shapes import HAS_M, HAS_Z, Shapes
+from triframe.pipeline.model.geometry import shapes
+from triframe.pipeline.model.geometry.shapes import HAS_M, HAS_Z, Shapes
+from triframe.pipeline.support.arrays import Bytes, Floats, Ints
+from triframe.pipeline.support.binary import load_double, load_uint32
+from triframe.pipeline.support.jit import kernel
 from triframe.readers.shapefile.records import (
     COUNT,
     M_AT,
@@ -34,21 +34,31 @@ _CONTAINERS[[POINT, MULTIPOINT, POLYLINE]] = (
 def build_shapes(
     records: Records, points: Floats, *, with_z: bool, with_m: bool
 ) -> tuple[Floats, Ints, Bytes, Shapes]:
-    """Points, starts, links and shapes. One part is a single geometry, several are a multi."""
+    """Points, starts, segment types and shapes. Several parts make a multi geometry."""
     layout = records.layout
     # A strip or fan of n points becomes n - 2 closed triangles.
     room = len(points) * (4 if (layout[:, TYPE] == MULTIPATCH).any() else 1)
-    order, links = np.empty(room, np.int64), np.empty(room, np.uint8)
+    order, segment_types = np.empty(room, np.int64), np.empty(room, np.uint8)
     nodes = np.empty((len(layout) + 2 * int(layout[:, PARTS].sum()) + 2 * len(points), 2), np.int64)
     starts, node_starts = np.zeros((2, len(layout) + 1), np.int64)
-    _build(records.data, records.bounds, layout, points, order, links, nodes, starts, node_starts)
+    _build(
+        records.data,
+        records.bounds,
+        layout,
+        points,
+        order,
+        segment_types,
+        nodes,
+        starts,
+        node_starts,
+    )
     order, nodes = order[: starts[-1]], nodes[: node_starts[-1]]
     dimensions = np.full(len(nodes), HAS_Z * with_z + HAS_M * with_m, np.uint8)
     measures = load_measures(records.data, layout)[order] if with_m else None
     built = Shapes(
         node_starts, nodes[:, 0].astype(np.uint8), nodes[:, 1].copy(), dimensions, measures
     )
-    return np.take(points, order, axis=0), starts, links[: starts[-1]], built
+    return np.take(points, order, axis=0), starts, segment_types[: starts[-1]], built
 
 
 @kernel
@@ -56,9 +66,9 @@ def load_measures(data: Bytes, layout: Ints) -> Floats:
     measures = np.full(layout[:, COUNT].sum(), np.nan)
     point = 0
     for record in range(len(layout)):
-        for rank in range(layout[record, COUNT] if layout[record, M_AT] else 0):
-            measure = load_double(data, layout[record, M_AT] + 8 * rank, False)
-            measures[point + rank] = measure if measure > NO_MEASURE else np.nan
+        for index in range(layout[record, COUNT] if layout[record, M_AT] else 0):
+            measure = load_double(data, layout[record, M_AT] + 8 * index, False)
+            measures[point + index] = measure if measure > NO_MEASURE else np.nan
         point += layout[record, COUNT]
     return measures
 
@@ -127,7 +137,7 @@ def _build(
     layout: Ints,
     points: Floats,
     order: Ints,
-    links: Bytes,
+    segment_types: Bytes,
     nodes: Ints,
     starts: Ints,
     node_starts: Ints,
@@ -162,7 +172,7 @@ def _build(
             node += 1
         for point in range(base, base + count if kind in (POINT, MULTIPOINT) else base):
             nodes[node, 0], nodes[node, 1] = shapes.POINT, 1
-            order[taken], links[taken] = point, shapes.START
+            order[taken], segment_types[taken] = point, shapes.START
             node, taken = node + 1, taken + 1
         for part in range(parts):
             if roles[part] <= _FAN:
@@ -170,8 +180,11 @@ def _build(
                     pivot = tip - 2 if roles[part] == _STRIP else firsts[part]
                     nodes[node, 0], nodes[node, 1] = shapes.POLYGON, 1
                     nodes[node + 1, 0], nodes[node + 1, 1] = shapes.LINE_STRING, 4
-                    for rank, point in enumerate((pivot, tip - 1, tip, pivot)):
-                        order[taken + rank], links[taken + rank] = point, min(rank, shapes.STRAIGHT)
+                    for index, point in enumerate((pivot, tip - 1, tip, pivot)):
+                        order[taken + index], segment_types[taken + index] = (
+                            point,
+                            min(index, shapes.STRAIGHT),
+                        )
                     node, taken = node + 2, taken + 4
             elif owners[part] == part:
                 polygon, ring = node, part
@@ -184,7 +197,7 @@ def _build(
                         firsts[ring + 1] - firsts[ring],
                     )
                     for point in range(firsts[ring], firsts[ring + 1]):
-                        order[taken], links[taken] = (
+                        order[taken], segment_types[taken] = (
                             point,
                             min(point - firsts[ring], shapes.STRAIGHT),
                         )

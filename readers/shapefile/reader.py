@@ -10,14 +10,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from triframe.pipeline.arrays import Bytes, Floats
-from triframe.pipeline.batch import Batch, Layer
-from triframe.pipeline.crs import frame_of_wkt
-from triframe.pipeline.errors import InputError
+from triframe.pipeline.declarations import ENCODING
+from triframe.pipeline.model.batch import Batch
+from triframe.pipeline.model.crs import frame_of_wkt
+from triframe.pipeline.model.errors import InputError
+from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.options import Options
-from triframe.pipeline.run import Run
-from triframe.pipeline.stages import Reader
-from triframe.pipeline.text import decode_file
+from triframe.pipeline.stages import Reader, Run
+from triframe.pipeline.support.arrays import Bytes, Floats
+from triframe.pipeline.support.text import decode_file
 from triframe.readers.shapefile import fileset, records
 from triframe.readers.shapefile.dbf import DELETED, Table, first_numbers, read_table
 from triframe.readers.shapefile.fileset import FileSet
@@ -55,6 +56,7 @@ class ShapefileReader(Reader):
     """Shapefiles of every shape type, loose or in a zip archive."""
 
     format = "shapefile"
+    accepts = (ENCODING,)
     suffixes = (".shp", ".zip")
     reads_ahead = True
 
@@ -113,7 +115,7 @@ class ShapefileReader(Reader):
 
     def _open(self, files: FileSet) -> Shapefile:
         stream = RecordStream(files)
-        table = read_table(files, self.options.encoding) if ".dbf" in files.parts else None
+        table = read_table(files, self.options[ENCODING]) if ".dbf" in files.parts else None
         if table and stream.count not in (None, table.count):
             raise _unequal(files, table, f"{stream.count}")
         return Shapefile(files, stream, table)
@@ -201,12 +203,12 @@ def _verbatim_batch(layer: Layer, shapefile: Shapefile, origin: Origin, progress
         assert table is not None and origin.rows is not None
         return decode_rows(table, origin.rows, first, str(shapefile.files.path(".dbf")))
 
-    points, starts, links = load_points(origin.records)
+    points, starts, segment_types = load_points(origin.records)
     return Batch(
         layer=layer.name,
         points=points,
         starts=starts,
-        links=links,
+        segment_types=segment_types,
         ids=np.arange(first, first + len(starts) - 1),
         load_attributes=cache(load_attributes) if table else None,
         origin=origin,
@@ -217,10 +219,12 @@ def _verbatim_batch(layer: Layer, shapefile: Shapefile, origin: Origin, progress
 def _feature_batch(batch: Batch, layer: Layer, origin: Origin, run: Run) -> Batch:
     from triframe.readers.shapefile.geometry import build_shapes
 
-    points, starts, links, shapes = build_shapes(
+    points, starts, segment_types, shapes = build_shapes(
         origin.records, batch.points, with_z=layer.has_z, with_m=layer.has_m
     )
-    batch = replace(batch, points=points, starts=starts, links=links, shapes=shapes, origin=None)
+    batch = replace(
+        batch, points=points, starts=starts, segment_types=segment_types, shapes=shapes, origin=None
+    )
     if origin.rows is None or not (deleted := origin.rows[:, 0] == DELETED).any():
         return batch
     for feature in np.asarray(batch.ids)[deleted]:

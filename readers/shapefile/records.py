@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from triframe.pipeline.arrays import Bytes, Floats, Ints, offsets_of
-from triframe.pipeline.binary import load_double, load_uint32
-from triframe.pipeline.jit import kernel
-from triframe.pipeline.shapes import START, STRAIGHT
+from triframe.pipeline.model.geometry.shapes import START, STRAIGHT
+from triframe.pipeline.support.arrays import Bytes, Floats, Ints, offsets_of
+from triframe.pipeline.support.binary import load_double, load_uint32
+from triframe.pipeline.support.jit import kernel
 
 HEADER_BYTES = 100
 FILE_CODE = 9994
@@ -46,12 +46,12 @@ def base_type(shape_type: int) -> int:
 
 
 def load_points(records: Records) -> tuple[Floats, Ints, Bytes]:
-    """Points, each record's first point, and links."""
+    """Points, each record's first point, and segment types."""
     starts = offsets_of(records.layout[:, COUNT])
     points = np.empty((starts[-1], 3 if records.layout[:, Z_AT].any() else 2))
-    links = np.empty(starts[-1], np.uint8)
-    _load(records.data, records.bounds, records.layout, points, links)
-    return points, starts, links
+    segment_types = np.empty(starts[-1], np.uint8)
+    _load(records.data, records.bounds, records.layout, points, segment_types)
+    return points, starts, segment_types
 
 
 @kernel
@@ -117,19 +117,21 @@ def lay_out(data: Bytes, bounds: Ints, layout: Ints) -> tuple[int, int]:
 
 
 @kernel
-def _load(data: Bytes, bounds: Ints, layout: Ints, points: Floats, links: Bytes) -> None:
+def _load(data: Bytes, bounds: Ints, layout: Ints, points: Floats, segment_types: Bytes) -> None:
     point = 0
     for record in range(len(layout)):
         count, xy_at, z_at = layout[record, COUNT], layout[record, XY_AT], layout[record, Z_AT]
         link = STRAIGHT if layout[record, PARTS] else START
-        for rank in range(count):
-            points[point + rank, 0] = load_double(data, xy_at + 16 * rank, False)
-            points[point + rank, 1] = load_double(data, xy_at + 16 * rank + 8, False)
-            links[point + rank] = link
-        for rank in range(count if points.shape[1] == 3 else 0):
-            points[point + rank, 2] = load_double(data, z_at + 8 * rank, False) if z_at else np.nan
+        for index in range(count):
+            points[point + index, 0] = load_double(data, xy_at + 16 * index, False)
+            points[point + index, 1] = load_double(data, xy_at + 16 * index + 8, False)
+            segment_types[point + index] = link
+        for index in range(count if points.shape[1] == 3 else 0):
+            points[point + index, 2] = (
+                load_double(data, z_at + 8 * index, False) if z_at else np.nan
+            )
         for part in range(layout[record, PARTS]):
             first = load_uint32(data, bounds[record] + 52 + 4 * part, False)
             if first < count:
-                links[point + first] = START
+                segment_types[point + first] = START
         point += count

@@ -6,8 +6,8 @@ from typing import IO
 
 import numpy as np
 
-from triframe.pipeline.arrays import Bytes, Ints, offsets_of
-from triframe.pipeline.errors import InputError
+from triframe.pipeline.model.errors import InputError
+from triframe.pipeline.support.arrays import Bytes, Ints, offsets_of
 from triframe.readers.shapefile.fileset import FileSet, read_exactly
 from triframe.readers.shapefile.records import (
     CAUSES,

@@ -10,8 +10,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from triframe.pipeline.arrays import Floats, Mask
-from triframe.pipeline.frames import LOCAL, LV03, LV95, Frame, lies_in
+from triframe.pipeline.model.frames import LOCAL, LV03, LV95, Frame, lies_in
+from triframe.pipeline.support.arrays import Floats, Mask
 from triframe.readers.interlis.ili2.definitions import Range
 from triframe.readers.xtf.model_aid import ModelAid
 from triframe.readers.xtf.passage import Basket, Passage, Slot
@@ -58,9 +58,9 @@ class Census:
             self.add(passage)
 
     def add(self, passage: Passage) -> None:
-        slots, ranks = passage.slots
-        points = passage.vertices.points[np.argsort(ranks, kind="stable"), :2]
-        groups = np.split(points, np.cumsum(np.bincount(ranks)))
+        slots, indices = passage.slots
+        points = passage.vertices.points[np.argsort(indices, kind="stable"), :2]
+        groups = np.split(points, np.cumsum(np.bincount(indices)))
         for slot, group in zip(slots, groups, strict=False):
             self._spreads.setdefault(slot, _Spread()).add(group)
 

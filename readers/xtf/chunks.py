@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from triframe.pipeline.arrays import Bytes, Ints
-from triframe.pipeline.errors import InputError
+from triframe.pipeline.model.errors import InputError
+from triframe.pipeline.support.arrays import Bytes, Ints
 from triframe.readers.xtf import tokens
 from triframe.readers.xtf.source import Source
 from triframe.readers.xtf.tokens import PADDING, Table
@@ -264,9 +264,9 @@ def _bind(chunk: Chunk) -> None:
         tags,
     )
     known = [*namespaces, ""]
-    for rank, (name, namespace) in enumerate(tags[:, :count].T.tolist()):
+    for index, (name, namespace) in enumerate(tags[:, :count].T.tolist()):
         prefix, _, local = parts[name]
         if prefix and not known[namespace]:
-            element = int(np.argmax(chunk.tag_of == rank))
+            element = int(np.argmax(chunk.tag_of == index))
             raise chunk.error(element, f"the namespace prefix '{prefix}' is not declared")
         chunk.tags.append(Tag(prefix, local, known[namespace]))

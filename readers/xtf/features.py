@@ -8,10 +8,10 @@ from functools import cached_property
 import numpy as np
 import pyarrow as pa
 
-from triframe.pipeline.arrays import Ints
-from triframe.pipeline.batch import Batch, Layer
-from triframe.pipeline.run import Run
-from triframe.pipeline.stages import Reader
+from triframe.pipeline.model.batch import Batch
+from triframe.pipeline.model.layer import Layer
+from triframe.pipeline.stages import Reader, Run
+from triframe.pipeline.support.arrays import Ints
 from triframe.readers.interlis.precision import warn_if_too_fine
 from triframe.readers.xtf import geometry, grammar
 from triframe.readers.xtf.naming import ID, MADE_UP, STRUCTURE
@@ -119,17 +119,19 @@ class _Cutter:
             places[rows] = np.arange(len(rows))
             columns.append(typed(texts, item.type).take(pa.array(places, mask=places < 0)))
         fields = pa.Table.from_arrays(columns, schema=table.schema)
-        for rank, (member, layer) in enumerate(table.layers.items()):
+        for index, (member, layer) in enumerate(table.layers.items()):
             rows, elements = found.geometries.get(member or table.root, (every_row[:0],) * 2)
-            if not rank:
+            if not index:
                 yield self._batch(layer, member, elements, rows, fields)
             elif len(rows):
                 present, rows = np.unique(rows, return_inverse=True)
                 yield self._batch(layer, member, elements, rows, fields.take(present))
         for member, (rows, inner) in found.children.items():
             parents = [ids[row] for row in rows.tolist()]
-            ranks = np.arange(1, len(rows) + 1) - np.searchsorted(rows, rows)
-            own = [f"{parent}/{rank}" for parent, rank in zip(parents, ranks.tolist(), strict=True)]
+            indices = np.arange(1, len(rows) + 1) - np.searchsorted(rows, rows)
+            own = [
+                f"{parent}/{index}" for parent, index in zip(parents, indices.tolist(), strict=True)
+            ]
             yield from self.batches(table.children[member], inner, own, parents)
 
     def _gather(
@@ -139,20 +141,20 @@ class _Cutter:
         if member.wrapped:
             for bag in tree.members(values).values():
                 for parts in tree.members(bag).values():
-                    ranks = tree.geometries(parts)
-                    owners = rows[bag.owners[parts.owners[ranks]]]
-                    found.geometries[member] = (owners, parts.elements[ranks])
+                    indices = tree.geometries(parts)
+                    owners = rows[bag.owners[parts.owners[indices]]]
+                    found.geometries[member] = (owners, parts.elements[indices])
             return
         for key, spans in tree.texts(values).items():
             if (member, key) in table.fields:
-                found.texts[member, key] = (rows[spans.ranks], tree.decoded(values, spans))
+                found.texts[member, key] = (rows[spans.indices], tree.decoded(values, spans))
         if (member, STRUCTURE) in table.fields and (structures := tree.structures(values)):
             names = [name.rpartition(".")[2] for name, some in structures.items() for _ in some]
-            ranks = np.concatenate([*structures.values()])
-            found.texts[member, STRUCTURE] = (rows[ranks], pa.array(names))
+            indices = np.concatenate([*structures.values()])
+            found.texts[member, STRUCTURE] = (rows[indices], pa.array(names))
         if member.geometry:
-            ranks = tree.geometries(values)
-            found.geometries[member] = (rows[ranks], values.elements[ranks])
+            indices = tree.geometries(values)
+            found.geometries[member] = (rows[indices], values.elements[indices])
         if member.members:
             for name, inner in tree.members(values).items():
                 below = member.members[name]
@@ -171,7 +173,7 @@ class _Cutter:
             layer=layer.name,
             points=np.ascontiguousarray(passage.vertices.points[built.points, : 2 + layer.has_z]),
             starts=built.starts,
-            links=built.links,
+            segment_types=built.segment_types,
             ids=fields[ID].fill_null("").to_numpy(),
             shapes=built.shapes,
             load_attributes=lambda: fields,
@@ -191,8 +193,8 @@ def _report_losses(passage: Passage, run: Run) -> None:
         (grammar.ATTRIBUTE, "line-attributes-dropped", "the attributes of its boundary's lines"),
         (grammar.OBJECT, "line-form-dropped", "segments that are neither straight nor arcs"),
     ):
-        ranks = np.unique(passage.object_of(np.flatnonzero(on_line & (roles == role))))
-        objects = passage.objects[ranks]
+        indices = np.unique(passage.object_of(np.flatnonzero(on_line & (roles == role))))
+        objects = passage.objects[indices]
         for element, tid in zip(objects, passage.values(objects, "tid"), strict=True):
             text = f"{message} are left out"
             run.findings.add(code, text, layer=passage.title(element), feature=tid)

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from triframe.pipeline import shapes as kinds
-from triframe.pipeline.arrays import Bytes, Ints, Mask, offsets_of
-from triframe.pipeline.shapes import ARC_MIDDLE, HAS_Z, START, STRAIGHT, Shapes
+from triframe.pipeline.model.geometry import shapes as kinds
+from triframe.pipeline.model.geometry.shapes import ARC_MIDDLE, HAS_Z, START, STRAIGHT, Shapes
+from triframe.pipeline.support.arrays import Bytes, Ints, Mask, offsets_of
 from triframe.readers.xtf import grammar
 from triframe.readers.xtf.passage import Passage
 
@@ -33,25 +33,25 @@ class Built(NamedTuple):
     points: Ints
     """The passage's points, of which some are repeated or left out."""
     starts: Ints
-    links: Bytes
+    segment_types: Bytes
     shapes: Shapes
     gaps: Ints
     """The points that a boundary reaches only by a line that the transfer does not have."""
 
 
 def points_of(passage: Passage, geometries: Ints) -> tuple[Ints, Ints]:
-    """The points of these geometries, which ascend, and the rank of each point's."""
+    """The points of these geometries, which ascend, and the index of each point's."""
     if not len(geometries):
         return geometries, geometries
     elements = passage.vertices.elements
     ends = np.searchsorted(passage.vertex_starts, passage.chunk.stops[geometries])
     firsts = np.searchsorted(elements, geometries)
     offsets = offsets_of(ends - firsts)
-    ranks = np.repeat(np.arange(len(geometries)), ends - firsts)
-    points = np.arange(offsets[-1]) + (firsts - offsets[:-1])[ranks]
+    indices = np.repeat(np.arange(len(geometries)), ends - firsts)
+    points = np.arange(offsets[-1]) + (firsts - offsets[:-1])[indices]
     # A line's attributes can hold points of their own.
-    is_own = passage.outermost[elements[points]] == geometries[ranks]
-    return points[is_own], ranks[is_own]
+    is_own = passage.outermost[elements[points]] == geometries[indices]
+    return points[is_own], indices[is_own]
 
 
 def families_of(passage: Passage, points: Ints) -> Ints:
@@ -60,28 +60,34 @@ def families_of(passage: Passage, points: Ints) -> Ints:
 
 def build(passage: Passage, geometries: Ints, rows: Ints, count: int, *, multi: bool) -> Built:
     """`count` features, of which `rows` have these geometries. One without points is NULL."""
-    points, ranks = points_of(passage, geometries)
+    points, indices = points_of(passage, geometries)
     families, curves, parts = _holders(passage, points)
-    chosen, links, gaps = _join_lines(passage, points, families, curves)
-    points, rows = points[chosen], rows[ranks[chosen]]
+    chosen, segment_types, gaps = _join_lines(passage, points, families, curves)
+    points, rows = points[chosen], rows[indices[chosen]]
     families, parts = families[chosen], parts[chosen]
 
-    is_arc = links >= ARC_MIDDLE
-    is_turn = (links != START) & (np.roll(links, 1) != START) & (is_arc != np.roll(is_arc, 1))
+    is_arc = segment_types >= ARC_MIDDLE
+    is_turn = (
+        (segment_types != START)
+        & (np.roll(segment_types, 1) != START)
+        & (is_arc != np.roll(is_arc, 1))
+    )
     # Where straights and arcs alternate, each run repeats the end of the one before.
     turns = np.flatnonzero(is_turn)
-    starts_curve = np.insert(links == START, turns, False)
+    starts_curve = np.insert(segment_types == START, turns, False)
     is_gap = np.insert(gaps, turns, False)
-    links = np.insert(links, turns, START)
+    segment_types = np.insert(segment_types, turns, START)
     points, rows, families, parts = (
         np.insert(column, turns, column[turns - 1]) for column in (points, rows, families, parts)
     )
     starts = np.searchsorted(rows, np.arange(count + 1))
-    firsts, node_kinds, sizes = _nodes(links, starts_curve, families, parts, rows, multi=multi)
+    firsts, node_kinds, sizes = _nodes(
+        segment_types, starts_curve, families, parts, rows, multi=multi
+    )
     has_heights = np.zeros(count, np.uint8)
     has_heights[rows[~np.isnan(passage.vertices.points[points, 2])]] = HAS_Z
     shapes = Shapes(np.searchsorted(firsts, starts), node_kinds, sizes, has_heights[rows[firsts]])
-    return Built(points, starts, links, shapes, np.flatnonzero(is_gap))
+    return Built(points, starts, segment_types, shapes, np.flatnonzero(is_gap))
 
 
 def _holders(passage: Passage, points: Ints) -> tuple[Ints, Ints, Ints]:
@@ -101,11 +107,11 @@ def _holders(passage: Passage, points: Ints) -> tuple[Ints, Ints, Ints]:
 def _join_lines(
     passage: Passage, points: Ints, families: Ints, curves: Ints
 ) -> tuple[Ints, Bytes, Mask]:
-    """Makes each boundary one closed line: which points it takes, their links, and the gaps."""
-    places, links = passage.vertices.points[points], passage.vertices.links[points]
+    """Makes each boundary one closed line: its points, their segment types, and the gaps."""
+    places, segment_types = passage.vertices.points[points], passage.vertices.segment_types[points]
     begins = np.diff(curves, prepend=-1) != 0
-    joints = np.flatnonzero((links == START) & ~begins)
-    links[joints] = STRAIGHT
+    joints = np.flatnonzero((segment_types == START) & ~begins)
+    segment_types[joints] = STRAIGHT
     gaps, kept = np.zeros(len(points), dtype=bool), np.ones(len(points), dtype=bool)
     gaps[joints] = (places[joints, :2] != places[joints - 1, :2]).any(axis=1)
     kept[joints] = gaps[joints] | (np.abs(places[joints, 2] - places[joints - 1, 2]) > 0)
@@ -116,22 +122,32 @@ def _join_lines(
     at = ends[is_open]
     kept = np.insert(kept, at, True)
     chosen = np.insert(np.arange(len(points)), at, firsts[is_open])
-    return chosen[kept], np.insert(links, at, STRAIGHT)[kept], np.insert(gaps, at, True)[kept]
+    return (
+        chosen[kept],
+        np.insert(segment_types, at, STRAIGHT)[kept],
+        np.insert(gaps, at, True)[kept],
+    )
 
 
 def _nodes(
-    links: Bytes, starts_curve: Mask, families: Ints, parts: Ints, rows: Ints, *, multi: bool
+    segment_types: Bytes,
+    starts_curve: Mask,
+    families: Ints,
+    parts: Ints,
+    rows: Ints,
+    *,
+    multi: bool,
 ) -> tuple[Ints, Bytes, Ints]:
     """Each node's first point, kind and size, in the order of WKB."""
-    arcs_before = offsets_of((links == ARC_MIDDLE).astype(np.int64))
+    arcs_before = offsets_of((segment_types == ARC_MIDDLE).astype(np.int64))
 
     def survey(firsts: Ints, children: Ints | None) -> tuple[Ints, Ints]:
         """Whether each node has arcs; and how many children, or else points."""
-        bounds = np.append(firsts, len(links))
+        bounds = np.append(firsts, len(segment_types))
         sizes = np.diff(bounds if children is None else np.searchsorted(children, bounds))
         return (np.diff(arcs_before[bounds]) > 0).astype(np.int64), sizes
 
-    runs, curves = np.flatnonzero(links == START), np.flatnonzero(starts_curve)
+    runs, curves = np.flatnonzero(segment_types == START), np.flatnonzero(starts_curve)
     singles = np.flatnonzero(np.diff(parts, prepend=-1))
     levels = []
     if multi:

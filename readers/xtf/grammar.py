@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from triframe.pipeline.arrays import Bytes
-from triframe.pipeline.jit import kernel
+from triframe.pipeline.support.arrays import Bytes
+from triframe.pipeline.support.jit import kernel
 from triframe.readers.xtf.chunks import Chunk, Tag
 from triframe.readers.xtf.tokens import Table
 

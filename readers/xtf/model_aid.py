@@ -3,10 +3,10 @@
 from itertools import chain
 from pathlib import Path
 
-from triframe.pipeline.errors import InputError
-from triframe.pipeline.frames import LV03, LV95, Frame
+from triframe.pipeline.model.errors import InputError
+from triframe.pipeline.model.frames import LV03, LV95, Frame
 from triframe.pipeline.options import Options
-from triframe.pipeline.run import Run
+from triframe.pipeline.stages import Run
 from triframe.readers.interlis.catalogue import Catalogue
 from triframe.readers.interlis.ili2.definitions import Attribute, Name, Range, Type
 from triframe.readers.interlis.ili2.models import Models

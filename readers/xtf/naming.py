@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from triframe.pipeline.arrays import Ints
-from triframe.pipeline.frames import Frame
+from triframe.pipeline.model.frames import Frame
+from triframe.pipeline.support.arrays import Ints
 from triframe.readers.xtf.passage import Basket, Passage, distinct, title_of
 from triframe.readers.xtf.tree import groups
 
@@ -27,14 +27,14 @@ class ClassKey(NamedTuple):
 def classes_in(
     passage: Passage, frames: Mapping[Basket, Frame]
 ) -> dict[tuple[ClassKey, Frame | None], Ints]:
-    """The ranks of the objects of each class, apart for baskets that have a frame of their own."""
+    """The indices of each class's objects, apart for baskets that have a frame of their own."""
     chunk, objects = passage.chunk, passage.objects
     found: dict[tuple[ClassKey, Frame | None], list[Ints]] = {}
-    for _, ranks in groups(distinct(chunk.parents[objects], chunk.tag_of[objects])[1]):
-        basket = passage.baskets[chunk.parents[objects[ranks[0]]]]
-        key = ClassKey(basket.topic, passage.name(objects[ranks[0]]))
-        found.setdefault((key, frames.get(basket)), []).append(ranks)
-    return {key: np.sort(np.concatenate(ranks)) for key, ranks in found.items()}
+    for _, indices in groups(distinct(chunk.parents[objects], chunk.tag_of[objects])[1]):
+        basket = passage.baskets[chunk.parents[objects[indices[0]]]]
+        key = ClassKey(basket.topic, passage.name(objects[indices[0]]))
+        found.setdefault((key, frames.get(basket)), []).append(indices)
+    return {key: np.sort(np.concatenate(indices)) for key, indices in found.items()}
 
 
 def titles_of(keys: Iterable[ClassKey]) -> dict[ClassKey, str]:

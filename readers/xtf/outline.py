@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from triframe.pipeline.arrays import Floats, Mask
-from triframe.pipeline.frames import Frame
-from triframe.pipeline.shapes import ARC_MIDDLE
+from triframe.pipeline.model.frames import Frame
+from triframe.pipeline.model.geometry.shapes import ARC_MIDDLE
+from triframe.pipeline.support.arrays import Floats, Mask
 from triframe.readers.interlis.ili2.definitions import GEOMETRIES, Attribute
 from triframe.readers.xtf import grammar
 from triframe.readers.xtf.census import lie_in
@@ -81,8 +81,8 @@ class Outline:
             self._survey(with_frames=True)
 
     def parts_in(self, passage: Passage) -> Iterator[tuple[Part, Values]]:
-        for (key, frame), ranks in classes_in(passage, self._basket_frames).items():
-            yield Part(key, frame), Values.of(passage.objects[ranks])
+        for (key, frame), indices in classes_in(passage, self._basket_frames).items():
+            yield Part(key, frame), Values.of(passage.objects[indices])
 
     def _survey(self, *, with_frames: bool) -> None:
         self.classes: dict[Part, Member] = {}
@@ -150,7 +150,7 @@ def _add_geometries(
         or (roles[holders] == grammar.CLIPPED_LINE).any()
         or (around == grammar.CLIPPED_SURFACE).any()
     )
-    facts.has_arcs |= bool((vertices.links[points] == ARC_MIDDLE).any())
+    facts.has_arcs |= bool((vertices.segment_types[points] == ARC_MIDDLE).any())
     facts.has_heights |= not np.isnan(vertices.points[points, 2]).all()
     facts.is_at_home |= bool(at_home[points].any())
     if not len(facts.sample):

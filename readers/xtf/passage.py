@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from triframe.pipeline.arrays import Ints
-from triframe.pipeline.batch import LazyNames
+from triframe.pipeline.model.batch import LazyNames
+from triframe.pipeline.support.arrays import Ints
 from triframe.readers.xtf import grammar
 from triframe.readers.xtf.chunks import OBJECT_DEPTH, Chunk, Tag, read_chunks
 from triframe.readers.xtf.source import Source
@@ -61,24 +61,24 @@ class Passage:
         return title_of(self.name(self.chunk.parents[element]), self.name(element))
 
     def object_of(self, elements: Ints) -> Ints:
-        """The rank of each element's object."""
+        """The index of each element's object."""
         return np.searchsorted(self.objects, elements, side="right") - 1
 
     def ids(self) -> Sequence[str]:
         """An association's link may have none."""
         load = cache(lambda: self.values(self.objects, "tid"))
-        return LazyNames(len(self.objects), lambda rank: load()[rank])
+        return LazyNames(len(self.objects), lambda index: load()[index])
 
     def classes(self) -> Sequence[str]:
-        return LazyNames(len(self.objects), lambda rank: self.title(self.objects[rank]))
+        return LazyNames(len(self.objects), lambda index: self.title(self.objects[index]))
 
     def values(self, elements: Ints, name: str) -> list[str]:
         """Of an XML attribute, at elements that ascend; empty where it is missing."""
         rows = self.chunk.attributes_named(name)
         rows = rows[np.isin(self.chunk.attributes.elements[rows], elements)]
         values = np.full(len(elements), "", dtype=object)
-        ranks = np.searchsorted(elements, self.chunk.attributes.elements[rows])
-        values[ranks] = self.chunk.values(rows)
+        indices = np.searchsorted(elements, self.chunk.attributes.elements[rows])
+        values[indices] = self.chunk.values(rows)
         return list(values)
 
     @cached_property
@@ -98,13 +98,13 @@ class Passage:
 
     @cached_property
     def slots(self) -> tuple[list[Slot], Ints]:
-        """The slots that have points, and the rank of each point's."""
+        """The slots that have points, and the index of each point's."""
         chunk, geometry_of = self.chunk, self.outermost[self.vertices.elements]
         firsts = np.flatnonzero(np.diff(geometry_of, prepend=-1))
         attributes = chunk.parents[geometry_of[firsts]]
         objects = self.objects[self.object_of(attributes)]
         tags = [chunk.tag_of[items] for items in (objects, chunk.parents[attributes], attributes)]
-        examples, ranks = distinct(chunk.parents[objects], *tags)
+        examples, indices = distinct(chunk.parents[objects], *tags)
         slots = [
             Slot(
                 self.baskets[chunk.parents[item]],
@@ -114,7 +114,7 @@ class Passage:
             )
             for item, attribute in zip(objects[examples], attributes[examples], strict=True)
         ]
-        return slots, np.repeat(ranks, np.diff(firsts, append=len(geometry_of)))
+        return slots, np.repeat(indices, np.diff(firsts, append=len(geometry_of)))
 
     def lookalikes(self) -> Ints:
         """Elements that are spelt like coordinates, but are none by the rules of INTERLIS."""
@@ -144,8 +144,10 @@ def read_passages(source: Source) -> Generator[Passage, None, None]:
 
 
 def distinct(*columns: Any) -> tuple[Ints, Ints]:
-    """The first row of each combination of these columns' small numbers, and each row's rank."""
-    firsts = ranks = np.zeros(len(columns[0]), np.int64)
+    """The first row of each combination of these columns' small numbers, and each row's index."""
+    firsts = indices = np.zeros(len(columns[0]), np.int64)
     for column in columns:
-        _, firsts, ranks = np.unique((ranks << 32) + column, return_index=True, return_inverse=True)
-    return firsts, ranks
+        _, firsts, indices = np.unique(
+            (indices << 32) + column, return_index=True, return_inverse=True
+        )
+    return firsts, indices

@@ -9,14 +9,16 @@ from pathlib import Path
 
 import numpy as np
 
-from triframe.pipeline.arrays import Ints, Mask, gather_runs
-from triframe.pipeline.batch import Batch, Layer
-from triframe.pipeline.errors import InputError
-from triframe.pipeline.frames import LOCAL
-from triframe.pipeline.inventory import LayerSummary
-from triframe.pipeline.route import Route
-from triframe.pipeline.run import Run
-from triframe.pipeline.stages import Reader
+from triframe.pipeline.declarations import ENCODING
+from triframe.pipeline.model.batch import Batch
+from triframe.pipeline.model.errors import InputError
+from triframe.pipeline.model.frames import LOCAL
+from triframe.pipeline.model.layer import Layer
+from triframe.pipeline.model.route import Route
+from triframe.pipeline.model.summary import LayerSummary
+from triframe.pipeline.stages import Reader, Run
+from triframe.pipeline.support.arrays import Ints, Mask, gather_runs
+from triframe.readers.interlis.declarations import MODEL_DIRS, XTF_MODEL
 from triframe.readers.interlis.precision import warn_if_too_fine
 from triframe.readers.xtf.census import lie_in
 from triframe.readers.xtf.naming import ClassKey, classes_in, titles_of
@@ -45,6 +47,7 @@ class XtfReader(Reader):
     """INTERLIS 2.2, 2.3 and 2.4. Whole for a transfer as target; for any other, a layer a class."""
 
     format = "xtf"
+    accepts = (ENCODING, MODEL_DIRS)
     suffixes = (".xtf", ".xml")
     reads_ahead = True
 
@@ -59,7 +62,7 @@ class XtfReader(Reader):
 
     def keeps_format(self, target: Path) -> bool:
         """Under a model of the user's choice, it is another transfer."""
-        return super().keeps_format(target) and not self.options.xtf_model
+        return super().keeps_format(target) and not self.options[XTF_MODEL]
 
     def as_features(self) -> Reader:
         from triframe.readers.xtf.features import XtfFeatureReader
@@ -89,10 +92,10 @@ class XtfReader(Reader):
             chunk, vertices = passage.chunk, passage.vertices
             baskets += sum(chunk.starts[element] >= chunk.first for element in passage.baskets)
             starts = np.searchsorted(vertices.elements, [*passage.objects, len(passage.roles)])
-            for (key, _), ranks in classes_in(passage, {}).items():
+            for (key, _), indices in classes_in(passage, {}).items():
                 summary = summaries.setdefault(key, LayerSummary(name=key.name))
-                summary.features += len(ranks)
-                summary.add_points(vertices.points[gather_runs(starts, ranks)[0]])
+                summary.features += len(indices)
+                summary.add_points(vertices.points[gather_runs(starts, indices)[0]])
                 summary.geometry = "Geometry" if summary.vertices else None
         for key, title in titles_of(summaries).items():
             summaries[key].name = title
@@ -127,10 +130,10 @@ class XtfReader(Reader):
         return self.transfer.at_home(passage)
 
     def _batch(self, passage: Passage, points: Ints, route: Route) -> Batch:
-        vertices, (slots, ranks) = passage.vertices, passage.slots
+        vertices, (slots, indices) = passage.vertices, passage.slots
         each = [self.transfer.aid.decimals(slot, route.source, route.target) for slot in slots]
         height = np.array([decimals for _, decimals in each], np.int64)
-        moving = [slots[rank] for rank in np.flatnonzero(np.bincount(ranks[points]))]
+        moving = [slots[index] for index in np.flatnonzero(np.bincount(indices[points]))]
         is_whole = len(points) == len(vertices.points)
         return Batch(
             layer=self.path.stem,
@@ -138,21 +141,21 @@ class XtfReader(Reader):
             starts=np.append(
                 np.searchsorted(vertices.elements[points], passage.objects), len(points)
             ),
-            links=vertices.links[points],
+            segment_types=vertices.segment_types[points],
             ids=passage.ids(),
             classes=passage.classes(),
-            origin=Origin(passage, points, moving, height[ranks]),
+            origin=Origin(passage, points, moving, height[indices]),
             decimals=self.transfer.decimals(passage, points, route),
             progress=passage.chunk.progress,
         )
 
 
 def report_lookalikes(passage: Passage, run: Run) -> None:
-    for rank in np.unique(passage.object_of(passage.lookalikes())):
+    for index in np.unique(passage.object_of(passage.lookalikes())):
         run.findings.add(
             "coordinates-not-moved",
             "it holds what looks like coordinates, but in a black box or not as INTERLIS spells "
             "them; they are left as they are",
-            layer=passage.title(passage.objects[rank]),
-            feature=passage.values(passage.objects[rank : rank + 1], "tid")[0],
+            layer=passage.title(passage.objects[index]),
+            feature=passage.values(passage.objects[index : index + 1], "tid")[0],
         )

@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
-from triframe.pipeline.errors import InputError
-from triframe.pipeline.text import checked_encoding, marked_encoding
+from triframe.pipeline.model.errors import InputError
+from triframe.pipeline.support.text import codec_name, marked_encoding
 
 _BLOCK = 1 << 16
 _PAIR = rb"""\s+%b\s*=\s*(?:"(%b)"|'(%b)')"""
@@ -43,7 +43,7 @@ class Source:
             self.encoding = "utf-8"
         else:
             self.encoding = self._usable(
-                checked_encoding(encoding) if encoding else (declared or b"").decode()
+                codec_name(encoding) if encoding else (declared or b"").decode()
             )
 
     @contextmanager

@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 
 import pyarrow as pa
 
-from triframe.pipeline.batch import Layer
-from triframe.pipeline.shapes import KIND_NAMES
+from triframe.pipeline.model.geometry.shapes import KIND_NAMES
+from triframe.pipeline.model.layer import Layer
 from triframe.readers.xtf.geometry import MULTI_KINDS, SINGLE_KINDS
 from triframe.readers.xtf.naming import BASKET, ID, PARENT, STRUCTURE, titles_of
 from triframe.readers.xtf.outline import GeometryFacts, Member, Outline, Part

@@ -9,8 +9,8 @@ import string
 import numpy as np
 from numpy.typing import NDArray
 
-from triframe.pipeline.arrays import Bytes
-from triframe.pipeline.jit import inline, kernel
+from triframe.pipeline.support.arrays import Bytes
+from triframe.pipeline.support.jit import inline, kernel
 
 Table = NDArray[np.int32]
 
@@ -117,9 +117,9 @@ def _past_aside(data: Bytes, start: int, inside: bool) -> tuple[int, int]:
         if data[at] != _DASH:
             return at, _CHARACTER
         return (at + 3, -1) if data[at + 2] == _MORE else (at + 2, _COMMENT)
-    for rank in range(len(_CDATA)):
-        if data[start + rank] != _CDATA[rank] or (rank == 2 and not inside):
-            return start + rank, _DOCTYPE if data[at] == _D else _TAG
+    for index in range(len(_CDATA)):
+        if data[start + index] != _CDATA[index] or (index == 2 and not inside):
+            return start + index, _DOCTYPE if data[at] == _D else _TAG
     at = start + len(_CDATA)
     while _LEGAL[data[at]]:
         if data[at] == _CLOSING and data[at + 1] == _CLOSING and data[at + 2] == _MORE:
@@ -131,10 +131,10 @@ def _past_aside(data: Bytes, start: int, inside: bool) -> tuple[int, int]:
 @inline
 def _same(data: Bytes, first: int, second: int, length: int) -> int:
     """How many bytes agree, up to `length`."""
-    rank = 0
-    while rank < length and _byte(data, first + rank) == _byte(data, second + rank):
-        rank += 1
-    return rank
+    index = 0
+    while index < length and _byte(data, first + index) == _byte(data, second + index):
+        index += 1
+    return index
 
 
 @kernel

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from triframe.pipeline.arrays import Floats, Ints, Mask
-from triframe.pipeline.frames import (
+from triframe.pipeline.declarations import ENCODING
+from triframe.pipeline.model.frames import (
     LOCAL,
     LV03,
     LV95,
@@ -18,8 +18,9 @@ from triframe.pipeline.frames import (
     frame_of_points,
     millimetre_decimals,
 )
+from triframe.pipeline.model.route import Route
 from triframe.pipeline.options import Options
-from triframe.pipeline.route import Route
+from triframe.pipeline.support.arrays import Floats, Ints, Mask
 from triframe.readers.xtf import grammar
 from triframe.readers.xtf.census import Census
 from triframe.readers.xtf.model_aid import ModelAid
@@ -38,7 +39,7 @@ class Opening(NamedTuple):
 
 class Transfer:
     def __init__(self, path: Path, options: Options) -> None:
-        self.source, self._options = Source(path, options.encoding), options
+        self.source, self._options = Source(path, options[ENCODING]), options
 
     def passages(self) -> Generator[Passage, None, None]:
         return read_passages(self.source)
@@ -92,8 +93,8 @@ class Transfer:
 
     def at_home(self, passage: Passage) -> Mask:
         """All points but those of baskets and attributes that have a frame of their own."""
-        slots, ranks = passage.slots
-        return np.array([slot not in self.foreign_slots for slot in slots], dtype=bool)[ranks]
+        slots, indices = passage.slots
+        return np.array([slot not in self.foreign_slots for slot in slots], dtype=bool)[indices]
 
     def decimals(self, passage: Passage, points: Ints, route: Route | None) -> int | Ints | None:
         """The precision of these points' domains. What does not move is not rounded."""
@@ -101,11 +102,11 @@ class Transfer:
             return None
         if route.source.geographic != route.target.geographic:
             return millimetre_decimals(route.target)
-        slots, ranks = passage.slots
-        ranks, each = ranks[points], np.zeros(len(slots), np.int64)
-        for rank in np.flatnonzero(np.bincount(ranks)):
-            each[rank] = self.aid.decimals(slots[rank], route.source, route.target)[0]
-        return each[ranks]
+        slots, indices = passage.slots
+        indices, each = indices[points], np.zeros(len(slots), np.int64)
+        for index in np.flatnonzero(np.bincount(indices)):
+            each[index] = self.aid.decimals(slots[index], route.source, route.target)[0]
+        return each[indices]
 
     @property
     def _given(self) -> Frame | None:

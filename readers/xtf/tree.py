@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from triframe.pipeline.arrays import Ints, Mask, gather_runs, offsets_of
+from triframe.pipeline.support.arrays import Ints, Mask, gather_runs, offsets_of
 from triframe.readers.xtf import grammar
 from triframe.readers.xtf.chunks import OBJECT_DEPTH
 from triframe.readers.xtf.passage import Passage
@@ -23,7 +23,7 @@ class Values(NamedTuple):
     """All values of one attribute, in the order of the text."""
 
     owners: Ints
-    """The rank of the object or structure that has each."""
+    """The index of the object or structure that has each."""
     attributes: Ints
     elements: Ints
     """A structure, a geometry or a black box; or else the attribute's element again."""
@@ -34,7 +34,7 @@ class Values(NamedTuple):
 
 
 class Spans(NamedTuple):
-    ranks: Ints
+    indices: Ints
     """The value that each text belongs to."""
     starts: Ints
     ends: Ints
@@ -56,31 +56,31 @@ class Tree:
 
     def members(self, values: Values) -> dict[str, Values]:
         """The attributes of these objects or structures, in the order in which they first occur."""
-        ranks, found = _runs(self._child_starts, values.elements)
+        indices, found = _runs(self._child_starts, values.elements)
         attributes = self._children[found]
         holders, found = _runs(self._child_starts, attributes)
         counts = np.bincount(holders, minlength=len(attributes))
         sizes = np.maximum(counts, 1)
-        ranks, attributes = np.repeat(ranks, sizes), np.repeat(attributes, sizes)
+        indices, attributes = np.repeat(indices, sizes), np.repeat(attributes, sizes)
         elements = attributes.copy()
         elements[np.repeat(counts > 0, sizes)] = self._children[found]
         return {
-            self._names[name]: Values(ranks[rows], attributes[rows], elements[rows])
+            self._names[name]: Values(indices[rows], attributes[rows], elements[rows])
             for name, rows in groups(self._name_of[self.chunk.tag_of[attributes]])
         }
 
     def geometries(self, values: Values) -> Ints:
-        """The ranks of the values that are geometries."""
+        """The indices of the values that are geometries."""
         return np.flatnonzero(self.roles[values.elements] >= grammar.MULTI)
 
     def structures(self, values: Values) -> dict[str, Ints]:
-        """The ranks of the values that are objects or structures, by their qualified names."""
-        ranks = np.flatnonzero(self.roles[values.elements] == grammar.OBJECT)
-        tags = groups(self.chunk.tag_of[values.elements[ranks]])
+        """The indices of the values that are objects or structures, by their qualified names."""
+        indices = np.flatnonzero(self.roles[values.elements] == grammar.OBJECT)
+        tags = groups(self.chunk.tag_of[values.elements[indices]])
         named: dict[str, Ints] = {}
         for tag, rows in tags:
             name = self.passage.names[tag]
-            named[name] = np.union1d(named[name], ranks[rows]) if name in named else ranks[rows]
+            named[name] = np.union1d(named[name], indices[rows]) if name in named else indices[rows]
         return named
 
     def texts(self, values: Values) -> dict[str, Spans]:
@@ -91,14 +91,14 @@ class Tree:
         elements = values.elements[leaves]
         found[OWN] = [Spans(leaves, chunk.contents[elements], chunk.closes[elements])]
         inner = np.flatnonzero(values.elements != values.attributes)
-        for ranks, holders in ((np.arange(len(values.owners)), values.attributes),
+        for indices, holders in ((np.arange(len(values.owners)), values.attributes),
                                (inner, values.elements[inner])):  # fmt: skip
             owners, rows = _runs(self._mark_starts, holders)
             for name, group in groups(marks.names[rows]):
                 if chunk.names[name].partition(":")[0] != "xmlns":
                     key, chosen = chunk.names[name].rpartition(":")[2].upper(), rows[group]
                     spans = Spans(
-                        ranks[owners[group]], marks.values[chosen], marks.value_ends[chosen]
+                        indices[owners[group]], marks.values[chosen], marks.value_ends[chosen]
                     )
                     found.setdefault(OWN if key in _OWN_MARKS else key, []).append(spans)
         return {key: _joined(spans) for key, spans in found.items()}
@@ -122,7 +122,7 @@ class Tree:
             buffers = pa.py_buffer(offsets.astype(np.int32)), pa.py_buffer(content)
             return pa.StringArray.from_buffers(len(sizes), *buffers)
         texts = chunk.decoded(spans.starts, spans.ends)
-        for row in np.flatnonzero(self.roles[values.elements[spans.ranks]] == grammar.BLACKBOX):
+        for row in np.flatnonzero(self.roles[values.elements[spans.indices]] == grammar.BLACKBOX):
             texts[row] = chunk.raw(spans.starts[row], spans.ends[row])
         return pa.array(texts, pa.string())
 
@@ -142,7 +142,7 @@ def groups(keys: np.ndarray) -> list[tuple[int, Ints]]:
 
 
 def _runs(starts: Ints, chosen: Ints) -> tuple[Ints, Ints]:
-    """For each item of the chosen runs: the rank of its run among them, and the item."""
+    """For each item of the chosen runs: the index of its run among them, and the item."""
     items, offsets = gather_runs(starts, chosen)
     return np.repeat(np.arange(len(chosen)), offsets[1:] - offsets[:-1]), items
 
@@ -151,6 +151,6 @@ def _joined(spans: list[Spans]) -> Spans:
     """Where a value has two, the later one counts: a reference's id, not its empty content."""
     if len(spans) == 1:
         return spans[0]
-    ranks, starts, ends = (np.concatenate(column)[::-1] for column in zip(*spans, strict=True))
-    _, last = np.unique(ranks, return_index=True)
-    return Spans(ranks[last], starts[last], ends[last])
+    indices, starts, ends = (np.concatenate(column)[::-1] for column in zip(*spans, strict=True))
+    _, last = np.unique(indices, return_index=True)
+    return Spans(indices[last], starts[last], ends[last])

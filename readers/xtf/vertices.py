@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from triframe.pipeline.arrays import Bytes, Floats, Ints
-from triframe.pipeline.numbers import LARGEST_NUMBER, parse_numbers
-from triframe.pipeline.shapes import ARC_END, ARC_MIDDLE, START, STRAIGHT
+from triframe.pipeline.model.geometry.shapes import ARC_END, ARC_MIDDLE, START, STRAIGHT
+from triframe.pipeline.support.arrays import Bytes, Floats, Ints
+from triframe.pipeline.support.numbers import LARGEST_NUMBER, parse_numbers
 from triframe.readers.xtf import grammar
 from triframe.readers.xtf.chunks import Chunk
 from triframe.readers.xtf.grammar import A1, A2, ARC, C1, C2, COORD, RADIUS
@@ -35,7 +35,7 @@ class Numbers:
 @dataclass(frozen=True)
 class Vertices:
     points: Floats
-    links: Bytes
+    segment_types: Bytes
     elements: Ints
     """The COORD or ARC of each point; an ARC gives two."""
     numbers: Numbers
@@ -50,23 +50,23 @@ def find_vertices(chunk: Chunk, roles: Bytes) -> Vertices:
 
     ends = np.arange(len(vertices)) + np.cumsum(is_arc)
     middles = ends[is_arc] - 1
-    links = np.full(len(vertices) + len(middles), START, np.uint8)
+    segment_types = np.full(len(vertices) + len(middles), START, np.uint8)
     continues = _continuing(chunk, roles, vertices)
     if (loose := is_arc & ~continues).any():
         raise chunk.error(vertices[loose][0], "this arc has no point to start from")
-    links[ends[continues]] = STRAIGHT
-    links[middles], links[middles + 1] = ARC_MIDDLE, ARC_END
+    segment_types[ends[continues]] = STRAIGHT
+    segment_types[middles], segment_types[middles + 1] = ARC_MIDDLE, ARC_END
 
     numbers = Numbers(
         *_read_numbers(chunk, number_elements),
         points=ends[owners] - ((parts == A1) | (parts == A2)),
         columns=_COLUMNS[parts - C1],
     )
-    points = np.full((len(links), 3), np.nan)
+    points = np.full((len(segment_types), 3), np.nan)
     axes = parts != RADIUS
     points.ravel()[(numbers.points * 3 + numbers.columns)[axes]] = numbers.values[axes]
     _raise_middles(points, middles)
-    return Vertices(points, links, np.repeat(vertices, 1 + is_arc), numbers)
+    return Vertices(points, segment_types, np.repeat(vertices, 1 + is_arc), numbers)
 
 
 def _check_parts(chunk: Chunk, vertices: Ints, is_arc: Bytes, owners: Ints, parts: Bytes) -> None:
@@ -99,16 +99,18 @@ def _read_numbers(chunk: Chunk, elements: Ints) -> tuple[Ints, Ints, Floats]:
     trim(chunk.array, starts, ends)
     values = parse_numbers(chunk.array, starts, ends)
     # What is left may be a number wrapped in comments, CDATA or character references.
-    for rank in np.flatnonzero(~(np.abs(values) < LARGEST_NUMBER)):
-        text = chunk.texts(elements[rank : rank + 1])[0]
+    for index in np.flatnonzero(~(np.abs(values) < LARGEST_NUMBER)):
+        text = chunk.texts(elements[index : index + 1])[0]
         if not _NUMBER.fullmatch(text) or not abs(float(text)) < LARGEST_NUMBER:
-            name = chunk.tag(elements[rank]).local
-            raise chunk.error(elements[rank], f"<{name}> holds {text[:40]!r}, not a coordinate")
-        values[rank], digits = float(text), text.strip().encode()
-        bare = _ASIDE.sub(lambda aside: b" " * len(aside[0]), chunk.data[starts[rank] : ends[rank]])
+            name = chunk.tag(elements[index]).local
+            raise chunk.error(elements[index], f"<{name}> holds {text[:40]!r}, not a coordinate")
+        values[index], digits = float(text), text.strip().encode()
+        bare = _ASIDE.sub(
+            lambda aside: b" " * len(aside[0]), chunk.data[starts[index] : ends[index]]
+        )
         if bare.strip() == digits:
-            starts[rank] += bare.index(digits)
-            ends[rank] = starts[rank] + len(digits)
+            starts[index] += bare.index(digits)
+            ends[index] = starts[index] + len(digits)
     return starts, ends, values
 
 

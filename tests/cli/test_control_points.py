@@ -6,8 +6,8 @@ from pyproj import CRS
 
 from tests.support import mutations
 from triframe.cli.control_points import read_pairs, with_weights
-from triframe.pipeline.errors import TriframeError
-from triframe.pipeline.frames import LOCAL, LV95, UTM32
+from triframe.pipeline.model.errors import TriframeError
+from triframe.pipeline.model.frames import LOCAL, LV95, UTM32
 from triframe.pipeline.options import Options
 
 ROWS = [
@@ -74,7 +74,7 @@ def test_columns_settle_what_is_ambiguous(write):
     path = write("", "{0} {3} {4} {1} {2} 5.5", rows=[(n, *r[1:]) for n, r in enumerate(ROWS, 7)])
     with pytest.raises(TriframeError, match="--columns"):
         read_pairs(path, None, Options())
-    pairs = read_pairs(path, None, Options(columns="4,5,2,3"))
+    pairs = read_pairs(path, None, Options.of({"columns": "4,5,2,3"}))
     assert pairs.names == ["7", "8", "9"]
     assert np.array_equal(pairs.source[:, :2], SOURCE)
 

@@ -10,7 +10,7 @@ from pyproj import Transformer
 from benchmarks.peers import proj_grid
 from tests.support import proj_move
 from triframe.pipeline import convert
-from triframe.pipeline.frames import NAMED
+from triframe.pipeline.model.frames import NAMED
 
 
 def degrees(text):

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from triframe.pipeline.numbers import LONGEST_NUMBER, parse_number, write_number
+from triframe.pipeline.support.numbers import LONGEST_NUMBER, parse_number, write_number
 
 
 def parsed(text):

@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from triframe.pipeline import registry
-from triframe.pipeline.errors import UsageError
+from triframe.pipeline.model.errors import UsageError
 
 
 def test_a_steps_text_becomes_typed_options():

@@ -1,6 +1,6 @@
 import numpy as np
 
-from triframe.pipeline.sample import Sample
+from triframe.pipeline.model.statistics import Sample
 
 
 def test_the_sample_is_small_even_and_independent_of_the_batches():

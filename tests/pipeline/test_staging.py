@@ -7,8 +7,9 @@ import pytest
 
 from tests.jobs import contents, copy_shapefile, write_points
 from tests.support import names_in
-from triframe.pipeline import Pipeline, TriframeError, convert, lock, staging
+from triframe.pipeline import Pipeline, TriframeError, convert, staging
 from triframe.pipeline.staging import Staging, whole_file
+from triframe.pipeline.support import lock
 
 OLD = dict.fromkeys(("a.shp", "a.shx", "a.dbf", "a.qix"), b"old")
 NEW = dict.fromkeys(("a.shp", "a.shx", "a.dbf", "a.prj"), b"new")

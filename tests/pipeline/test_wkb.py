@@ -7,9 +7,9 @@ import shapely
 from tests import geometries
 from tests.geometries import from_wkb, positions, to_wkb, tree
 from tests.support import mutations
-from triframe.pipeline import wkb
-from triframe.pipeline.arrays import offsets_of
-from triframe.pipeline.envelopes import envelopes
+from triframe.pipeline.model.geometry import wkb
+from triframe.pipeline.model.geometry.envelopes import envelopes
+from triframe.pipeline.support.arrays import offsets_of
 
 
 def decode(*values):
@@ -79,5 +79,5 @@ def test_the_envelope_of_an_arc_is_that_of_its_stroked_line():
         angles = first + np.linspace(0, sweep, 2001)
         line = 10 * np.column_stack([np.cos(angles), np.sin(angles)]) + 600_000
         arc = decode(to_wkb((8, "", line[[0, 700, -1]].tolist())))
-        box = envelopes(arc.points, arc.starts, arc.links)[0]
+        box = envelopes(arc.points, arc.starts, arc.segment_types)[0]
         assert box == pytest.approx([*line.min(axis=0), *line.max(axis=0)], abs=1e-4)

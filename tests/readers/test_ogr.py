@@ -57,8 +57,8 @@ def geojson(folder, *features, encoding="utf-8", **members):
 def gml(folder, *members, head=""):
     """Each member is a class and its properties."""
     text = "\n".join(
-        f'<gml:featureMember><av:{name} gml:id="f{rank}">{body}</av:{name}></gml:featureMember>'
-        for rank, (name, body) in enumerate(members)
+        f'<gml:featureMember><av:{name} gml:id="f{index}">{body}</av:{name}></gml:featureMember>'
+        for index, (name, body) in enumerate(members)
     )
     path = folder / "source.gml"
     path.write_text(GML.format(head=head, members=text), "utf-8")

@@ -69,10 +69,10 @@ def test_no_vertex_of_the_whole_catalogue_is_lost(tmp_path, suffix, dimensions):
         tables = [read(path) for path in target.parent.glob(f"*.{suffix}")]
     found = {}
     for table in tables:
-        for rank, node in zip(table["rank"], table["geometry"], strict=True):
-            found.setdefault(int(rank), set()).update(each[:2] for each in vertices(node))
-    for rank, node in enumerate(trees):
-        assert found[rank] >= {each[:2] for each in vertices(node)}
+        for index, node in zip(table["rank"], table["geometry"], strict=True):
+            found.setdefault(int(index), set()).update(each[:2] for each in vertices(node))
+    for index, node in enumerate(trees):
+        assert found[index] >= {each[:2] for each in vertices(node)}
 
 
 @pytest.mark.parametrize("suffix", HOLDS)

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from triframe.pipeline.arrays import Floats
-from triframe.pipeline.errors import InputError
-from triframe.pipeline.frames import plain_offset
+from triframe.pipeline.model.errors import InputError
+from triframe.pipeline.model.frames import plain_offset
+from triframe.pipeline.support.arrays import Floats
 from triframe.transforms.fits.models import Model, Trend
 from triframe.transforms.fits.pairs import ControlPairs
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.special import chdtri
 
-from triframe.pipeline.findings import Findings
+from triframe.pipeline.model.findings import Findings
 from triframe.transforms.fits.fit import EXTRAPOLATED
 from triframe.transforms.fits.geometry import is_mirrored, thickness
 from triframe.transforms.fits.pairs import listed
@@ -28,14 +28,14 @@ def _at_suspects(study: Study, findings: Findings) -> None:
     pairs = study.pairs
     misses = np.linalg.norm(study.left_out, axis=1)
     misses = np.where(np.isnan(misses), np.linalg.norm(study.adjustment.residuals, axis=1), misses)
-    ranks = np.flatnonzero(study.suspects)
+    indices = np.flatnonzero(study.suspects)
     advice = "check it, or --exclude it"
     if study.recipe.method:
         advice = "the interpolation passes that on to its surroundings unless you --exclude it"
-    for rank in ranks[np.argsort(-misses[ranks], kind="stable")]:
-        name = pairs.names[rank]
+    for index in indices[np.argsort(-misses[indices], kind="stable")]:
+        name = pairs.names[index]
         findings.add(
-            "suspect", f"suspect point {name} is {misses[rank] * 1000:.1f} mm off; {advice}"
+            "suspect", f"suspect point {name} is {misses[index] * 1000:.1f} mm off; {advice}"
         )
 
 
@@ -86,7 +86,7 @@ def _at_the_result(study: Study, findings: Findings) -> None:
     everyone, is_check = study.everyone, study.roles == "check"
     names = [*everyone.named(is_check), *everyone.new_names]
     beyond = study.beyond(np.vstack([everyone.source[is_check], everyone.new_points]))
-    if far := [names[rank] or "(no name)" for rank in np.flatnonzero(beyond)]:
+    if far := [names[index] or "(no name)" for index in np.flatnonzero(beyond)]:
         findings.add(EXTRAPOLATED, f"extrapolated beyond the control points: {listed(far)}")
     if "radius" in study.recipe.settings and study.recipe.method == "idw":
         findings.add(

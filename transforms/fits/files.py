@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from triframe.pipeline.arrays import Floats
-from triframe.pipeline.blame import blaming
-from triframe.pipeline.crs import frame_of_wkt
-from triframe.pipeline.errors import InputError, UsageError
-from triframe.pipeline.frames import Frame, frame_named
-from triframe.pipeline.text import decode_file
+from triframe.pipeline.error_context import error_context
+from triframe.pipeline.model.crs import frame_of_wkt
+from triframe.pipeline.model.errors import InputError, UsageError
+from triframe.pipeline.model.frames import Frame, frame_named
+from triframe.pipeline.support.arrays import Floats
+from triframe.pipeline.support.text import decode_file
 from triframe.transforms.fits.fields.base import Field, Interpolation
 from triframe.transforms.fits.fields.grid import Grid
 from triframe.transforms.fits.fields.methods import INTERPOLATIONS
@@ -85,7 +85,7 @@ def _laid_out(value: Any, indent: str) -> str:
 
 
 def load_fit(path: Path) -> Fit:
-    with blaming(path, None):
+    with error_context(path, None):
         if path.stat().st_size > _MOST_BYTES:
             raise InputError(f"it is larger than a fit can be, {_MOST_BYTES >> 20} MB")
         data = path.read_bytes()

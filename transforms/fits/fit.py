@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from triframe.pipeline.arrays import Floats, Ints
-from triframe.pipeline.errors import FrameError
-from triframe.pipeline.frames import LOCAL, LV03, LV95, Frame
-from triframe.pipeline.options import Options
-from triframe.pipeline.transformation import Transformation, already_in
+from triframe.pipeline.model.errors import FrameError
+from triframe.pipeline.model.frames import LOCAL, LV03, LV95, Frame
+from triframe.pipeline.model.transformation import Transformation, already_in
+from triframe.pipeline.support.arrays import Floats, Ints
 from triframe.transforms.fits.fields.base import Field
 from triframe.transforms.fits.inversion import undo
 from triframe.transforms.fits.linear import has_height
@@ -104,7 +103,7 @@ class Fit(Transformation):
     def describe(self) -> list[dict[str, Any]]:
         return [{"name": f"{self.name}, {self.warping.method}", "sha256": self.sha256}]
 
-    def bind(self, source: Frame, wanted: Frame | None, options: Options) -> Transformation:
+    def oriented(self, source: Frame, wanted: Frame | None) -> Transformation:
         # Data in LV03 or LV95 is known by its coordinates, so local data cannot be meant.
         if source == LOCAL and self.source in (LV03, LV95):
             if self.target != LOCAL:
@@ -112,17 +111,17 @@ class Fit(Transformation):
             if wanted != self.source:
                 raise already_in(source)
             return self.inverted()
-        return super().bind(source, wanted, options)
+        return super().oriented(source, wanted)
 
-    def kinks(self, starts: Floats, ends: Floats) -> tuple[Ints, Floats]:
+    def breakpoints(self, starts: Floats, ends: Floats) -> tuple[Ints, Floats]:
         field, trend = self.warping.field, self.warping.trend
         if not field:
-            return super().kinks(starts, ends)
+            return super().breakpoints(starts, ends)
         if not self.backwards:
             starts, ends = trend.forward(starts), trend.forward(ends)
-        return field.kinks(starts, ends, backwards=self.backwards)
+        return field.breakpoints(starts, ends, backwards=self.backwards)
 
-    def remarks(self, points: Floats) -> list[tuple[str, str, Ints]]:
+    def findings_at(self, points: Floats) -> list[tuple[str, str, Ints]]:
         found = []
         # With a perimeter and no model, every place lies between fixed points or stays.
         if not (self.warping.rings and self.warping.trend.name == "none"):
@@ -132,7 +131,7 @@ class Fit(Transformation):
             message = f"it has no height, so {self.name} takes the control points' mean"
             found.append(("height-assumed", message, ~has_height(points)))
         own = [(code, text, np.flatnonzero(which)) for code, text, which in found if which.any()]
-        return own + self.warping.trend.remarks(points)
+        return own + self.warping.trend.findings_at(points)
 
     @cached_property
     def _hull(self) -> Hull:

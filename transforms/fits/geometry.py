@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from triframe.pipeline.arrays import Floats
-from triframe.pipeline.errors import InputError
+from triframe.pipeline.model.errors import InputError
+from triframe.pipeline.support.arrays import Floats
 from triframe.transforms.fits.models import Model, similarity
 from triframe.transforms.fits.pairs import ControlPairs, listed
 
@@ -50,9 +50,9 @@ def check_apart(pairs: ControlPairs, nodes: Floats) -> None:
 def _refuse_duplicates(names: list[str], points: Floats, least: float, side: str) -> None:
     if len(points) < 2:
         return
-    distances, ranks = map(np.asarray, KDTree(points).query(points, k=2))
+    distances, indices = map(np.asarray, KDTree(points).query(points, k=2))
     if (same := distances[:, 1] <= 0.9 * least).any():
-        first, second = (names[rank] for rank in sorted(ranks[same.argmax()]))
+        first, second = (names[index] for index in sorted(indices[same.argmax()]))
         raise InputError(
             f"duplicate control points: {first} and {second} are at the same place "
             f"in the {side} frame",

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from triframe.pipeline.arrays import Floats
+from triframe.pipeline.support.arrays import Floats
 
 Shift = Callable[[Floats], Floats]
 

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from triframe.pipeline.arrays import Floats, Ints, Mask
-from triframe.pipeline.errors import UsageError
-from triframe.pipeline.transformation import Transformation
+from triframe.pipeline.model.errors import UsageError
+from triframe.pipeline.model.transformation import Transformation
+from triframe.pipeline.support.arrays import Floats, Ints, Mask
 
 GON = math.pi / 200
 ARC_SECOND = math.pi / 648_000
@@ -42,7 +42,7 @@ class Linear(Transformation):
             return super().inverted()
         return Linear(f"inverse {self.name}", np.linalg.inv(self.matrix), self.image, self.origin)
 
-    def remarks(self, points: Floats) -> list[tuple[str, str, Ints]]:
+    def findings_at(self, points: Floats) -> list[tuple[str, str, Ints]]:
         if np.linalg.det(self.matrix[:2, :2]) > 0:
             return []
         message = "it becomes its mirror image, in which rings run the other way round"

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from triframe.pipeline.arrays import Floats
+from triframe.pipeline.support.arrays import Floats
 from triframe.transforms.fits.linear import ARC_SECOND, GON, Linear, turn, turn_in_space
 from triframe.transforms.fits.polynomial import Polynomial, exponents, terms
 

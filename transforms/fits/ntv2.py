@@ -5,10 +5,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from triframe.pipeline.arrays import Floats
-from triframe.pipeline.crs import pyproj_crs
-from triframe.pipeline.errors import UsageError
-from triframe.pipeline.frames import LOCAL, Frame
+from triframe.pipeline.model.crs import pyproj_crs
+from triframe.pipeline.model.errors import UsageError
+from triframe.pipeline.model.frames import LOCAL, Frame
+from triframe.pipeline.support.arrays import Floats
 from triframe.transforms.fits.fields.base import spacing, two_digits
 from triframe.transforms.fits.fields.grid import Grid
 from triframe.transforms.fits.fit import Warping

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial import KDTree
 
-from triframe.pipeline.arrays import Floats, Mask
-from triframe.pipeline.jit import kernel
+from triframe.pipeline.support.arrays import Floats, Mask
+from triframe.pipeline.support.jit import kernel
 from triframe.transforms.fits.fields.base import spacing
 from triframe.transforms.fits.pairs import FARTHEST
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from triframe.pipeline.arrays import Floats, Mask
-from triframe.pipeline.frames import LOCAL, Frame, frame_of_points
+from triframe.pipeline.model.frames import LOCAL, Frame, frame_of_points
+from triframe.pipeline.support.arrays import Floats, Mask
 
 FARTHEST = 1e9
 """No coordinate on Earth is greater."""
@@ -61,7 +61,7 @@ class ControlPairs:
         )
 
     def named(self, chosen: Mask) -> list[str]:
-        return [self.names[rank] for rank in np.flatnonzero(chosen)]
+        return [self.names[index] for index in np.flatnonzero(chosen)]
 
 
 def with_heights(points: Floats) -> Floats:

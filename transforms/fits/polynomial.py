@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from triframe.pipeline.arrays import Floats
-from triframe.pipeline.transformation import Transformation
+from triframe.pipeline.model.transformation import Transformation
+from triframe.pipeline.support.arrays import Floats
 from triframe.transforms.fits.inversion import undo
 from triframe.transforms.fits.linear import Linear
 

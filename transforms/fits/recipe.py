@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from triframe.pipeline.errors import UsageError
-from triframe.pipeline.options import Spec
+from triframe.pipeline.model.errors import UsageError
+from triframe.pipeline.option import Option
 
 MODELS = (
     *("none", "translation", "rigid", "helmert", "affine5", "affine", "polynomial"),
@@ -25,35 +25,35 @@ METHODS = {
 """The interpolations, and the settings that each takes."""
 
 # fmt: off
-SETTINGS = {
-    "d0": Spec(
+SETTINGS: dict[str, Option[Any]] = {
+    "d0": Option(
         "--d0", float, "transint, collocation: the distance at which the correlation is 0.5.",
         "METRES", least=1e-3, most=1e7),
-    "neighbours": Spec(
+    "neighbours": Option(
         "--neighbours", int, "shepard, transint: how many of the nearest points are solved for.",
         "N", least=3, most=100_000),
-    "power": Spec(
+    "power": Option(
         "--power", float, "idw: p in the weights 1 / (d^p + c).  [default: 2]",
         "NUMBER", least=0.5, most=8),
-    "damping": Spec(
+    "damping": Option(
         "--damping", float, "idw: c in the weights.  [default: 0]", "NUMBER", least=0, most=1e30),
-    "radius": Spec(
+    "radius": Option(
         "--radius", float, "idw: use only the points this near.", "METRES", least=1e-3, most=1e7),
-    "nodal": Spec(
+    "nodal": Option(
         "--nodal", str, "shepard: the function around each point.  [default: linear]",
         choices=("constant", "linear", "quadratic")),
-    "nodal_neighbours": Spec(
+    "nodal_neighbours": Option(
         "--nodal-neighbours", int, "shepard: the points that shape it.  [default: 13]",
         "N", least=2, most=100),
-    "shape": Spec(
+    "shape": Option(
         "--shape", float, "multiquadric: G in sqrt(d^2 + G).", "SQUARE_METRES", least=0, most=1e14),
-    "signal": Spec(
+    "signal": Option(
         "--signal", float, "collocation: the distortion's standard deviation.",
         "METRES", least=1e-9, most=1e7),
-    "noise": Spec(
+    "noise": Option(
         "--noise", float, "collocation: the noise's standard deviation; 0 meets every point.",
         "METRES", least=0, most=1e7),
-    "trend": Spec(
+    "trend": Option(
         "--trend", str, "collocation: what is solved along with it.  [default: constant]",
         choices=("none", "constant", "plane")),
 }

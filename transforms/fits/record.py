@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from triframe.pipeline.arrays import Floats
 from triframe.pipeline.report import versions
+from triframe.pipeline.support.arrays import Floats
 from triframe.transforms.fits.doubts import findings_of
 from triframe.transforms.fits.study import Spread, Study
 
@@ -55,19 +55,19 @@ def record_of(study: Study) -> dict[str, Any]:
         "points": _points(study),
         "new_points": _new_points(study),
     }
-    return {key: plain(value) for key, value in record.items()}
+    return {key: to_jsonable(value) for key, value in record.items()}
 
 
-def plain(value: Any) -> Any:
+def to_jsonable(value: Any) -> Any:
     if isinstance(value, float):
         return float(value) if math.isfinite(value) else None
     if isinstance(value, np.ndarray):
-        return plain(value.tolist())
+        return to_jsonable(value.tolist())
     if hasattr(value, "_asdict"):
-        return plain(value._asdict())
+        return to_jsonable(value._asdict())
     if isinstance(value, dict):
-        return {key: plain(item) for key, item in value.items()}
-    return [plain(item) for item in value] if isinstance(value, list) else value
+        return {key: to_jsonable(item) for key, item in value.items()}
+    return [to_jsonable(item) for item in value] if isinstance(value, list) else value
 
 
 def _step(study: Study) -> str | None:

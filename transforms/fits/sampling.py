@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from triframe.pipeline.arrays import Floats
-from triframe.pipeline.errors import InputError, UsageError
+from triframe.pipeline.model.errors import InputError, UsageError
+from triframe.pipeline.support.arrays import Floats
 from triframe.transforms.fits.fields.grid import MOST_GRID_NODES, Grid
 from triframe.transforms.fits.fit import Warping
 
@@ -57,8 +57,8 @@ class Sampler(NamedTuple):
                 remedy="Choose a larger --grid, or narrower --bounds.",
             )
         columns, rows = counts.astype(int)
-        ranks = np.stack(np.meshgrid(np.arange(columns), np.arange(rows)), axis=2).reshape(-1, 2)
-        shifts = self.apply(function, (first + ranks) * cell)
+        indices = np.stack(np.meshgrid(np.arange(columns), np.arange(rows)), axis=2).reshape(-1, 2)
+        shifts = self.apply(function, (first + indices) * cell)
         if not np.isfinite(shifts).all():
             raise InputError(
                 "the fit does not cover all of the grid",

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from triframe.pipeline.arrays import Floats, Mask
-from triframe.pipeline.errors import InputError, TriframeError
+from triframe.pipeline.model.errors import InputError, TriframeError
+from triframe.pipeline.support.arrays import Floats, Mask
 from triframe.transforms.fits.adjustment import Adjustment, adjust
 from triframe.transforms.fits.fields.base import Interpolation
 from triframe.transforms.fits.fields.methods import INTERPOLATIONS

@@ -5,11 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from triframe.pipeline.arrays import Floats
-from triframe.pipeline.errors import UsageError
-from triframe.pipeline.frames import Frame
+from triframe.pipeline.model.errors import UsageError
+from triframe.pipeline.model.frames import Frame
+from triframe.pipeline.model.transformation import Transformation
 from triframe.pipeline.options import Options
-from triframe.pipeline.transformation import CoordinateStep, Transformation
+from triframe.pipeline.stages import CoordinateStep
+from triframe.pipeline.support.arrays import Floats
 from triframe.transforms.fits.linear import ARC_SECOND, GON, Linear, turn, turn_in_space
 
 
@@ -23,7 +24,7 @@ class FitStep(CoordinateStep):
         from triframe.transforms.fits.files import load_fit
 
         fit = load_fit(self.file)
-        return (fit.inverted() if self.inverse else fit).bind(source, wanted, options)
+        return (fit.inverted() if self.inverse else fit).oriented(source, wanted)
 
 
 class _GivenParameters(CoordinateStep):

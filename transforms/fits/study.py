@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from triframe.pipeline.arrays import Floats, Mask
-from triframe.pipeline.errors import InputError, TriframeError, UsageError
-from triframe.pipeline.frames import ETRS89_XYZ
+from triframe.pipeline.model.errors import InputError, TriframeError, UsageError
+from triframe.pipeline.model.frames import ETRS89_XYZ
+from triframe.pipeline.support.arrays import Floats, Mask
 from triframe.transforms.fits import suspects
 from triframe.transforms.fits.fields.radial import Collocation
 from triframe.transforms.fits.fit import EXTRAPOLATED, Fit
@@ -119,7 +119,7 @@ class Study:
         return field.deviations(self.exact.trend.forward(points))
 
     def beyond(self, points: Floats) -> Mask:
-        found = {code: ranks for code, _, ranks in Fit(self.warping).remarks(points)}
+        found = {code: indices for code, _, indices in Fit(self.warping).findings_at(points)}
         return np.isin(np.arange(len(points)), found.get(EXTRAPOLATED, []))
 
     @cached_property
@@ -220,14 +220,14 @@ def _roles(
                 remedy=f"The perimeter must be in the target frame, {pairs.target_frame}.",
             )
         roles[outside & pairs.enabled] = "outside"
-    ranks = {name: rank for rank, name in enumerate(pairs.names)}
+    indices = {name: index for index, name in enumerate(pairs.names)}
     for flag, role, names in (("--check", "check", checks), ("--exclude", "excluded", excluded)):
         for name in names:
-            if name not in ranks:
-                close = get_close_matches(name, ranks, n=5) or pairs.names
+            if name not in indices:
+                close = get_close_matches(name, indices, n=5) or pairs.names
                 raise UsageError(
                     f"{flag} names '{name}', which is no control point",
                     remedy=f"There are {listed(close)}.",
                 )
-            roles[ranks[name]] = role
+            roles[indices[name]] = role
     return roles

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.special import stdtrit
 
-from triframe.pipeline.arrays import Floats, Mask
-from triframe.pipeline.errors import TriframeError
+from triframe.pipeline.model.errors import TriframeError
+from triframe.pipeline.support.arrays import Floats, Mask
 from triframe.transforms.fits.adjustment import adjust
 from triframe.transforms.fits.geometry import check_geometry
 from triframe.transforms.fits.models import Model
@@ -48,14 +48,14 @@ def against_model(model: Model, pairs: ControlPairs, sigma: float | None) -> Mas
         scores = np.nan_to_num(scores).max(axis=1)
         # Among many points, one has too little pull to taint the others.
         worst = np.argsort(-scores, kind="stable")[: 1 + count // 100]
-        failing, ranks = worst[scores[worst] > 1], np.flatnonzero(kept)
+        failing, indices = worst[scores[worst] > 1], np.flatnonzero(kept)
         if len(failing):
-            kept[ranks[failing]] = False
+            kept[indices[failing]] = False
             suspects = ~kept
         elif sigma or (~kept & ~suspects).sum() >= 3:
             break
         else:
-            kept[ranks[worst[0]]] = False
+            kept[indices[worst[0]]] = False
     return suspects
 
 

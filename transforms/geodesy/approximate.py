@@ -4,17 +4,26 @@ from typing import Any
 
 import numpy as np
 
-from triframe.pipeline.arrays import Floats
-from triframe.pipeline.frames import CH1903, LV03, LV03C, LV95, WGS84, Frame, lies_in, plain_offset
+from triframe.pipeline.model.frames import (
+    CH1903,
+    LV03,
+    LV03C,
+    LV95,
+    WGS84,
+    Frame,
+    lies_in,
+    plain_offset,
+)
+from triframe.pipeline.support.arrays import Floats
 from triframe.transforms.geodesy.bridge import BridgeStep
-from triframe.transforms.geodesy.link import Carry, Link, heights_or_zero, set_heights
+from triframe.transforms.geodesy.operation import Carry, Operation, heights_or_zero, set_heights
 from triframe.transforms.geodesy.systems import system_of
 
 _UNITS_PER_DEGREE = 0.36
 """The formulas count angles in 10 000 seconds of arc."""
 
 
-class _Approximation(Link):
+class _Approximation(Operation):
     """Each direction has its own polynomial, so a round trip does not close."""
 
     def __init__(self, grid: Frame, carry: Carry) -> None:
@@ -64,5 +73,5 @@ class ApproximateStep(BridgeStep):
 
     home = LV95
 
-    def link(self, swiss: Frame, carry: Carry) -> Link:
+    def operation(self, swiss: Frame, carry: Carry) -> Operation:
         return _Approximation(LV03 if system_of(swiss).datum == CH1903 else LV95, carry)

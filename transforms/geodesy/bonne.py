@@ -1,11 +1,12 @@
 """The equal-area projection of Swiss plans before 1903."""
 
-from triframe.pipeline.errors import FrameError
-from triframe.pipeline.frames import BONNE, LOCAL, LV03, Frame
+from triframe.pipeline.model.errors import FrameError
+from triframe.pipeline.model.frames import BONNE, LOCAL, LV03, Frame
+from triframe.pipeline.model.transformation import Transformation
 from triframe.pipeline.options import Options
-from triframe.pipeline.transformation import CoordinateStep, Transformation
+from triframe.pipeline.stages import CoordinateStep
 from triframe.transforms.geodesy.heights import heights_between
-from triframe.transforms.geodesy.ways import official_way
+from triframe.transforms.geodesy.paths import official_path
 
 
 class BonneStep(CoordinateStep):
@@ -26,4 +27,4 @@ class BonneStep(CoordinateStep):
                 f"the step bonne starts from Bonne coordinates, but the data is in {source}",
                 remedy="For the other direction, add --to bonne.",
             )
-        return official_way(source, target, heights_between(source, target, options))
+        return official_path(source, target, heights_between(source, target, options))

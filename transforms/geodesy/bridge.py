@@ -3,14 +3,15 @@
 from abc import abstractmethod
 from typing import ClassVar
 
-from triframe.pipeline.errors import FrameError
-from triframe.pipeline.frames import WGS84, Frame
+from triframe.pipeline.model.errors import FrameError
+from triframe.pipeline.model.frames import WGS84, Frame
+from triframe.pipeline.model.transformation import Transformation
 from triframe.pipeline.options import Options
-from triframe.pipeline.transformation import CoordinateStep, Transformation
+from triframe.pipeline.stages import CoordinateStep
 from triframe.transforms.geodesy.heights import heights_between
-from triframe.transforms.geodesy.link import Carry, Link
+from triframe.transforms.geodesy.operation import Carry, Operation
+from triframe.transforms.geodesy.paths import path_over
 from triframe.transforms.geodesy.systems import system_of
-from triframe.transforms.geodesy.ways import way_over
 
 
 class BridgeStep(CoordinateStep):
@@ -21,20 +22,24 @@ class BridgeStep(CoordinateStep):
     """Where global coordinates go without `--to`."""
 
     @abstractmethod
-    def link(self, swiss: Frame, carry: Carry) -> Link:
-        """The link to WGS84, for a way that starts or ends in the frame `swiss`."""
+    def operation(self, swiss: Frame, carry: Carry) -> Operation:
+        """The operation to WGS84, for a way that starts or ends in the frame `swiss`."""
 
     def bind(self, source: Frame, wanted: Frame | None, options: Options) -> Transformation:
         outwards = system_of(source).is_swiss
         target = wanted or (WGS84 if outwards else self.home)
         if system_of(target).is_swiss == outwards:
             raise FrameError(
-                f"{self.link(self.home, Carry.KEEP).method} leads between a Swiss frame and WGS84, "
+                f"{self.operation(self.home, Carry.KEEP).method} "
+                "leads between a Swiss frame and WGS84, "
                 f"not from {source} to {target}"
             )
         heights = heights_between(source, target, options)
         if outwards:
-            link, between = self.link(source, heights.target_carry), heights.target
+            operation, between = self.operation(source, heights.target_carry), heights.target
         else:
-            link, between = self.link(target, heights.source_carry).inverted(), heights.source
-        return way_over(link, source, target, heights, between)
+            operation, between = (
+                self.operation(target, heights.source_carry).inverted(),
+                heights.source,
+            )
+        return path_over(operation, source, target, heights, between)

@@ -2,13 +2,19 @@
 
 import numpy as np
 
-from triframe.pipeline.arrays import Floats
-from triframe.pipeline.frames import CH1903PLUS, ETRS89, Frame
-from triframe.transforms.geodesy.link import Carry, Link, has_height, heights_or_zero, set_heights
+from triframe.pipeline.model.frames import CH1903PLUS, ETRS89, Frame
+from triframe.pipeline.support.arrays import Floats
+from triframe.transforms.geodesy.operation import (
+    Carry,
+    Operation,
+    has_height,
+    heights_or_zero,
+    set_heights,
+)
 from triframe.transforms.geodesy.proj import ProjPipeline
 
 
-class DatumShift(Link):
+class DatumShift(Operation):
     """A similarity between geocentric coordinates, from a Swiss frame to a global one."""
 
     def __init__(

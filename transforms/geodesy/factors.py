@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from triframe.pipeline.frames import LOCAL, Frame
+from triframe.pipeline.model.frames import LOCAL, Frame
 from triframe.transforms.geodesy.systems import horizontal_crs
 
 

@@ -1,9 +1,9 @@
 """The seven parameters that tied CH1903 to WGS84 from 1987 to 1997."""
 
-from triframe.pipeline.frames import CH1903, LV03, WGS84, Frame
+from triframe.pipeline.model.frames import CH1903, LV03, WGS84, Frame
 from triframe.transforms.geodesy.bridge import BridgeStep
 from triframe.transforms.geodesy.datums import DatumShift
-from triframe.transforms.geodesy.link import Carry, Link
+from triframe.transforms.geodesy.operation import Carry, Operation
 
 _CC = 0.324
 """A centesimal second, in seconds of arc."""
@@ -18,5 +18,5 @@ class Granit87Step(BridgeStep):
 
     home = LV03
 
-    def link(self, swiss: Frame, carry: Carry) -> Link:
+    def operation(self, swiss: Frame, carry: Carry) -> Operation:
         return DatumShift("Granit87", CH1903, WGS84, _HELMERT, carry, "obsolete, off by up to 2 m")

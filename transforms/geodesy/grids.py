@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from triframe.pipeline.arrays import Floats
+from triframe.pipeline.support.arrays import Floats
 from triframe.transforms.official import official_data
 
 _WEST, _NORTH, _STEP, _COLUMNS, _ROWS = 460_000.0, 322_000.0, 1000.0, 409, 281

@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from triframe.pipeline.arrays import Floats, Ints
-from triframe.pipeline.errors import FrameError, UsageError
-from triframe.pipeline.frames import Frame
+from triframe.pipeline.model.errors import FrameError, UsageError
+from triframe.pipeline.model.frames import Frame
+from triframe.pipeline.model.transformation import Transformation
 from triframe.pipeline.options import HEIGHTS, Options
-from triframe.pipeline.transformation import Transformation
+from triframe.pipeline.support.arrays import Floats, Ints
 from triframe.transforms.geodesy.grids import GEOID, HTRANS, Grids
-from triframe.transforms.geodesy.link import Carry, Link, has_height
+from triframe.transforms.geodesy.operation import Carry, Operation, has_height
 from triframe.transforms.geodesy.systems import system_of
 from triframe.transforms.official import CHECKSUMS
 
@@ -67,7 +67,7 @@ def _own(height: str | None, frame: Frame) -> str | None:
     return "ellipsoidal" if height == "bessel" and system_of(frame).is_swiss else height
 
 
-class HeightChange(Link):
+class HeightChange(Operation):
     """Converts heights and leaves positions bit for bit.
 
     `to_lv03` leads to where the grids lie, for points with either of the two heights.
@@ -120,7 +120,7 @@ def _from_lhn95(heights: Floats, system: str, grids: Grids) -> Floats:
     return heights if system == "lhn95" else heights + grids.geoid()
 
 
-class HeightWatch(Link):
+class HeightWatch(Operation):
     """Heads a way that changes heights, and reports the points that have none."""
 
     is_affine = True
@@ -134,7 +134,7 @@ class HeightWatch(Link):
     def describe(self) -> list[dict[str, Any]]:
         return []
 
-    def remarks(self, points: Floats) -> list[tuple[str, str, Ints]]:
+    def findings_at(self, points: Floats) -> list[tuple[str, str, Ints]]:
         lacking = np.flatnonzero(~has_height(points))
         message = "it has no height that could be converted"
         return [("no-height", message, lacking)] if len(lacking) else []

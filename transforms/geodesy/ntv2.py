@@ -6,15 +6,16 @@ import warnings
 from pathlib import Path
 from typing import BinaryIO
 
-from triframe.pipeline.errors import FrameError, InputError, UsageError
-from triframe.pipeline.frames import CH1903, CH1903PLUS, LV03, LV95, Frame, frame_named
+from triframe.pipeline.model.errors import FrameError, InputError, UsageError
+from triframe.pipeline.model.frames import CH1903, CH1903PLUS, LV03, LV95, Frame, frame_named
+from triframe.pipeline.model.transformation import Transformation, already_in
 from triframe.pipeline.options import Options
-from triframe.pipeline.transformation import CoordinateStep, Transformation, already_in
+from triframe.pipeline.stages import CoordinateStep
 from triframe.transforms.geodesy.heights import heights_between
-from triframe.transforms.geodesy.link import Link
-from triframe.transforms.geodesy.projections import ProjLink
+from triframe.transforms.geodesy.operation import Operation
+from triframe.transforms.geodesy.paths import path_over
+from triframe.transforms.geodesy.projections import ProjOperation
 from triframe.transforms.geodesy.systems import system_of
-from triframe.transforms.geodesy.ways import way_over
 
 _RECORD, _HEADER = 16, 11 * 16
 _ALIASES = {"chtrs95": "etrs89", "etrf93": "etrs89"}
@@ -38,26 +39,30 @@ class Ntv2Step(CoordinateStep):
         self.file, self.given, self.inverse = file, (source, target), inverse
 
     def bind(self, source: Frame, wanted: Frame | None, options: Options) -> Transformation:
-        link, datum = _grid_link(self.file, self.given), system_of(source).datum
-        leads_back = wanted and system_of(wanted).datum == link.source and datum != link.source
+        operation, datum = _grid_operation(self.file, self.given), system_of(source).datum
+        leads_back = (
+            wanted and system_of(wanted).datum == operation.source and datum != operation.source
+        )
         if self.inverse or leads_back:
-            link = link.inverted()
-        if datum == link.target != link.source:
+            operation = operation.inverted()
+        if datum == operation.target != operation.source:
             raise already_in(source)
-        if not leads_back and datum != link.source:
+        if not leads_back and datum != operation.source:
             raise FrameError(
-                f"{link.method} starts from {link.source}, but the data is in {source}"
+                f"{operation.method} starts from {operation.source}, but the data is in {source}"
             )
         target = wanted or (
-            link.target if source.geographic else _GRIDS.get(link.target, link.target)
+            operation.target
+            if source.geographic
+            else _GRIDS.get(operation.target, operation.target)
         )
         heights = heights_between(source, target, options)
         # The grid knows no heights, and only these mean the same on both its sides.
         between = "bessel" if heights.source == "ellipsoidal" else heights.source
-        return way_over(link, source, target, heights, between)
+        return path_over(operation, source, target, heights, between)
 
 
-def _grid_link(path: Path, given: tuple[str | None, str | None]) -> Link:
+def _grid_operation(path: Path, given: tuple[str | None, str | None]) -> Operation:
     from pyproj.exceptions import ProjError
 
     try:
@@ -75,7 +80,7 @@ def _grid_link(path: Path, given: tuple[str | None, str | None]) -> Link:
         raise InputError("PROJ cannot open a path with a comma", path=path, remedy="Rename it.")
     accuracy = _OF_THE_MESH if source == CH1903 != target else "as good as the grid"
     try:
-        return ProjLink(
+        return ProjOperation(
             f"NTv2 grid {path.name}",
             source,
             target,

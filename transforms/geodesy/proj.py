@@ -4,7 +4,7 @@ import warnings
 from importlib import import_module
 from typing import TYPE_CHECKING, NamedTuple
 
-from triframe.pipeline.arrays import Floats
+from triframe.pipeline.support.arrays import Floats
 
 if TYPE_CHECKING:
     from pyproj import CRS, Transformer

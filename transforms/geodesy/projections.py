@@ -1,14 +1,13 @@
-"""The links between a frame and the longitudes and latitudes of its datum."""
+"""The operations between a frame and the longitudes and latitudes of its datum."""
 
 from functools import lru_cache
 
 import numpy as np
 
-from triframe.pipeline.arrays import Floats
-from triframe.pipeline.crs import pyproj_crs
-from triframe.pipeline.errors import FrameError
-from triframe.pipeline.findings import position_text
-from triframe.pipeline.frames import (
+from triframe.pipeline.model.crs import pyproj_crs
+from triframe.pipeline.model.errors import FrameError
+from triframe.pipeline.model.findings import position_text
+from triframe.pipeline.model.frames import (
     BONNE,
     CH1903,
     CH1903PLUS,
@@ -19,7 +18,13 @@ from triframe.pipeline.frames import (
     Frame,
     plain_offset,
 )
-from triframe.transforms.geodesy.link import Link, has_height, heights_or_zero, set_heights
+from triframe.pipeline.support.arrays import Floats
+from triframe.transforms.geodesy.operation import (
+    Operation,
+    has_height,
+    heights_or_zero,
+    set_heights,
+)
 from triframe.transforms.geodesy.proj import ProjPipeline, best_operation
 from triframe.transforms.geodesy.systems import horizontal_crs, system_of
 
@@ -27,7 +32,7 @@ BERN_LONGITUDE, BERN_LATITUDE = 7 + 26 / 60 + 22.5 / 3600, 46 + 57 / 60 + 8.66 /
 _REACH_DEGREES, _REACH_METRES = 12.0, 1_500_000.0
 
 
-class ProjLink(Link):
+class ProjOperation(Operation):
     """A PROJ pipeline. Unless it `converts` heights, they neither count nor change."""
 
     def __init__(
@@ -50,7 +55,7 @@ class ProjLink(Link):
             set_heights(points, heights)
 
 
-class _Geocentric(ProjLink):
+class _Geocentric(ProjOperation):
     """From X, Y, Z to longitude, latitude and height."""
 
     def move(self, points: Floats) -> None:
@@ -70,7 +75,7 @@ class _Geocentric(ProjLink):
                 points[~has_height(points), 0] = np.nan
 
 
-class _AroundBern(ProjLink):
+class _AroundBern(ProjOperation):
     """From degrees to a Swiss grid. Far away lie only mistakes, such as latitude first."""
 
     def move(self, points: Floats) -> None:
@@ -84,7 +89,7 @@ class _AroundBern(ProjLink):
         points[far, 0] = np.nan
 
 
-def swiss_projection(grid: Frame) -> Link:
+def swiss_projection(grid: Frame) -> Operation:
     """The oblique cylinder, from CH1903 to LV03 or from CH1903+ to LV95."""
     east, north = plain_offset(LV03C, grid)
     pipeline = (
@@ -94,14 +99,14 @@ def swiss_projection(grid: Frame) -> Link:
     return _AroundBern("Swiss projection", {LV03: CH1903, LV95: CH1903PLUS}[grid], grid, pipeline)
 
 
-def bonne_projection() -> Link:
+def bonne_projection() -> Operation:
     pipeline = f"+proj=bonne +lat_1={BERN_LATITUDE!r} +lon_0={BERN_LONGITUDE!r} +ellps=bessel"
     accuracy = "exact as a formula, but old plans deviate by metres"
     return _AroundBern("Bonne projection", CH1903, BONNE, pipeline, accuracy=accuracy)
 
 
 @lru_cache(maxsize=64)
-def link_to_datum(frame: Frame, *, ellipsoidal: bool) -> Link:
+def operation_to_datum(frame: Frame, *, ellipsoidal: bool) -> Operation:
     """From any frame to the geographic one of its datum; from a foreign datum, to ETRS89."""
     system = system_of(frame)
     datum = system.datum or ETRS89
@@ -119,5 +124,5 @@ def link_to_datum(frame: Frame, *, ellipsoidal: bool) -> Link:
     if system.datum is None:
         method = "datum shift by PROJ"
         facts = {"accuracy": operation.accuracy, "operation": operation.description}
-    kind = _Geocentric if system.geocentric else ProjLink
+    kind = _Geocentric if system.geocentric else ProjOperation
     return kind(method, frame, datum, operation.pipeline, converts=spatial, **facts)

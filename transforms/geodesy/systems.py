@@ -3,10 +3,10 @@
 from functools import lru_cache
 from typing import TYPE_CHECKING, NamedTuple
 
-from triframe.pipeline import frames
-from triframe.pipeline.crs import pyproj_crs
-from triframe.pipeline.errors import FrameError
-from triframe.pipeline.frames import CH1903, CH1903PLUS, ETRS89, WGS84, Frame
+from triframe.pipeline.model import frames
+from triframe.pipeline.model.crs import pyproj_crs
+from triframe.pipeline.model.errors import FrameError
+from triframe.pipeline.model.frames import CH1903, CH1903PLUS, ETRS89, WGS84, Frame
 
 if TYPE_CHECKING:
     from pyproj import CRS

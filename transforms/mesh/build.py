@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from triframe.pipeline.arrays import Floats, Ints, Mask
-from triframe.pipeline.errors import InputError
+from triframe.pipeline.model.errors import InputError
+from triframe.pipeline.support.arrays import Floats, Ints, Mask
 from triframe.transforms.mesh.dat import parse_dat
 from triframe.transforms.mesh.inspection import SLIVER
 from triframe.transforms.mesh.model import Mesh, signed_areas

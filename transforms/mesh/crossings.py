@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from triframe.pipeline.arrays import Floats, Ints
-from triframe.pipeline.jit import kernel
+from triframe.pipeline.support.arrays import Floats, Ints
+from triframe.pipeline.support.jit import kernel
 from triframe.transforms.mesh.index import Index, edge_distances
 
 

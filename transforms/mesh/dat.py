@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from triframe.pipeline.errors import InputError
-from triframe.pipeline.text import text_lines
+from triframe.pipeline.model.errors import InputError
+from triframe.pipeline.support.text import text_lines
 from triframe.transforms.mesh.model import Mesh
 
 _TITLE_LINES = 3
@@ -125,25 +125,25 @@ def _point_fields(text: str) -> tuple[str, list[str]]:
             return _node_name(text[:14]), [*fixed, *text[39:].split()]
     words = text.split()
     pairs = [
-        rank
-        for rank in range(1, len(words) - 1)
-        if _NUMBER.fullmatch(words[rank]) and _NUMBER.fullmatch(words[rank + 1])
+        index
+        for index in range(1, len(words) - 1)
+        if _NUMBER.fullmatch(words[index]) and _NUMBER.fullmatch(words[index + 1])
     ]
     # A name can end in a number, but hardly in one with decimals or of a coordinate's size.
-    likely = [rank for rank in pairs if not words[rank].isdigit() or len(words[rank]) > 5]
-    rank = (likely or pairs or [0])[0]
-    return " ".join(words[:rank]), words[rank:]
+    likely = [index for index in pairs if not words[index].isdigit() or len(words[index]) > 5]
+    index = (likely or pairs or [0])[0]
+    return " ".join(words[:index]), words[index:]
 
 
 def _triangles(rows: list[Row], nodes: History) -> Iterator[tuple[int, _Triangle]]:
     started = False
-    for rank, (line, text) in enumerate(rows):
+    for index, (line, text) in enumerate(rows):
         best, known = _best_reading(text, nodes)
         # Titles are told by their content too, since files come with more or fewer than three.
         if line <= _TITLE_LINES:
             is_title = known < 2
         else:
-            following = rows[rank + 1][1] if rank + 1 < len(rows) else ""
+            following = rows[index + 1][1] if index + 1 < len(rows) else ""
             is_title = not known and not (best and _shape(text) == _shape(following))
         if is_title and not started:
             continue

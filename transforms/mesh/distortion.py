@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from triframe.pipeline.arrays import Floats
+from triframe.pipeline.support.arrays import Floats
 from triframe.transforms.mesh.model import Mesh, signed_areas
 
 _GON = 200 / np.pi

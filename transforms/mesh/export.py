@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from triframe.pipeline.frames import Frame, plain_offset
+from triframe.pipeline.model.frames import Frame, plain_offset
 from triframe.transforms.mesh.distortion import distortion
 from triframe.transforms.mesh.model import Mesh
 

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from triframe.pipeline.crs import frame_of_wkt
-from triframe.pipeline.errors import InputError
-from triframe.pipeline.frames import LV03, LV95, Frame
-from triframe.pipeline.text import decode_file
+from triframe.pipeline.model.crs import frame_of_wkt
+from triframe.pipeline.model.errors import InputError
+from triframe.pipeline.model.frames import LV03, LV95, Frame
+from triframe.pipeline.support.text import decode_file
 from triframe.transforms.mesh.dat import parse_dat
 from triframe.transforms.mesh.model import Mesh, signed_areas
 from triframe.transforms.official import CHECKSUMS, official_data
@@ -154,8 +154,8 @@ def _foreign_frame(content: dict[str, Any], key: str) -> Frame | None:
 
 def _columns(content: dict[str, Any], key: str, wanted: tuple[str, ...]) -> NDArray[np.float64]:
     try:
-        ranks = [content[f"{key}_columns"].index(column) for column in wanted]
-        table = np.array([[row[rank] for rank in ranks] for row in content[key]], dtype=float)
+        indices = [content[f"{key}_columns"].index(column) for column in wanted]
+        table = np.array([[row[index] for index in indices] for row in content[key]], dtype=float)
         if table.ndim == 2:
             return table
     except (LookupError, AttributeError, TypeError, ValueError, OverflowError):

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from triframe.pipeline.arrays import Floats, Ints
-from triframe.pipeline.errors import UsageError
-from triframe.pipeline.transformation import Transformation
+from triframe.pipeline.model.errors import UsageError
+from triframe.pipeline.model.transformation import Transformation
+from triframe.pipeline.support.arrays import Floats, Ints
 from triframe.transforms.mesh.crossings import crossings
 from triframe.transforms.mesh.files import official_mesh
 from triframe.transforms.mesh.index import Index, build_index, move_points
@@ -54,7 +54,7 @@ class Fineltra(Transformation):
         triangles = self._move(points, with_triangles=True)[1]
         return [names[triangle] if triangle >= 0 else None for triangle in triangles]
 
-    def kinks(self, starts: Floats, ends: Floats) -> tuple[Ints, Floats]:
+    def breakpoints(self, starts: Floats, ends: Floats) -> tuple[Ints, Floats]:
         found = [crossings(index, _packed(starts), _packed(ends)) for index in self.indexes()]
         return np.concatenate([pair[0] for pair in found]), np.concatenate([p[1] for p in found])
 

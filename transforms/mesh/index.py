@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from triframe.pipeline.arrays import Floats, Ints, offsets_of
-from triframe.pipeline.jit import inline, kernel
+from triframe.pipeline.support.arrays import Floats, Ints, offsets_of
+from triframe.pipeline.support.jit import inline, kernel
 from triframe.transforms.mesh.model import signed_areas
 
 BORDER = 0.00075
@@ -179,12 +179,12 @@ def _move_inner(index: Index, points: Floats, moved: Floats, triangles: Ints, re
         )
         if is_scattered:
             _guess(index, grid, points, start, guessed[:size])
-        for rank in range(size):
-            point: Any = np.uint64(start + rank)
+        for slot in range(size):
+            point: Any = np.uint64(start + slot)
             x, y = points[point, 0], points[point, 1]
             if is_scattered:
-                found = guessed[rank] >= 0
-                triangle = np.uint64(guessed[rank] * found)
+                found = guessed[slot] >= 0
+                triangle = np.uint64(guessed[slot] * found)
             else:
                 found = _is_clearly_inside(table, triangle, x, y)
             if not found:
@@ -211,11 +211,11 @@ def _guess(index: Index, grid: _Grid, points: Floats, start: int, guessed: Ints)
     Two loops without branches, so that the waits for memory of many points overlap.
     """
     table, guesses = index.table, index.guesses
-    for rank in range(len(guessed)):
-        guessed[rank] = guesses[_cell_of(grid, points, start + rank)]
-    for rank in range(len(guessed)):
-        x, y = points[start + rank, 0], points[start + rank, 1]
-        guessed[rank] |= _is_clearly_inside(table, guessed[rank], x, y) - 1
+    for slot in range(len(guessed)):
+        guessed[slot] = guesses[_cell_of(grid, points, start + slot)]
+    for slot in range(len(guessed)):
+        x, y = points[start + slot, 0], points[start + slot, 1]
+        guessed[slot] |= _is_clearly_inside(table, guessed[slot], x, y) - 1
 
 
 @kernel

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import shapely
 
-from triframe.pipeline.arrays import Floats
-from triframe.pipeline.findings import Finding, position_text
+from triframe.pipeline.model.findings import Finding, position_text
+from triframe.pipeline.support.arrays import Floats
 from triframe.transforms.mesh.model import Mesh
 from triframe.transforms.mesh.validation import OVERLAP, faults, slenderness, triangle_heights
 

@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from triframe.pipeline.arrays import Floats, Ints
-from triframe.pipeline.frames import LOCAL, Frame, frame_of_points
+from triframe.pipeline.model.frames import LOCAL, Frame, frame_of_points
+from triframe.pipeline.support.arrays import Floats, Ints
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

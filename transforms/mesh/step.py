@@ -2,10 +2,11 @@
 
 from pathlib import Path
 
-from triframe.pipeline.errors import FrameError
-from triframe.pipeline.frames import LV03, LV95, Frame
+from triframe.pipeline.model.errors import FrameError
+from triframe.pipeline.model.frames import LV03, LV95, Frame
+from triframe.pipeline.model.transformation import Transformation
 from triframe.pipeline.options import Options
-from triframe.pipeline.transformation import CoordinateStep, Transformation
+from triframe.pipeline.stages import CoordinateStep
 from triframe.transforms.mesh.files import load_mesh
 from triframe.transforms.mesh.fineltra import Fineltra
 
@@ -27,4 +28,4 @@ class MeshStep(CoordinateStep):
                 f"{fineltra.name} works within LV95, but the data is in LV03",
                 remedy="To convert it first, give --step frame --step mesh:file=FILE instead.",
             )
-        return fineltra.bind(source, wanted, options)
+        return fineltra.oriented(source, wanted)

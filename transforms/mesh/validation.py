@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from triframe.pipeline.arrays import Floats, Ints
-from triframe.pipeline.errors import InputError
-from triframe.pipeline.jit import inline, kernel
+from triframe.pipeline.model.errors import InputError
+from triframe.pipeline.support.arrays import Floats, Ints
+from triframe.pipeline.support.jit import inline, kernel
 from triframe.transforms.mesh.index import Index, build_index, edge_distances
 from triframe.transforms.mesh.model import Mesh, signed_areas
 

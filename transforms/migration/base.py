@@ -6,11 +6,11 @@ from fnmatch import fnmatchcase
 
 import pyarrow as pa
 
-from triframe.pipeline.batch import Batch, Layer
-from triframe.pipeline.errors import InputError, suggestion
-from triframe.pipeline.findings import place_text
-from triframe.pipeline.run import Run
-from triframe.pipeline.stages import Transformer
+from triframe.pipeline.model.batch import Batch
+from triframe.pipeline.model.errors import InputError, suggestion
+from triframe.pipeline.model.findings import place_text
+from triframe.pipeline.model.layer import Layer
+from triframe.pipeline.stages import Run, Transformer
 
 
 def layers_named(step: str, patterns: Sequence[str], layers: Sequence[Layer]) -> list[Layer]:

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from triframe.pipeline.arrays import Floats
+from triframe.pipeline.support.arrays import Floats
 
 TypeName = Literal["text", "integer", "real", "boolean", "date"]
 TYPES = {

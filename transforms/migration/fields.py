@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import pyarrow as pa
 
-from triframe.pipeline.batch import Batch, Layer
-from triframe.pipeline.run import Run
+from triframe.pipeline.model.batch import Batch
+from triframe.pipeline.model.layer import Layer
+from triframe.pipeline.stages import Run
 from triframe.transforms.migration.base import (
     FieldStep,
     field_named,
@@ -35,8 +36,10 @@ class RenameField(FieldStep):
 
     def change(self, batch: Batch, run: Run, *fields: pa.Field) -> Batch:
         table, (field,) = batch.attributes, fields
-        rank = table.schema.names.index(field.name)
-        return batch.with_attributes(table.set_column(rank, field.with_name(self._to), table[rank]))
+        index = table.schema.names.index(field.name)
+        return batch.with_attributes(
+            table.set_column(index, field.with_name(self._to), table[index])
+        )
 
 
 class DropFields(FieldStep):
@@ -56,7 +59,7 @@ class DropFields(FieldStep):
         return super().plan(layers, run)
 
     def reshape(self, layer: Layer, run: Run, *fields: pa.Field) -> pa.Schema:
-        return pa.schema(layer.schema.field(rank) for rank in self._kept(layer.schema))
+        return pa.schema(layer.schema.field(index) for index in self._kept(layer.schema))
 
     def change(self, batch: Batch, run: Run, *fields: pa.Field) -> Batch:
         table = batch.attributes
@@ -64,7 +67,7 @@ class DropFields(FieldStep):
 
     def _kept(self, schema: pa.Schema) -> list[int]:
         dropped = {field_named(name, schema.names) for name in self._dropped}
-        return [rank for rank, name in enumerate(schema.names) if name not in dropped]
+        return [index for index, name in enumerate(schema.names) if name not in dropped]
 
 
 class SetField(FieldStep):

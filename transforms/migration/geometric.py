@@ -7,14 +7,14 @@ from typing import Literal
 import numpy as np
 import pyarrow as pa
 
-from triframe.pipeline.arrays import Floats, Mask
-from triframe.pipeline.batch import Batch, Layer
-from triframe.pipeline.errors import FrameError
-from triframe.pipeline.findings import place_text, position_text
-from triframe.pipeline.frames import Frame, millimetre_decimals
-from triframe.pipeline.route import Route
-from triframe.pipeline.run import Run
-from triframe.pipeline.stages import Need
+from triframe.pipeline.model.batch import Batch
+from triframe.pipeline.model.errors import FrameError
+from triframe.pipeline.model.findings import place_text, position_text
+from triframe.pipeline.model.frames import Frame, millimetre_decimals
+from triframe.pipeline.model.layer import Layer
+from triframe.pipeline.model.route import Route
+from triframe.pipeline.stages import Need, Run
+from triframe.pipeline.support.arrays import Floats, Mask
 from triframe.transforms.migration.casting import is_text
 from triframe.transforms.migration.numeric import NumericStep, stated_decimals
 
@@ -41,7 +41,7 @@ class MoveCoordinateFields(NumericStep):
     def reshape(self, layer: Layer, run: Run, *fields: pa.Field) -> pa.Schema:
         route = run.routes[layer.name]
         if not layer.geometry:
-            routes = [other for other in run.routes.values() if other.legs]
+            routes = [other for other in run.routes.values() if other.chains]
             if not routes:
                 raise self.refusal(layer.name, "no layer with geometries tells the frame")
             route = next((other for other in routes if other.moves), routes[0])
@@ -69,14 +69,14 @@ class MoveCoordinateFields(NumericStep):
         moved[present] = move(points[present])
         outside = present & np.isnan(moved[:, 0])
         moved[outside] = np.nan
-        for rank, field in enumerate(fields if run.options.to_height else fields[:2]):
-            usual = millimetre_decimals(route.target) if rank < 2 else 3
+        for index, field in enumerate(fields if run.options.to_height else fields[:2]):
+            usual = millimetre_decimals(route.target) if index < 2 else 3
             decimals = stated_decimals(field)
             if decimals is None:
                 decimals = usual if is_text(field.type) else _ALL_DECIMALS
-            if rank < 2 and run.options.precision is not None:
+            if index < 2 and run.options.precision is not None:
                 decimals = min(decimals, run.options.precision)
-            batch = self.with_numbers(batch, field, moved[:, rank], decimals)
+            batch = self.with_numbers(batch, field, moved[:, index], decimals)
         return self._settle(batch, run, fields, points, outside) if outside.any() else batch
 
     def _settle(

@@ -3,10 +3,10 @@
 import numpy as np
 import pyarrow as pa
 
-from triframe.pipeline.arrays import Floats
-from triframe.pipeline.batch import Batch, Layer
-from triframe.pipeline.run import Run
-from triframe.pipeline.stages import Need
+from triframe.pipeline.model.batch import Batch
+from triframe.pipeline.model.layer import Layer
+from triframe.pipeline.stages import Need, Run
+from triframe.pipeline.support.arrays import Floats
 from triframe.transforms.migration.base import FieldStep, with_column
 from triframe.transforms.migration.casting import CastError, cast, is_number, is_text, numbers_of
 

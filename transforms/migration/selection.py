@@ -6,13 +6,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from triframe.pipeline.arrays import Mask
-from triframe.pipeline.batch import Batch, Layer
-from triframe.pipeline.envelopes import envelopes
-from triframe.pipeline.errors import FrameError, UsageError
-from triframe.pipeline.frames import LV03, LV95, frame_of_points
-from triframe.pipeline.run import Run
-from triframe.pipeline.stages import Need, Transformer
+from triframe.pipeline.model.batch import Batch
+from triframe.pipeline.model.errors import FrameError, UsageError
+from triframe.pipeline.model.frames import LV03, LV95, frame_of_points
+from triframe.pipeline.model.geometry.envelopes import envelopes
+from triframe.pipeline.model.layer import Layer
+from triframe.pipeline.stages import Need, Run, Transformer
+from triframe.pipeline.support.arrays import Mask
 from triframe.transforms.migration.base import FieldStep, layers_named
 from triframe.transforms.migration.casting import CastError, cast, is_number, is_text, type_name
 
@@ -138,7 +138,7 @@ class FilterByBox(Transformer):
 
     def apply(self, batch: Batch, run: Run) -> Batch:
         read = batch.original
-        boxes = envelopes(read.points, read.starts, read.links)
+        boxes = envelopes(read.points, read.starts, read.segment_types)
         boxes = boxes if batch.read is None else boxes[batch.feature_rows()]
         touching = ((boxes[:, :2] <= self._high) & (boxes[:, 2:] >= self._low)).all(axis=1)
         return _keeping(batch, touching | (np.diff(batch.starts) == 0), run)

@@ -4,12 +4,12 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from triframe.pipeline.arrays import Floats
-from triframe.pipeline.batch import FIRST_ROWS, Batch, Layer
-from triframe.pipeline.errors import InputError
-from triframe.pipeline.frames import LV03, LV95, lies_in
-from triframe.pipeline.run import Run
-from triframe.pipeline.stages import Need, Transformer
+from triframe.pipeline.model.batch import Batch
+from triframe.pipeline.model.errors import InputError
+from triframe.pipeline.model.frames import LV03, LV95, lies_in
+from triframe.pipeline.model.layer import FIRST_ROWS, Layer
+from triframe.pipeline.stages import Need, Run, Transformer
+from triframe.pipeline.support.arrays import Floats
 
 _MARGIN = 5_000.0
 _SHARE = 0.8

@@ -5,8 +5,8 @@ import io
 from pathlib import Path
 from typing import NamedTuple
 
-from triframe.pipeline.errors import InputError
-from triframe.pipeline.text import decode_file
+from triframe.pipeline.model.errors import InputError
+from triframe.pipeline.support.text import decode_file
 
 _REVERSED_HEADERS = {("new", "old"), ("neu", "alt"), ("nouveau", "ancien"), ("nuovo", "vecchio")}
 

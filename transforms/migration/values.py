@@ -10,10 +10,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from triframe.pipeline.batch import Batch, Layer
-from triframe.pipeline.errors import InputError, UsageError
-from triframe.pipeline.run import Run
-from triframe.pipeline.stages import Need
+from triframe.pipeline.model.batch import Batch
+from triframe.pipeline.model.errors import InputError, UsageError
+from triframe.pipeline.model.layer import Layer
+from triframe.pipeline.stages import Need, Run
 from triframe.transforms.migration.base import (
     FieldStep,
     field_named,
@@ -83,14 +83,16 @@ class MapValues(FieldStep):
         if is_text(field.type):
             keys = pc.utf8_trim_whitespace(values)
             keys = pc.if_else(pc.equal(keys, ""), pa.scalar(None, field.type), keys)
-        ranks = pc.index_in(keys, old)
-        unknown = pc.and_(ranks.is_null(), keys.is_valid())
+        indices = pc.index_in(keys, old)
+        unknown = pc.and_(indices.is_null(), keys.is_valid())
         if self._unknown == "fail" and unknown.true_count:
             row = pc.index(unknown, True).as_py()
             remedy = "Add it to the table, or set unknown=keep or unknown=null."
             raise self.bad_value(batch, row, field, f"is not in {self._path.name}", remedy)
-        stays = pc.and_(ranks.is_null(), pc.or_(keys.is_null(), self._unknown == "keep"))
-        return with_column(batch, target, pc.if_else(stays, values.cast(new.type), new.take(ranks)))
+        stays = pc.and_(indices.is_null(), pc.or_(keys.is_null(), self._unknown == "keep"))
+        return with_column(
+            batch, target, pc.if_else(stays, values.cast(new.type), new.take(indices))
+        )
 
     def _target(self, field: pa.Field) -> pa.Field:
         return pa.field(self._into, pa.string()) if self._into else field

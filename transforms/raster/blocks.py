@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from triframe.pipeline.arrays import Floats, Ints, Mask
-from triframe.pipeline.jit import inline, kernel
-from triframe.pipeline.raster import Grid, Window
-from triframe.pipeline.transformation import Transformation
+from triframe.pipeline.model.raster import Grid, Window
+from triframe.pipeline.model.transformation import Transformation
+from triframe.pipeline.support.arrays import Floats, Ints, Mask
+from triframe.pipeline.support.jit import inline, kernel
 
 SIDE = 16
 TOLERANCE = 0.001
@@ -132,7 +132,7 @@ def _uncrossed(corners: Floats, transformation: Transformation) -> Mask:
     def crossed(starts: Floats, ends: Floats) -> Mask:
         found = np.zeros(starts.shape[:2], dtype=bool)
         starts, ends = (np.ascontiguousarray(side.reshape(-1, 2)) for side in (starts, ends))
-        found.flat[transformation.kinks(starts, ends)[0]] = True
+        found.flat[transformation.breakpoints(starts, ends)[0]] = True
         return found
 
     across, down = crossed(corners[:, :-1], corners[:, 1:]), crossed(corners[:-1], corners[1:])

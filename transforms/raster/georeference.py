@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from triframe.pipeline.arrays import Floats
-from triframe.pipeline.errors import FrameError, UsageError
-from triframe.pipeline.frames import metres_per_unit
-from triframe.pipeline.raster import Cells, Grid, Raster, Window
-from triframe.pipeline.route import Route
+from triframe.pipeline.model.errors import FrameError, UsageError
+from triframe.pipeline.model.frames import metres_per_unit
+from triframe.pipeline.model.raster import Cells, Grid, Raster, Window
+from triframe.pipeline.model.route import Route
+from triframe.pipeline.support.arrays import Floats
 
 
 class PlacedRaster(Raster):

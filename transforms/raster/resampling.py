@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from triframe.pipeline.arrays import Floats, Mask
-from triframe.pipeline.jit import inline, kernel
-from triframe.pipeline.raster import Bands, Cells, Window
+from triframe.pipeline.model.raster import Bands, Cells, Window
+from triframe.pipeline.support.arrays import Floats, Mask
+from triframe.pipeline.support.jit import inline, kernel
 
 REACH = 2
 """How many cells beyond a position's own can have a part in its value."""

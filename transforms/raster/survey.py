@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from triframe.pipeline.arrays import Floats, Mask
-from triframe.pipeline.errors import FrameError
-from triframe.pipeline.findings import position_text
-from triframe.pipeline.raster import Raster, Window
+from triframe.pipeline.model.errors import FrameError
+from triframe.pipeline.model.findings import position_text
+from triframe.pipeline.model.raster import Raster, Window
+from triframe.pipeline.model.route import Route
+from triframe.pipeline.model.transformation import Transformation
 from triframe.pipeline.raster_grid import outline
-from triframe.pipeline.route import Route
-from triframe.pipeline.transformation import Transformation
+from triframe.pipeline.support.arrays import Floats, Mask
 from triframe.transforms.raster.blocks import blocks_of
 
 _SIDE = 1024

@@ -1,74 +1,72 @@
 """The stage that applies a transformation to a raster."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Iterator
 
 import numpy as np
 
-from triframe.pipeline.arrays import Floats
-from triframe.pipeline.batch import Batch, Layer
-from triframe.pipeline.errors import InputError, UsageError
-from triframe.pipeline.frames import (
+from triframe.pipeline.declarations import (
+    BOUNDS,
+    NEIGHBOURS,
+    RASTER_METHOD,
+    RESAMPLING,
+    RESOLUTION,
+    TILE_SIZE,
+)
+from triframe.pipeline.model.errors import InputError, UsageError
+from triframe.pipeline.model.frames import (
     ETRS89_XYZ,
     LOCAL,
     is_swiss_grid,
     metres_per_unit,
     plain_offset,
 )
-from triframe.pipeline.options import SPECS, Options
-from triframe.pipeline.raster import Grid, Raster, Window, box_of
-from triframe.pipeline.raster_grid import finite, outline, sheet_grid, target_grid
-from triframe.pipeline.route import Route
-from triframe.pipeline.run import Run
-from triframe.pipeline.stages import Need, Transformer
+from triframe.pipeline.model.geometry.extent import box_of, finite
+from triframe.pipeline.model.raster import Grid, Raster, Window
+from triframe.pipeline.model.route import Route
+from triframe.pipeline.options import Options
+from triframe.pipeline.raster_grid import outline, sheet_grid, target_grid
+from triframe.pipeline.stages import Run
+from triframe.pipeline.support.arrays import Floats
 from triframe.transforms.raster import blocks
 from triframe.transforms.raster.georeference import PlacedRaster, fitted_grid, worst_error
 from triframe.transforms.raster.survey import outside_error, samples
 from triframe.transforms.raster.warped import WarpedRaster
 
-_GRID_OPTIONS = ("resolution", "bounds", "tile_size", "neighbours")
+_GRID_OPTIONS = (RESOLUTION, BOUNDS, TILE_SIZE, NEIGHBOURS)
 
 
-class Warp(Transformer):
+class Warp:
     """Plans a raster's conversion. The cells move later, as the writer asks for them."""
 
-    needs = Need.NOTHING
-
-    def __init__(self, leg: int, options: Options) -> None:
-        if options.from_height != options.to_height:
+    def __init__(self, options: Options) -> None:
+        if options.from_height or options.to_height:
             raise UsageError(
                 "the heights of a raster cannot be converted: its values stay as they are",
                 remedy="Leave out --from-height and --to-height.",
             )
-        given = [name for name in (*_GRID_OPTIONS, "resampling") if getattr(options, name)]
-        if given and options.raster_method != "strict":
+        given = [option for option in (*_GRID_OPTIONS, RESAMPLING) if options[option]]
+        if given and options[RASTER_METHOD] != "strict":
             raise UsageError(
-                f"{SPECS[given[0]].flag} changes cells, "
-                f"but --raster-method {options.raster_method} leaves them untouched"
+                f"{given[0].flag} changes cells, "
+                f"but --raster-method {options[RASTER_METHOD]} leaves them untouched"
             )
-        self._converted: dict[str, Raster] = {}
 
-    def plan(self, layers: Sequence[Layer], run: Run) -> Sequence[Layer]:
-        for batch in run.reader.batches(run.aside()):
-            raster = _convert(batch.origin, run.routes[batch.layer], run)
-            self._converted[batch.layer] = raster
-            run.tally.add_extent(*raster.grid.bounds)
-            run.details["cells"] = "{} x {} of {:.10g} x {:.10g}".format(
-                raster.grid.width, raster.grid.height, *raster.grid.cell_size
-            )
-        return layers
-
-    def apply(self, batch: Batch, run: Run) -> Batch:
-        return replace(batch, origin=self._converted[batch.layer])
+    def apply(self, raster: Raster, route: Route, run: Run) -> Raster:
+        converted = _convert(raster, route, run)
+        grid = converted.grid
+        run.tally.add_extent(grid.bounds)
+        size = "{:.10g} x {:.10g}".format(*grid.cell_size)
+        run.details["cells"] = f"{grid.width} x {grid.height} of {size}"
+        return converted
 
 
 def _convert(raster: Raster, route: Route, run: Run) -> Raster:
     if ETRS89_XYZ in (route.source, route.target):
         raise UsageError(f"a raster cannot lie in {ETRS89_XYZ}")
-    if not route.moves and not any(getattr(run.options, name) for name in _GRID_OPTIONS):
+    if not route.moves and not any(run.options[option] for option in _GRID_OPTIONS):
         return raster
-    run.details["raster_method"] = run.options.raster_method
-    if run.options.raster_method == "strict":
+    run.details["raster_method"] = run.options[RASTER_METHOD]
+    if run.options[RASTER_METHOD] == "strict":
         return _resampled(raster, route, run)
     return _placed(raster, route, run)
 
@@ -78,7 +76,7 @@ def _resampled(raster: Raster, route: Route, run: Run) -> Raster:
     border = chain.forward_or_shift(outline(sheet, route))
     image, grid = [finite(border)], None
     area = raster.grid.window_of(sheet)
-    if options.bounds:
+    if options[BOUNDS]:
         grid = target_grid(sheet, border, route, options)
         area = _area_behind(grid, raster.grid, route)
     if area is None:
@@ -90,7 +88,7 @@ def _resampled(raster: Raster, route: Route, run: Run) -> Raster:
     points = np.concatenate(image)
     if not len(points):
         raise outside_error(sheet.lattice(2)[0], chain, "No part of the raster lies inside it.")
-    if options.neighbours and not options.bounds and not options.tile_size:
+    if options[NEIGHBOURS] and not options[BOUNDS] and not options[TILE_SIZE]:
         grid = sheet_grid(sheet, route, options)
         if grid is not None:
             _report_overhang(raster, points, route, run)
@@ -111,7 +109,7 @@ def _area_behind(target: Grid, source: Grid, route: Route) -> Window | None:
 
 def _resampling(raster: Raster, run: Run) -> str:
     categorical = raster.bands.categorical
-    resampling = run.options.resampling or ("nearest" if categorical else "bilinear")
+    resampling = run.options[RESAMPLING] or ("nearest" if categorical else "bilinear")
     run.details["resampling"] = resampling
     if categorical and resampling != "nearest":
         run.findings.add(
@@ -122,7 +120,7 @@ def _resampling(raster: Raster, run: Run) -> str:
 
 
 def _placed(raster: Raster, route: Route, run: Run) -> Raster:
-    method = run.options.raster_method
+    method = run.options[RASTER_METHOD]
     grid = fitted_grid(raster.grid, route, method)
     pairs = _survey(raster, raster.grid.whole, route, run)
     metres, cells = worst_error(raster.grid, grid, route, pairs)
@@ -149,14 +147,14 @@ def _survey(
         if comparable and len(sample.points):
             shifts = np.hypot(*(sample.moved - sample.points - offset).T)
             tally.add_shifts(float(shifts.min()), float(shifts.max()))
-        for code, message, doubted in chain.remarks(sample.points):
+        for code, message, doubted in chain.findings_at(sample.points):
             if len(doubted) and not run.findings.counts[code]:
                 run.findings.add(code, message, position=tuple(sample.points[doubted[0]].tolist()))
         yield sample.points, sample.moved
         if len(sample.outside):
             first = first or tuple(sample.outside[0].tolist())
             tally.outside_points += len(sample.outside)
-            if policy != "reject" or run.options.raster_method != "strict":
+            if policy != "reject" or run.options[RASTER_METHOD] != "strict":
                 yield sample.outside, _settle(sample.outside, route, policy)
     if first is None:
         return

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from triframe.pipeline.arrays import Floats
-from triframe.pipeline.raster import Cells, Grid, Raster, Window
-from triframe.pipeline.transformation import Transformation
+from triframe.pipeline.model.raster import Cells, Grid, Raster, Window
+from triframe.pipeline.model.transformation import Transformation
+from triframe.pipeline.support.arrays import Floats
 from triframe.transforms.raster.blocks import blocks_of
 from triframe.transforms.raster.resampling import REACH, resample, resample_mask
 from triframe.transforms.raster.survey import outside_error, valid_at

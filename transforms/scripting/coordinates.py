@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from triframe.pipeline.arrays import Floats
-from triframe.pipeline.errors import UsageError
-from triframe.pipeline.transformation import Transformation
+from triframe.pipeline.model.errors import UsageError
+from triframe.pipeline.model.transformation import Transformation
+from triframe.pipeline.support.arrays import Floats
 
 PointFunction = Callable[[Floats], ArrayLike]
 

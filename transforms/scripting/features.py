@@ -9,17 +9,18 @@ import fiona
 import numpy as np
 import pyarrow as pa
 
-from triframe.pipeline import wkb
-from triframe.pipeline.arrays import runs_of
-from triframe.pipeline.batch import Batch, Layer
-from triframe.pipeline.collector import Collector, Geometry
-from triframe.pipeline.errors import InputError, TriframeError, UsageError
-from triframe.pipeline.findings import place_text
-from triframe.pipeline.fiona_types import column_of, field_of, misfit, plain_value
-from triframe.pipeline.geojson import from_geojson, has_heights, to_geojson
-from triframe.pipeline.run import Run
-from triframe.pipeline.shapes import ARC_MIDDLE
-from triframe.pipeline.stages import Transformer
+from triframe.pipeline.model.batch import Batch
+from triframe.pipeline.model.collector import Collector
+from triframe.pipeline.model.errors import InputError, TriframeError, UsageError
+from triframe.pipeline.model.findings import place_text
+from triframe.pipeline.model.fiona_types import column_of, field_of, misfit, plain_value
+from triframe.pipeline.model.geometry import wkb
+from triframe.pipeline.model.geometry.geojson import from_geojson, has_heights, to_geojson
+from triframe.pipeline.model.geometry.shapes import ARC_MIDDLE
+from triframe.pipeline.model.geometry.tree import Geometry
+from triframe.pipeline.model.layer import Layer
+from triframe.pipeline.stages import Run, Transformer
+from triframe.pipeline.support.arrays import runs_of
 from triframe.transforms.migration.base import layers_named, with_field
 
 FeatureFunction = Callable[[Any], Any]
@@ -81,7 +82,7 @@ class _FeatureStep(Transformer):
         in_degrees = bool(len(batch.points)) and np.abs(batch.points[:, :2]).max() <= 360
         route = run.routes[layer.name]
         in_degrees &= route.source.geographic or route.target.geographic
-        geometries = to_geojson(batch, run.options.tolerance, geographic=in_degrees)
+        geometries = to_geojson(batch.columns, run.options.tolerance, geographic=in_degrees)
         rows = batch.attributes.to_pylist() or [{}] * len(batch)
         names, ids = layer.schema.names, batch.feature_ids()
         kept: list[int] = []
@@ -154,7 +155,7 @@ class _FeatureStep(Transformer):
         blobs = wkb.encode_arrow(batch.points, batch.shapes).to_pylist()
         for row, blob in zip(changed, wkb.encode_arrow(built.points, built.shapes), strict=True):
             blobs[row] = blob.as_py()
-        richer = batch.links == ARC_MIDDLE
+        richer = batch.segment_types == ARC_MIDDLE
         if batch.shapes.measures is not None:
             richer |= ~np.isnan(batch.shapes.measures)
         losers = np.intersect1d(runs_of(batch.starts, np.flatnonzero(richer)), list(changed))
@@ -166,7 +167,7 @@ class _FeatureStep(Transformer):
             batch,
             points=decoded.points,
             starts=decoded.starts,
-            links=decoded.links,
+            segment_types=decoded.segment_types,
             shapes=decoded.shapes,
             decimals=None if isinstance(batch.decimals, np.ndarray) else batch.decimals,
             read=None,

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from triframe.pipeline.arrays import Bytes, Floats, Ints
-from triframe.pipeline.frames import LOCAL, metres_per_unit
-from triframe.pipeline.jit import kernel
-from triframe.pipeline.shapes import STRAIGHT
-from triframe.pipeline.transformation import Transformation
+from triframe.pipeline.model.frames import LOCAL, metres_per_unit
+from triframe.pipeline.model.geometry.shapes import STRAIGHT
+from triframe.pipeline.model.transformation import Transformation
+from triframe.pipeline.support.arrays import Bytes, Floats, Ints
+from triframe.pipeline.support.jit import kernel
 
 _SHORTEST_SMOOTH = 1000
 """In tolerances. No survey's smooth distortion bends a shorter segment measurably."""
@@ -34,13 +34,15 @@ class Bends:
         self._source_scale = metres_per_unit(transformation.source or LOCAL)
         self._target_scale = np.array(metres_per_unit(transformation.target or LOCAL))
 
-    def measure(self, points: Floats, links: Bytes, pieces: Ints | None) -> tuple[Ints, Floats]:
+    def measure(
+        self, points: Floats, segment_types: Bytes, pieces: Ints | None
+    ) -> tuple[Ints, Floats]:
         """The first points of the segments that bend beyond the tolerance, and by how much."""
         suspects = np.empty(len(points), np.int64)
         shortest = self.tolerance * (_SHORTEST_SMOOTH if pieces is None else 1)
         known = np.empty(0, np.int64) if pieces is None else pieces
         suspects = suspects[
-            : _suspects(points, links, known, *self._source_scale, shortest, suspects)
+            : _suspects(points, segment_types, known, *self._source_scale, shortest, suspects)
         ]
         bends = np.empty(len(suspects))
         for start in range(0, len(suspects), _SEGMENTS_AT_ONCE):
@@ -82,7 +84,7 @@ class Bends:
 
     def _worst(self, starts: Floats, ends: Floats, smooth: bool) -> tuple[Floats, Floats]:
         """Each segment's greatest distance from its image's chord, and the fraction at which."""
-        segments, fractions = self.transformation.kinks(starts, ends)
+        segments, fractions = self.transformation.breakpoints(starts, ends)
         if smooth:
             long = np.flatnonzero(self._lengths(starts, ends) > _LONG_SMOOTH)
             eighths = np.array([1, 2, 3, 5, 6, 7]) / 8
@@ -117,7 +119,7 @@ def _in_one_direction(points: Floats, firsts: Ints) -> tuple[Floats, Floats, np.
 @kernel
 def _suspects(
     points: Floats,
-    links: Bytes,
+    segment_types: Bytes,
     pieces: Ints,
     east_scale: float,
     north_scale: float,
@@ -130,7 +132,10 @@ def _suspects(
             continue
         east = (points[point, 0] - points[point - 1, 0]) * east_scale
         north = (points[point, 1] - points[point - 1, 1]) * north_scale
-        if links[point] == STRAIGHT and shortest * shortest < east * east + north * north < np.inf:
+        if (
+            segment_types[point] == STRAIGHT
+            and shortest * shortest < east * east + north * north < np.inf
+        ):
             suspects[found] = point - 1
             found += 1
     return found

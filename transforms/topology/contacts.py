@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from triframe.pipeline.arrays import Floats, Ints, Mask, runs_of
-from triframe.pipeline.batch import Batch, Layer
-from triframe.pipeline.frames import metres_per_unit
-from triframe.pipeline.run import Run
-from triframe.pipeline.stages import Need, Transformer
+from triframe.pipeline.model.batch import Batch
+from triframe.pipeline.model.frames import metres_per_unit
+from triframe.pipeline.model.layer import Layer
+from triframe.pipeline.stages import Need, Run, Transformer
+from triframe.pipeline.support.arrays import Floats, Ints, Mask, runs_of
 from triframe.transforms.move import Move
 from triframe.transforms.rounding import Rounding
 from triframe.transforms.topology.touching import feet_on_hosts, find_contacts
@@ -45,8 +45,8 @@ class KeepContacts(Transformer):
         for batch in run.reader.batches(aside):
             if batch.layer in self._names and len(batch.points):
                 batch = replace(batch, origin=None, load_attributes=None, shapes=None)
-                for leg in range(len(run.routes[batch.layer].legs)):
-                    batch = Move(leg, aside.options).apply(batch, aside)
+                for group in range(len(run.routes[batch.layer].chains)):
+                    batch = Move(group, aside.options).apply(batch, aside)
                 self._moved.append(batch)
         return layers
 
@@ -58,18 +58,20 @@ class KeepContacts(Transformer):
         if len(lost := _found(self._lost, batch)[0]):
             message = "it lay on another segment, and no rounded position keeps it there"
             batch.report(run.findings, "contact-lost", message, lost[_once(batch, lost)])
-        vertices, ranks = _found(self._keys, batch)
+        vertices, indices = _found(self._keys, batch)
         if not len(vertices):
             return batch
         points = batch.points.copy()
-        points[vertices, :2] = self._places[ranks]
+        points[vertices, :2] = self._places[indices]
         vertices = vertices[_once(batch, vertices)]
         scale = metres_per_unit(run.routes[batch.layer].target)
         moves = np.hypot(*((points[vertices, :2] - batch.points[vertices, :2]) * scale).T)
         batch.report(
             run.findings,
             "contact-kept",
-            lambda rank: f"moved by {moves[rank] * 1000:.1f} mm, to stay on the segment it lay on",
+            lambda index: (
+                f"moved by {moves[index] * 1000:.1f} mm, to stay on the segment it lay on"
+            ),
             vertices,
             severity="info",
         )
@@ -79,8 +81,8 @@ class KeepContacts(Transformer):
         batches, self._moved = self._moved, []
         routes, tolerance = run.routes, run.options.tolerance
         sources = [_in_source(b) * metres_per_unit(routes[b.layer].source) for b in batches]
-        links = np.concatenate([batch.links for batch in batches])
-        contacts = find_contacts(np.concatenate(sources), links, tolerance)
+        segment_types = np.concatenate([batch.segment_types for batch in batches])
+        contacts = find_contacts(np.concatenate(sources), segment_types, tolerance)
         rows = np.column_stack([contacts.vertices, contacts.hosts])
         keys = np.concatenate([_keys(batch.points) for batch in batches])[rows.ravel()]
         keys, firsts, nodes = np.unique(keys, return_index=True, return_inverse=True)
@@ -148,9 +150,9 @@ def _found(keys: NDArray[np.complex128], batch: Batch) -> tuple[Ints, Ints]:
     if not len(keys):
         return np.empty(0, np.int64), np.empty(0, np.int64)
     own = _keys(batch.points)
-    ranks = np.minimum(np.searchsorted(keys, own), len(keys) - 1)
-    vertices = np.flatnonzero(keys[ranks] == own)
-    return vertices, ranks[vertices]
+    indices = np.minimum(np.searchsorted(keys, own), len(keys) - 1)
+    vertices = np.flatnonzero(keys[indices] == own)
+    return vertices, indices[vertices]
 
 
 def _once(batch: Batch, vertices: Ints) -> Ints:

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from triframe.pipeline.arcs import circle_through
-from triframe.pipeline.arrays import Bytes, Floats, Ints
-from triframe.pipeline.jit import kernel
-from triframe.pipeline.shapes import ARC_END, STRAIGHT
+from triframe.pipeline.model.geometry.arcs import circle_through
+from triframe.pipeline.model.geometry.shapes import ARC_END, STRAIGHT
+from triframe.pipeline.support.arrays import Bytes, Floats, Ints
+from triframe.pipeline.support.jit import kernel
 
 
 class Contacts(NamedTuple):
@@ -19,14 +19,14 @@ class Contacts(NamedTuple):
     """Start, middle and end."""
 
 
-def find_contacts(points: Floats, links: Bytes, tolerance: float) -> Contacts:
+def find_contacts(points: Floats, segment_types: Bytes, tolerance: float) -> Contacts:
     """Every vertex within the tolerance of a line, but not of that piece's own ends.
 
     `points` has two columns, in metres. Equal vertices are each listed.
     """
     usable = np.abs(points).max(axis=1, initial=0) < 1e12
-    ends = np.flatnonzero((links == STRAIGHT) | (links == ARC_END))
-    hosts = np.column_stack([ends - 1 - (links[ends] == ARC_END), ends - 1, ends])
+    ends = np.flatnonzero((segment_types == STRAIGHT) | (segment_types == ARC_END))
+    hosts = np.column_stack([ends - 1 - (segment_types[ends] == ARC_END), ends - 1, ends])
     hosts = hosts[usable[hosts].all(axis=1)]
     if not len(hosts):
         return Contacts(ends[:0], hosts)

@@ -9,8 +9,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from triframe.pipeline.batch import Layer
-from triframe.pipeline.findings import Findings
+from triframe.pipeline.model.findings import Findings
+from triframe.pipeline.model.layer import Layer
 from triframe.writers.building.features import Features, Losses
 from triframe.writers.building.names import Naming
 

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from triframe.pipeline import shapes as kinds
-from triframe.pipeline.arcs import STRAIGHT_KINDS
-from triframe.pipeline.arrays import Bytes, Mask, offsets_of
-from triframe.pipeline.batch import Layer
-from triframe.pipeline.findings import Findings
-from triframe.pipeline.shapes import HAS_Z, Shapes
+from triframe.pipeline.model.findings import Findings
+from triframe.pipeline.model.geometry import shapes as kinds
+from triframe.pipeline.model.geometry.arcs import STRAIGHT_KINDS
+from triframe.pipeline.model.geometry.shapes import HAS_Z, Shapes
+from triframe.pipeline.model.layer import Layer
+from triframe.pipeline.support.arrays import Bytes, Mask, offsets_of
 from triframe.writers.building.features import Features, Losses
 from triframe.writers.building.geometries import (
     Census,

@@ -7,11 +7,12 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from triframe.pipeline.arrays import Bytes, Floats, Ints, Mask, gather_runs, offsets_of
-from triframe.pipeline.batch import Batch, Place
-from triframe.pipeline.errors import OutputError
-from triframe.pipeline.findings import Findings, Severity, place_text
-from triframe.pipeline.shapes import HAS_M, HAS_Z, Shapes
+from triframe.pipeline.model.batch import Batch, Place
+from triframe.pipeline.model.codes import Severity
+from triframe.pipeline.model.errors import OutputError
+from triframe.pipeline.model.findings import Findings, place_text
+from triframe.pipeline.model.geometry.shapes import HAS_M, HAS_Z, Shapes
+from triframe.pipeline.support.arrays import Bytes, Floats, Ints, Mask, gather_runs, offsets_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +22,7 @@ class Features:
     layer: str
     points: Floats
     starts: Ints
-    links: Bytes
+    segment_types: Bytes
     shapes: Shapes
     table: pa.Table
     ids: NDArray[Any]
@@ -43,7 +44,7 @@ class Features:
         ids = batch.feature_ids()
         ids = ids if isinstance(ids, np.ndarray) else np.fromiter(ids, object, len(ids))
         features = cls(
-            batch.layer, batch.points, batch.starts, batch.links, shapes,
+            batch.layer, batch.points, batch.starts, batch.segment_types, shapes,
             batch.attributes, ids, positions,
         )  # fmt: skip
         if batch.points.shape[1] == 2:
@@ -78,7 +79,7 @@ class Features:
         points, starts = gather_runs(self.starts, features)
         table = self.table.take(features) if self.table.num_columns else self.table
         return Features(
-            self.layer, self.points[points], starts, self.links[points],
+            self.layer, self.points[points], starts, self.segment_types[points],
             self.shapes.take(features, points), table, self.ids[features], self.positions[features],
         )  # fmt: skip
 

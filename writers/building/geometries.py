@@ -5,12 +5,12 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from triframe.pipeline import shapes as kinds
-from triframe.pipeline.arcs import STRAIGHT_KINDS, stroke_shapes
-from triframe.pipeline.arrays import Bytes, Mask, offsets_of
-from triframe.pipeline.batch import Layer
-from triframe.pipeline.run import Run
-from triframe.pipeline.shapes import ARC_MIDDLE, HAS_M, HAS_Z, KIND_NAMES, Shapes
+from triframe.pipeline.model.geometry import shapes as kinds
+from triframe.pipeline.model.geometry.arcs import STRAIGHT_KINDS, stroke_shapes
+from triframe.pipeline.model.geometry.shapes import ARC_MIDDLE, HAS_M, HAS_Z, KIND_NAMES, Shapes
+from triframe.pipeline.model.layer import Layer
+from triframe.pipeline.stages import Run
+from triframe.pipeline.support.arrays import Bytes, Mask, offsets_of
 from triframe.writers.building.features import Features, Losses
 
 ANY = 0
@@ -118,14 +118,18 @@ def stroked(features: Features, run: Run, losses: Losses) -> Features:
         return features
     tolerance, route = run.options.tolerance, run.routes[features.layer]
     message = f"arcs are written as chords, within {tolerance * 1000:g} mm"
-    losses.add(features, features.having(features.links == ARC_MIDDLE), "arcs-stroked", message)
-    points, starts, links, shapes = stroke_shapes(
-        features.points, features.links, features.shapes, tolerance,
+    losses.add(
+        features, features.having(features.segment_types == ARC_MIDDLE), "arcs-stroked", message
+    )
+    points, starts, segment_types, shapes = stroke_shapes(
+        features.points, features.segment_types, features.shapes, tolerance,
         geographic=route.target.geographic,
     )  # fmt: skip
-    if run.options.precision is not None and route.legs:
+    if run.options.precision is not None and route.chains:
         points[:, :2] = points[:, :2].round(run.options.precision)
-    return replace(features, points=points, starts=starts, links=links, shapes=shapes)
+    return replace(
+        features, points=points, starts=starts, segment_types=segment_types, shapes=shapes
+    )
 
 
 def without_patches(features: Features, losses: Losses) -> Features:
@@ -198,6 +202,6 @@ def only_nodes(features: Features, nodes: Mask) -> Features:
         features,
         points=features.points[points],
         starts=shapes.point_offsets()[shapes.starts],
-        links=features.links[points],
+        segment_types=features.segment_types[points],
         shapes=shapes,
     )

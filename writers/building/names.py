@@ -27,11 +27,11 @@ class Naming:
         used = {self._key(name) for name in (*self.reserved, *taken)}
         cleaned = [self._cut(self._clean(name), "") for name in names]
         fitted = list(cleaned)
-        for rank in sorted(range(len(names)), key=lambda rank: cleaned[rank] != names[rank]):
-            numbered = (self._cut(cleaned[rank], f"_{number}") for number in count(1))
-            while self._key(fitted[rank]) in used:
-                fitted[rank] = next(numbered)
-            used.add(self._key(fitted[rank]))
+        for index in sorted(range(len(names)), key=lambda index: cleaned[index] != names[index]):
+            numbered = (self._cut(cleaned[index], f"_{number}") for number in count(1))
+            while self._key(fitted[index]) in used:
+                fitted[index] = next(numbered)
+            used.add(self._key(fitted[index]))
         return fitted
 
     def _clean(self, name: str) -> str:

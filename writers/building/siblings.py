@@ -10,8 +10,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
-from triframe.pipeline.errors import OutputError
-from triframe.pipeline.findings import Findings
+from triframe.pipeline.model.errors import OutputError
+from triframe.pipeline.model.findings import Findings
 from triframe.writers.building.names import FILE_NAMES
 
 Parts = Callable[[Path], list[Path]]
@@ -58,34 +58,34 @@ def spread(
     findings: Findings,
     parts: Parts = only_itself,
 ) -> Iterator[dict[int, Path]]:
-    """Give the path to write each content to, by its rank. Empty ones get none, unless alone."""
-    ranks = [rank for rank, content in enumerate(contents) if not content.is_empty]
-    main, *others = sorted(ranks or range(1), key=lambda rank: not contents[rank].is_spatial)
-    labels = FILE_NAMES.fit([contents[rank].label for rank in others], taken=["rejected"])
+    """Give the path to write each content to, by its index. Empty ones get none, unless alone."""
+    indices = [index for index, content in enumerate(contents) if not content.is_empty]
+    main, *others = sorted(indices or range(1), key=lambda index: not contents[index].is_spatial)
+    labels = FILE_NAMES.fit([contents[index].label for index in others], taken=["rejected"])
     paths = {main: staged}
     earlier = members(target, parts)
-    for rank, label in zip(others, labels, strict=True):
-        paths[rank] = staged.with_name(f"{staged.stem}_{label}{staged.suffix}")
-        for path in parts(target.with_name(paths[rank].name)):
+    for index, label in zip(others, labels, strict=True):
+        paths[index] = staged.with_name(f"{staged.stem}_{label}{staged.suffix}")
+        for path in parts(target.with_name(paths[index].name)):
             if path not in earlier:
                 raise OutputError(
-                    f"layer {contents[rank].layer} needs this name, and the file is not one "
+                    f"layer {contents[index].layer} needs this name, and the file is not one "
                     f"that was written with {target.name}, or has been changed since",
                     path=path,
                     remedy="Remove it, or choose another name or folder.",
                 )
-    for rank, content in enumerate(contents):
-        if rank not in paths:
+    for index, content in enumerate(contents):
+        if index not in paths:
             message = "it has no features, so it gets no file"
             findings.add("empty-layer-left-out", message, severity="info", layer=content.layer)
         elif others:
-            message = f"a file of this format holds one layer; this goes to {paths[rank].name}"
+            message = f"a file of this format holds one layer; this goes to {paths[index].name}"
             findings.add("further-file", message, layer=content.layer)
     yield paths
     if others:
         files = [
-            {"file": path.name, "layer": contents[rank].layer, "fingerprint": _fingerprint(path)}
-            for rank, path in paths.items()
+            {"file": path.name, "layer": contents[index].layer, "fingerprint": _fingerprint(path)}
+            for index, path in paths.items()
         ]
         text = json.dumps({"version": 1, "files": files}, indent=1, ensure_ascii=False)
         _index_of(staged).write_text(text + "\n", encoding="utf-8")

@@ -7,10 +7,10 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import IO
 
-from triframe.pipeline.batch import Batch, Layer
+from triframe.pipeline.model.batch import Batch
+from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.options import Options
-from triframe.pipeline.run import Run
-from triframe.pipeline.stages import Writer
+from triframe.pipeline.stages import Run, Writer
 from triframe.writers.building.features import Features, Losses
 from triframe.writers.building.geometries import Census
 from triframe.writers.building.siblings import Content

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from triframe.pipeline.batch import Layer
-from triframe.pipeline.run import Run
-from triframe.pipeline.shapes import HAS_M
+from triframe.pipeline.model.geometry.shapes import HAS_M
+from triframe.pipeline.model.layer import Layer
+from triframe.pipeline.stages import Run
 from triframe.readers.dxf.values import APPLICATION
 from triframe.writers.building import geometries
 from triframe.writers.building.columns import plan_columns

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from triframe.pipeline.arrays import Floats, Ints, Mask
+from triframe.pipeline.support.arrays import Floats, Ints, Mask
 from triframe.readers.dxf.parts import Complexes, as_complex, as_points, rule_mask
 from triframe.readers.dxf.planes import rotated
 from triframe.readers.dxf.positions import Arcs
@@ -114,7 +114,7 @@ def _is_part(ends: list[Ints], read: Callable[[Ints], Floats], full: float) -> M
 
 def _three(placed: Placed, points: Floats, positions: Ints) -> list[Complexes]:
     firsts = placed.chunk.layout.slots[positions]
-    return [as_complex(placed.into_planes(points[firsts + rank], positions)) for rank in range(3)]
+    return [as_complex(placed.into_planes(points[firsts + index], positions)) for index in range(3)]
 
 
 def _true_points(placed: Placed, positions: Ints) -> list[Complexes]:

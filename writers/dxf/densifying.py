@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from triframe.pipeline.arrays import Floats, Ints, runs_of
-from triframe.pipeline.batch import AsRead
+from triframe.pipeline.model.batch import AsRead
+from triframe.pipeline.support.arrays import Floats, Ints, runs_of
 from triframe.readers.dxf.parts import Parts
 from triframe.readers.dxf.planes import offsets_of
 from triframe.readers.dxf.positions import line_owners
@@ -74,7 +74,7 @@ class Densifier:
         x, y, z = layout.tags[position].tolist()
         has_height = z >= 0 and (tags.values[z] != 0 or not layout.in_plane[position])
         spelt = []
-        for rank, point in enumerate(points.round(POSITION).tolist()):
+        for index, point in enumerate(points.round(POSITION).tolist()):
             for tag in range(parts.starts[part[0]], parts.starts[part[0] + 1]):
                 code = int(tags.codes[tag])
                 if tag in (x, y, z):
@@ -82,7 +82,7 @@ class Densifier:
                         edits.spelt(code, point[code // 10 - 1] if tag != z or has_height else 0.0)
                     )
                 elif code in (40, 41) and has_widths:
-                    spelt.append(edits.spelt(code, widths[rank + code - 40]))
+                    spelt.append(edits.spelt(code, widths[index + code - 40]))
                 elif code == 42:
                     spelt.append(edits.spelt(code, 0.0))
                 elif parts.rules[part[0]] not in _RECORDS:

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from triframe.pipeline import shapes as kinds
-from triframe.pipeline.arcs import stroke
-from triframe.pipeline.shapes import ARC_MIDDLE
+from triframe.pipeline.model.geometry import shapes as kinds
+from triframe.pipeline.model.geometry.arcs import stroke
+from triframe.pipeline.model.geometry.shapes import ARC_MIDDLE
 from triframe.readers.dxf.values import APPLICATION, FIELDS_VERSION
 from triframe.writers.building.features import Features, Losses
 
@@ -87,22 +87,22 @@ class Draughtsman:
         lost = {name: np.zeros(len(features), dtype=bool) for name in _LOSSES}
         points = np.zeros((len(features.points), 3))
         points[:, : features.points.shape[1]] = np.nan_to_num(features.points)
-        self._points, self._links = points.tolist(), features.links.tolist()
+        self._points, self._segment_types = points.tolist(), features.segment_types.tolist()
         self._kinds, self._sizes = shapes.kinds.tolist(), shapes.sizes.tolist()
         self._offsets = shapes.point_offsets().tolist()
         for row, nodes in enumerate(pairwise(shapes.starts.tolist())):
             paths = list(self._paths(*nodes))
             lost["null"][row], lost["split"][row] = not paths, len(paths) > 1
             lost["surface"][row] = any(kind in _SURFACES for kind in self._kinds[slice(*nodes)])
-            for positions, links in paths:
+            for positions, segment_types in paths:
                 is_level = all(each[2] == positions[0][2] for each in positions)
-                lost["stroked"][row] |= not is_level and ARC_MIDDLE in links
+                lost["stroked"][row] |= not is_level and ARC_MIDDLE in segment_types
                 if len(positions) == 1:
                     yield self._point(positions[0], labels, row) + data[row]
                 elif is_level:
-                    yield self._flat_line(positions, links) + data[row]
+                    yield self._flat_line(positions, segment_types) + data[row]
                 else:
-                    yield from self._line_in_space(positions, links, data[row])
+                    yield from self._line_in_space(positions, segment_types, data[row])
         for name, (code, message) in _LOSSES.items():
             self._losses.add(features, lost[name], code, message)
 
@@ -112,13 +112,13 @@ class Draughtsman:
             is_compound = self._kinds[node] == kinds.COMPOUND_CURVE
             stop = node + 1 + (self._sizes[node] if is_compound else 0)
             positions: Positions = []
-            links: list[int] = []
+            segment_types: list[int] = []
             for first, last in pairwise(self._offsets[node : stop + 1]):
                 first += bool(positions) and first < last and positions[-1] == self._points[first]
                 positions += self._points[first:last]
-                links += self._links[first:last]
+                segment_types += self._segment_types[first:last]
             if positions:
-                yield positions, links
+                yield positions, segment_types
             node = stop
 
     def _head(self, kind: str, owner: str | None = None) -> str:
@@ -139,11 +139,11 @@ class Draughtsman:
             f"  1\n{text}\n 50\n{angle!r}\n100\nAcDbText\n"
         )
 
-    def _flat_line(self, positions: Positions, links: list[int]) -> str:
+    def _flat_line(self, positions: Positions, segment_types: list[int]) -> str:
         vertices: list[str] = []
-        for rank, (position, link) in enumerate(zip(positions, links, strict=True)):
+        for index, (position, link) in enumerate(zip(positions, segment_types, strict=True)):
             if link == ARC_MIDDLE:
-                start, middle, end = (complex(x, y) for x, y, _ in positions[rank - 1 : rank + 2])
+                start, middle, end = (complex(x, y) for x, y, _ in positions[index - 1 : index + 2])
                 if start == end:  # a full circle, which takes two halves
                     vertices[-1] += " 42\n1.0\n"
                     vertices.append(f" 10\n{position[0]!r}\n 20\n{position[1]!r}\n 42\n1.0\n")
@@ -160,14 +160,16 @@ class Draughtsman:
             + "".join(vertices[:count])
         )
 
-    def _line_in_space(self, positions: Positions, links: list[int], data: str) -> Iterator[str]:
+    def _line_in_space(
+        self, positions: Positions, segment_types: list[int], data: str
+    ) -> Iterator[str]:
         vertices: Positions = []
-        for rank, link in enumerate(links):
+        for index, link in enumerate(segment_types):
             if link == ARC_MIDDLE:
-                arc = np.array(positions[rank - 1 : rank + 2])
+                arc = np.array(positions[index - 1 : index + 2])
                 vertices += stroke(arc, self._tolerance)[1:-1].tolist()
             else:
-                vertices.append(positions[rank])
+                vertices.append(positions[index])
         is_closed, owner = (
             len(vertices) > 3 and vertices[0] == vertices[-1],
             f"{self.next_handle:X}",

@@ -4,11 +4,11 @@ import struct
 
 import numpy as np
 
-from triframe.pipeline.arrays import Bytes, Floats, Ints, Mask
-from triframe.pipeline.binary import copy_bytes, store_double
-from triframe.pipeline.errors import InputError
-from triframe.pipeline.jit import inline, kernel
-from triframe.pipeline.numbers import LARGEST_NUMBER, LONGEST_NUMBER, write_number
+from triframe.pipeline.model.errors import InputError
+from triframe.pipeline.support.arrays import Bytes, Floats, Ints, Mask
+from triframe.pipeline.support.binary import copy_bytes, store_double
+from triframe.pipeline.support.jit import inline, kernel
+from triframe.pipeline.support.numbers import LARGEST_NUMBER, LONGEST_NUMBER, write_number
 from triframe.readers.dxf.parts import Complexes, as_points
 from triframe.readers.dxf.tags import Offsets, Tags
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from triframe.pipeline.arrays import Floats, Ints
+from triframe.pipeline.support.arrays import Floats, Ints
 from triframe.readers.dxf.chunks import Chunk
 from triframe.readers.dxf.parts import Parts, as_complex
 from triframe.writers.dxf.bearings import bearings_of, follow_bearings

@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
-from triframe.pipeline.findings import Findings
-from triframe.pipeline.frames import LV03, LV95, Frame
+from triframe.pipeline.model.findings import Findings
+from triframe.pipeline.model.frames import LV03, LV95, Frame
 from triframe.readers.dxf.geodata import read_geodata
 from triframe.readers.dxf.parts import Parts, as_complex
 from triframe.writers.dxf.edits import EXACT, Edits

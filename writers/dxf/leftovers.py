@@ -4,8 +4,8 @@ from collections import Counter
 
 import numpy as np
 
-from triframe.pipeline.findings import Findings
-from triframe.pipeline.frames import LV03, LV95, lies_in
+from triframe.pipeline.model.findings import Findings
+from triframe.pipeline.model.frames import LV03, LV95, lies_in
 from triframe.readers.dxf.parts import NO_SPACE, Parts
 from triframe.readers.dxf.rules import NUMBERS
 from triframe.readers.dxf.tags import key_of

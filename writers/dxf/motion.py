@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from triframe.pipeline.arrays import Floats, Mask
+from triframe.pipeline.model.route import Route
 from triframe.pipeline.options import Options
-from triframe.pipeline.route import Route
+from triframe.pipeline.support.arrays import Floats, Mask
 from triframe.readers.dxf.parts import Complexes, as_complex, as_points
 from triframe.readers.dxf.positions import NEAR_ORIGIN
 from triframe.readers.dxf.survey import Survey

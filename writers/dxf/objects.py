@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from triframe.pipeline.arrays import Floats, Ints, Mask
+from triframe.pipeline.support.arrays import Floats, Ints, Mask
 from triframe.readers.dxf.chunks import Chunk
 from triframe.readers.dxf.parts import NO_SPACE, Parts, as_complex, as_points
 from triframe.readers.dxf.positions import lay_out

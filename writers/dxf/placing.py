@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from triframe.pipeline.arrays import Bytes, Floats, Ints, Mask
+from triframe.pipeline.support.arrays import Bytes, Floats, Ints, Mask
 from triframe.readers.dxf.chunks import Chunk
 from triframe.readers.dxf.parts import Complexes, as_complex, rule_mask, rules_with
 from triframe.readers.dxf.planes import axes_of, elevation_tags, offsets_of, rotated
@@ -46,19 +46,19 @@ class Placed:
         positions = np.flatnonzero(planes.is_tilted[numbers] & self.has_moved)
         if not len(positions):
             return planes.axes
-        tilted, firsts, ranks = np.unique(
+        tilted, firsts, indices = np.unique(
             numbers[positions], return_index=True, return_inverse=True
         )
         anchors, owners = self.anchors(positions), layout.owners[positions]
-        spreads = np.abs(anchors - anchors[firsts][ranks]) + self.reaches(owners)
+        spreads = np.abs(anchors - anchors[firsts][indices]) + self.reaches(owners)
         spreads += (
             2 * np.abs(layout.parts.numbers(owners, 40)) * _is_arc(layout.parts.rules[owners])
         )
         reaches = np.ones(len(tilted))
-        np.maximum.at(reaches, ranks, spreads)
+        np.maximum.at(reaches, indices, spreads)
         local = self.motion.around(anchors[firsts], reaches)[0]
         turns = (np.abs(local.turn - 1) + np.abs(local.shear)) * reaches > self.motion.negligible
-        x, y = (in_space(local, planes.axes[tilted, rank]) for rank in range(2))
+        x, y = (in_space(local, planes.axes[tilted, index]) for index in range(2))
         normals = np.cross(x, y)
         normals /= np.linalg.norm(normals, axis=1, keepdims=True)
         axes = planes.axes.copy()
@@ -91,7 +91,7 @@ class Placed:
         if not len(rows):
             return local
         numbers = planes.numbers[parts[rows]]
-        images = (in_space(local.take(rows), planes.axes[numbers, rank]) for rank in range(2))
+        images = (in_space(local.take(rows), planes.axes[numbers, index]) for index in range(2))
         across, up = (as_complex(np.einsum("nij,nj->ni", self.axes[numbers], x)) for x in images)
         turn, shear = local.turn.copy(), local.shear.copy()
         turn[rows], shear[rows] = Linear.of_axes(across, up)

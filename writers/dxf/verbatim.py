@@ -6,14 +6,15 @@ from typing import IO
 
 import numpy as np
 
-from triframe.pipeline.arrays import Floats, Ints
-from triframe.pipeline.batch import AsRead, Batch, Layer
-from triframe.pipeline.errors import FrameError
-from triframe.pipeline.frames import ETRS89_XYZ
+from triframe.pipeline.model.batch import AsRead, Batch
+from triframe.pipeline.model.errors import FrameError
+from triframe.pipeline.model.frames import ETRS89_XYZ
+from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.options import Options
-from triframe.pipeline.run import Run
-from triframe.pipeline.stages import Need, Writer
+from triframe.pipeline.stages import Need, Run, Writer
+from triframe.pipeline.support.arrays import Floats, Ints
 from triframe.readers.dxf.chunks import Chunk, report_unmovable
+from triframe.readers.dxf.declarations import UNMOVABLE
 from triframe.readers.dxf.reader import DxfReader
 from triframe.writers.dxf.densifying import Densifier
 from triframe.writers.dxf.edits import Edits
@@ -41,7 +42,7 @@ class VerbatimDxfWriter(Writer):
         assert isinstance(reader, DxfReader)
         route = run.routes[reader.layers()[0].name]
         self._motion = motion = Motion(route, reader.survey, run.options)
-        for frame in (route.source, route.target) if route.legs else ():
+        for frame in (route.source, route.target) if route.chains else ():
             if frame.geographic or frame == ETRS89_XYZ:
                 raise FrameError(
                     f"circles, texts and symbols need a plane grid, which {frame} is not",
@@ -60,11 +61,11 @@ class VerbatimDxfWriter(Writer):
 
     def write(self, batch: Batch, run: Run) -> None:
         assert self._file is not None
-        chunk: Chunk = batch.origin
+        chunk = batch.origin_as(Chunk)
         state, edits = batch.as_read(), Edits(chunk.parts.tags)
-        if self._motion.route.legs:
+        if self._motion.route.chains:
             self._move(batch.original, state, edits, run)
-        drops = run.options.unmovable == "drop"
+        drops = run.options[UNMOVABLE] == "drop"
         report_unmovable(chunk, self._motion.survey, run.findings, is_dropped=drops)
         self._drop(chunk, chunk.features[~state.kept], edits)
         if drops:
@@ -85,7 +86,7 @@ class VerbatimDxfWriter(Writer):
             self._file.close()
 
     def _move(self, read: Batch, state: AsRead, edits: Edits, run: Run) -> None:
-        chunk: Chunk = read.origin
+        chunk = read.origin_as(Chunk)
         parts, layout = chunk.parts, chunk.layout
         points = np.where(np.isnan(state.points), layout.points, state.points)
         placed = Placed(chunk, points, self._motion)
@@ -107,13 +108,13 @@ class VerbatimDxfWriter(Writer):
         self._leftovers.add(parts, run.findings)
 
     def _report_strays(self, read: Batch, positions: Ints, sizes: Floats, run: Run) -> None:
-        chunk: Chunk = read.origin
+        chunk = read.origin_as(Chunk)
 
-        def message(rank: int) -> str:
-            entity = chunk.parts.entities[chunk.layout.owners[positions[rank]]]
+        def message(index: int) -> str:
+            entity = chunk.parts.entities[chunk.layout.owners[positions[index]]]
             return (
                 f"this {self._motion.survey.decoder.type(chunk.parts, entity)} moves as a whole, "
-                f"so its rim strays from its true image by about {sizes[rank] * 1000:.1f} mm"
+                f"so its rim strays from its true image by about {sizes[index] * 1000:.1f} mm"
             )
 
         read.report(run.findings, "moved-as-whole", message, chunk.layout.slots[positions])

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from triframe.pipeline.arrays import Floats, Ints
+from triframe.pipeline.support.arrays import Floats, Ints
 from triframe.readers.dxf.parts import PAPER, Parts, as_complex, as_points
 from triframe.readers.dxf.tags import key_of
 from triframe.writers.dxf.edits import ANGLE, EXACT, Edits

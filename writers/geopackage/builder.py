@@ -11,17 +11,17 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from triframe.pipeline import shapes as kinds
-from triframe.pipeline import wkb
-from triframe.pipeline.arcs import STRAIGHT_KINDS
-from triframe.pipeline.arrays import Floats
-from triframe.pipeline.batch import Batch, Layer
-from triframe.pipeline.envelopes import Extent, envelopes
-from triframe.pipeline.errors import OutputError
+from triframe.pipeline.model.batch import Batch
+from triframe.pipeline.model.errors import OutputError
+from triframe.pipeline.model.geometry import shapes as kinds
+from triframe.pipeline.model.geometry import wkb
+from triframe.pipeline.model.geometry.arcs import STRAIGHT_KINDS
+from triframe.pipeline.model.geometry.envelopes import Extent, envelopes
+from triframe.pipeline.model.geometry.shapes import HAS_M, HAS_Z, KIND_NAMES
+from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.options import Options
-from triframe.pipeline.run import Run
-from triframe.pipeline.shapes import HAS_M, HAS_Z, KIND_NAMES
-from triframe.pipeline.stages import Writer
+from triframe.pipeline.stages import Run, Writer
+from triframe.pipeline.support.arrays import Floats
 from triframe.readers.geopackage.database import quoted, with_sidecars
 from triframe.writers.building import geometries
 from triframe.writers.building.columns import Column, plan_columns
@@ -148,7 +148,7 @@ class _Table:
                 features = geometries.stroked(features, run, losses)
             features = geometries.without_patches(features, losses)
             features = geometries.promoted(features, self._kind)
-            boxes = envelopes(features.points, features.starts, features.links)
+            boxes = envelopes(features.points, features.starts, features.segment_types)
             self._census.add(features)
             self._extent.add(boxes)
             self._tree.add(keys, boxes)
@@ -249,8 +249,8 @@ def _insert(connection: sqlite3.Connection, table: str, columns: Sequence[list[A
     """Many rows in each statement, since every statement waits for the interpreter's lock."""
     width, count = len(columns), len(columns[0])
     values: list[Any] = [None] * (width * count)
-    for rank, column in enumerate(columns):
-        values[rank::width] = column
+    for index, column in enumerate(columns):
+        values[index::width] = column
     most = min(connection.getlimit(sqlite3.SQLITE_LIMIT_VARIABLE_NUMBER), _VALUES_PER_STATEMENT)
     row, rows, done = f"({', '.join('?' * width)})", max(most // width, 1), 0
     while done < count:

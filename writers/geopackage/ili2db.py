@@ -5,9 +5,9 @@ import sqlite3
 
 import numpy as np
 
-from triframe.pipeline.frames import frame_of_points, millimetre_decimals, plain_offset
-from triframe.pipeline.route import Route
-from triframe.pipeline.run import Run
+from triframe.pipeline.model.frames import frame_of_points, millimetre_decimals, plain_offset
+from triframe.pipeline.model.route import Route
+from triframe.pipeline.stages import Run
 from triframe.readers.geopackage.database import has_table
 from triframe.readers.interlis.catalogue import Catalogue
 from triframe.readers.interlis.twins import twin_of

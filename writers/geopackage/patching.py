@@ -4,17 +4,17 @@ from itertools import pairwise
 
 import numpy as np
 
-from triframe.pipeline import wkb
-from triframe.pipeline.arrays import Bytes, Floats, Ints
-from triframe.pipeline.batch import Batch
-from triframe.pipeline.binary import store_double, store_uint32
-from triframe.pipeline.jit import kernel
+from triframe.pipeline.model.batch import Batch
+from triframe.pipeline.model.geometry import wkb
+from triframe.pipeline.support.arrays import Bytes, Floats, Ints
+from triframe.pipeline.support.binary import store_double, store_uint32
+from triframe.pipeline.support.jit import kernel
 from triframe.readers.geopackage.blobs import LITTLE_ENDIAN, NO_ENVELOPE, XYZ, XYZM, Blobs
 
 
 def patched_blobs(batch: Batch, boxes: Floats, srs_id: int) -> list[bytearray]:
     """The present features' blobs, empty for NULL."""
-    blobs: Blobs = batch.origin
+    blobs = batch.origin_as(Blobs)
     # sqlite3 binds a bytearray faster than bytes, for which it first looks for an adapter.
     buffer = bytearray(blobs.data.data)
     data, rows = np.frombuffer(buffer, np.uint8), batch.feature_rows()

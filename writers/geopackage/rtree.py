@@ -8,8 +8,8 @@ from array import array
 import numpy as np
 from numpy.typing import NDArray
 
-from triframe.pipeline.arrays import Floats, Ints
-from triframe.pipeline.errors import InputError
+from triframe.pipeline.model.errors import InputError
+from triframe.pipeline.support.arrays import Floats, Ints
 from triframe.readers.geopackage.database import quoted
 
 _CELL = np.dtype([("id", ">i8"), ("box", ">f4", 4)])
@@ -72,8 +72,10 @@ class RTree:
                 )
                 rows = zip(numbers[some].tolist(), data, strict=True)
                 connection.executemany(f"INSERT INTO {nodes} (nodeno, data) VALUES (?, ?)", rows)
-            links = f"{parents} (nodeno, parentnode)" if depth else f"{row_ids} (rowid, nodeno)"
-            _insert_pairs(connection, links, ids, holders)
+            segment_types = (
+                f"{parents} (nodeno, parentnode)" if depth else f"{row_ids} (rowid, nodeno)"
+            )
+            _insert_pairs(connection, segment_types, ids, holders)
             if is_root:
                 return
             ids, boxes, depth, next_number = numbers, covers, depth + 1, next_number + count

@@ -2,7 +2,7 @@
 
 import sqlite3
 
-from triframe.pipeline.frames import LOCAL, WGS84
+from triframe.pipeline.model.frames import LOCAL, WGS84
 from triframe.readers.geopackage.database import quoted
 from triframe.writers.geopackage.srs import srs_id_for
 

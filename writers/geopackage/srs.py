@@ -2,9 +2,9 @@
 
 import sqlite3
 
-from triframe.pipeline.crs import frame_of_wkt, ogc_wkt, pyproj_crs
-from triframe.pipeline.errors import InputError
-from triframe.pipeline.frames import LOCAL, Frame
+from triframe.pipeline.model.crs import frame_of_wkt, ogc_wkt, pyproj_crs
+from triframe.pipeline.model.errors import InputError
+from triframe.pipeline.model.frames import LOCAL, Frame
 from triframe.readers.geopackage.database import has_table
 
 _UNDEFINED = -1

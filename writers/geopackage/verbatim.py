@@ -10,14 +10,14 @@ from pathlib import Path
 
 import numpy as np
 
-from triframe.pipeline.arrays import Ints
-from triframe.pipeline.batch import Batch, Layer
-from triframe.pipeline.envelopes import Extent, envelopes
-from triframe.pipeline.errors import InputError, OutputError
+from triframe.pipeline.model.batch import Batch
+from triframe.pipeline.model.errors import InputError, OutputError
+from triframe.pipeline.model.geometry.envelopes import Extent, envelopes
+from triframe.pipeline.model.layer import Layer
+from triframe.pipeline.model.route import Route
 from triframe.pipeline.options import Options
-from triframe.pipeline.route import Route
-from triframe.pipeline.run import Run
-from triframe.pipeline.stages import Need, Writer
+from triframe.pipeline.stages import Need, Run, Writer
+from triframe.pipeline.support.arrays import Ints
 from triframe.readers.geopackage.catalogue import Table, frame_of_srs
 from triframe.readers.geopackage.database import (
     disarm,
@@ -26,6 +26,7 @@ from triframe.readers.geopackage.database import (
     with_sidecars,
 )
 from triframe.readers.geopackage.reader import GeoPackageReader
+from triframe.readers.interlis.declarations import MODEL_DIRS, RENAME_MODELS
 from triframe.writers.geopackage.patching import patched_blobs
 from triframe.writers.geopackage.rtree import RTree
 from triframe.writers.geopackage.schema import drop_journal
@@ -56,6 +57,7 @@ class _Progress:
 
 class VerbatimGeoPackageWriter(Writer):
     format = "geopackage"
+    accepts = (MODEL_DIRS, RENAME_MODELS)
     absorbs = Need.READ_ATTRIBUTES | Need.DROP_FEATURES | Need.INSERT_VERTICES | Need.CHANGE_VALUES
 
     def __init__(self, path: Path, options: Options) -> None:
@@ -86,7 +88,7 @@ class VerbatimGeoPackageWriter(Writer):
     def write(self, batch: Batch, run: Run) -> None:
         layer = self._layers[batch.layer]
         table, ids = layer.table, np.asarray(batch.feature_ids())
-        boxes = envelopes(batch.points, batch.starts, batch.links)
+        boxes = envelopes(batch.points, batch.starts, batch.segment_types)
         layer.extent.add(boxes)
         if layer.tree:
             layer.tree.add(ids, boxes)
@@ -132,7 +134,7 @@ class VerbatimGeoPackageWriter(Writer):
 
     def _start(self, connection: sqlite3.Connection, layer: Layer, run: Run) -> _Progress:
         table, route = self._reader.tables[layer.name], run.routes[layer.name]
-        relabels = bool(route.legs) and layer.declared != route.target
+        relabels = bool(route.chains) and layer.declared != route.target
         srs_id = srs_id_for(connection, route.target) if relabels else table.srs_id
         tree = RTree() if has_table(connection, f"{_index_name(table)}_node") else None
         return _Progress(table, route, srs_id if isinstance(srs_id, int) else -1, relabels, tree)
@@ -195,7 +197,7 @@ class VerbatimGeoPackageWriter(Writer):
                 run.findings.add("stale-metadata", message, severity="info")
 
     def _follow_with_ili2db(self, connection: sqlite3.Connection, run: Run) -> None:
-        changed = [layer for layer in self._layers.values() if layer.changed and layer.route.legs]
+        changed = [layer for layer in self._layers.values() if layer.changed and layer.route.chains]
         query = "SELECT 1 FROM sqlite_master WHERE name LIKE 'T_ILI2DB%'"
         if changed and connection.execute(query).fetchone():
             from triframe.writers.geopackage import ili2db

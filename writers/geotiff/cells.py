@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from triframe.pipeline.raster import Bands, Cells, Window
+from triframe.pipeline.model.raster import Bands, Cells, Window
 
 WINDOW_CELLS = 1 << 18
 _WINDOW_BYTES = 16 << 20

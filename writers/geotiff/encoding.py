@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass
 
-from triframe.pipeline.errors import UsageError
+from triframe.pipeline.declarations import CREATION_OPTIONS, creation_options
 from triframe.pipeline.options import Options
+from triframe.readers.geotiff.declarations import COG
 from triframe.readers.geotiff.file import GeoTiff
 from triframe.readers.geotiff.structure import MIN_IS_BLACK, MIN_IS_WHITE, PALETTE, RGB, YCBCR
 
@@ -53,7 +54,7 @@ def is_stored_lossily(file: GeoTiff) -> bool:
 
 
 def choose_encoding(file: GeoTiff, options: Options) -> Encoding:
-    given = _given(options)
+    given = creation_options(options[CREATION_OPTIONS])
     compression = stored_compression(file)
     if given.get("COMPRESS", compression["COMPRESS"]).upper() != compression["COMPRESS"]:
         compression = {}
@@ -61,7 +62,7 @@ def choose_encoding(file: GeoTiff, options: Options) -> Encoding:
         compression = {"COMPRESS": "DEFLATE"}
     plain = _cell_options(file) | {"BIGTIFF": "YES" if file.structure.big else "IF_SAFER"}
     threads = {"NUM_THREADS": str(options.cores)}
-    if options.cog or file.profile.encoding.get("LAYOUT") == "COG":
+    if options[COG] or file.profile.encoding.get("LAYOUT") == "COG":
         cog = _for_cog(compression, file) | {"BIGTIFF": plain["BIGTIFF"]} | threads
         return Encoding(
             plain | {"TILED": "YES", "BLOCKXSIZE": "512", "BLOCKYSIZE": "512"}, cog | given
@@ -71,16 +72,6 @@ def choose_encoding(file: GeoTiff, options: Options) -> Encoding:
     if is_jpeg and file.structure.photometric == YCBCR:
         creation["PHOTOMETRIC"] = "YCBCR"
     return Encoding(creation | given, None)
-
-
-def _given(options: Options) -> dict[str, str]:
-    given = {}
-    for text in options.creation_options:
-        key, equals, value = text.partition("=")
-        if not equals or not key.strip():
-            raise UsageError(f"--co takes KEY=VALUE, not '{text}'")
-        given[key.strip().upper()] = value.strip()
-    return given
 
 
 def _cell_options(file: GeoTiff) -> dict[str, str]:

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
-from triframe.pipeline.crs import esri_wkt, ogc_wkt, pyproj_crs
-from triframe.pipeline.frames import LOCAL, Frame
-from triframe.pipeline.raster import Grid
+from triframe.pipeline.model.crs import esri_wkt, ogc_wkt, pyproj_crs
+from triframe.pipeline.model.frames import LOCAL, Frame
+from triframe.pipeline.model.raster import Grid
 from triframe.readers.geotiff import sidecars
 from triframe.readers.geotiff.file import GeoTiff
 from triframe.readers.geotiff.structure import PALETTE

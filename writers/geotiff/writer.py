@@ -6,13 +6,14 @@ from contextlib import AbstractContextManager, closing, contextmanager
 from pathlib import Path
 from typing import Any
 
-from triframe.pipeline.batch import Batch, Layer
-from triframe.pipeline.errors import InputError, OutputError, UsageError
-from triframe.pipeline.raster import Cells, Grid, Raster, Window
+from triframe.pipeline.declarations import CREATION_OPTIONS, RESAMPLING, TILE_SIZE
+from triframe.pipeline.model.errors import InputError, OutputError, UsageError
+from triframe.pipeline.model.layer import Layer
+from triframe.pipeline.model.raster import Cells, Grid, Raster, Window
 from triframe.pipeline.raster_grid import tile_name, tiles_of
-from triframe.pipeline.run import Run
-from triframe.pipeline.stages import Writer
+from triframe.pipeline.stages import RasterWriter, Run
 from triframe.readers.geotiff import sidecars
+from triframe.readers.geotiff.declarations import COG
 from triframe.readers.geotiff.gdal import gdal
 from triframe.readers.geotiff.reader import GeoTiffReader
 from triframe.readers.geotiff.structure import structure_of
@@ -29,18 +30,18 @@ Progress = Callable[[float], None]
 _DOMAINS_IN_COG = {"", "RPC", "xml:XMP", "xml:ESRI"}
 
 
-class GeoTiffWriter(Writer):
+class GeoTiffWriter(RasterWriter):
     """Writes a raster in the manner of the GeoTIFF that it came from."""
 
     format = "geotiff"
+    accepts = (COG, CREATION_OPTIONS)
 
     def check(self, layers: Sequence[Layer], run: Run) -> None:
         from rasterio.io import MemoryFile
 
-        assert isinstance(run.reader, GeoTiffReader)
-        self.file, self.frame = run.reader.file, run.routes[layers[0].name].target
+        self.file, self.frame = run.reader_as(GeoTiffReader).file, run.routes[layers[0].name].target
         self.encoding = choose_encoding(self.file, self.options)
-        if not self.options.creation_options:
+        if not self.options[CREATION_OPTIONS]:
             return
         # GDAL only warns of an option that it does not know, so try them on a few cells.
         grid = self.file.grid.part(Window(0, 0, 16, 16))
@@ -53,23 +54,21 @@ class GeoTiffWriter(Writer):
         if refusals := [message for message in warned if "option" in message.lower()]:
             raise UsageError(f"{cause}: {refusals[0].split(' in ', 1)[-1]}")
 
-    def open(self, staged: Path, layers: Sequence[Layer], run: Run) -> None:
+    def write(self, staged: Path, raster: Raster, run: Run) -> None:
         self.staged = staged
-
-    def write(self, batch: Batch, run: Run) -> None:
-        raster: Raster = batch.origin
         is_cog = self.encoding.cog is not None
-        relaid = self.options.cog or self.options.creation_options
+        relaid = self.options[COG] or self.options[CREATION_OPTIONS]
         if not (raster.resampled or relaid or (is_cog and not is_stored_lossily(self.file))):
             self._copy(raster, run)
             return
         self._report_changes(raster, run)
-        if not self.options.tile_size:
+        size = self.options[TILE_SIZE]
+        if not size:
             self._write(self.staged, raster, raster.grid.whole, run.progress)
             return
-        tiles = tiles_of(raster.grid, self.options.tile_size)
+        tiles = tiles_of(raster.grid, size)
         written = 0
-        for rank, tile in enumerate(tiles):
+        for index, tile in enumerate(tiles):
             name = tile_name(self.staged.stem, raster.grid.part(tile), self.staged.suffix)
             path = self.staged.with_name(name)
             if self._write(path, raster, tile, lambda share: None):
@@ -77,7 +76,7 @@ class GeoTiffWriter(Writer):
             else:
                 for member in self.members(path):
                     member.unlink()
-            run.progress((rank + 1) / len(tiles))
+            run.progress((index + 1) / len(tiles))
         run.details["tiles"] = f"{written}, named {self.path.stem}_EAST_NORTH{self.path.suffix}"
 
     @classmethod
@@ -90,9 +89,9 @@ class GeoTiffWriter(Writer):
 
         file, path = self.file, self.staged
         windows = windows_of(file.grid.whole, file.profile.block, file.bands)
-        for rank, window in enumerate(windows):
+        for index, window in enumerate(windows):
             file.read(window)  # damage must not pass as a converted file
-            run.progress(rank / len(windows))
+            run.progress(index / len(windows))
         shutil.copyfile(file.path, path)
         for ending in file.sidecars.keys() & sidecars.TIFFS:
             shutil.copyfile(file.sidecars[ending], path.with_name(path.name + ending))
@@ -121,11 +120,11 @@ class GeoTiffWriter(Writer):
             block, from_strips = dataset.block_shapes[0][::-1], not self.file.structure.tiled
             windows = windows_of(area, block, raster.bands, from_strips=from_strips)
             with closing(pulled(read, windows, self.options.cores)) as results:
-                for rank, (window, cells) in enumerate(results, 1):
+                for index, (window, cells) in enumerate(results, 1):
                     is_covered = is_covered or cells.mask is None or bool(cells.mask.any())
                     with self._gdal():
                         writer.write(window.within(area), cells)
-                    progress(rank / len(windows))
+                    progress(index / len(windows))
             if not is_cog:
                 self._build_overviews(dataset)
         self._verify(plain, may_be_sparse="SPARSE_OK" in self.encoding.creation)
@@ -181,7 +180,7 @@ class GeoTiffWriter(Writer):
 
     @property
     def _overview_resampling(self) -> str:
-        keeps_values = self.file.bands.categorical or self.options.resampling == "nearest"
+        keeps_values = self.file.bands.categorical or self.options[RESAMPLING] == "nearest"
         return "nearest" if keeps_values else "average"
 
     def _gdal(self, **settings: object) -> AbstractContextManager[list[str]]:
@@ -206,7 +205,7 @@ class GeoTiffWriter(Writer):
                 "--co COMPRESS=DEFLATE would not",
             )
         is_chosen = any(
-            text.upper().startswith("COMPRESS") for text in self.options.creation_options
+            text.upper().startswith("COMPRESS") for text in self.options[CREATION_OPTIONS]
         )
         if after != before and not is_chosen:
             message = f"{before} cannot be written here, so the compression is {after}"

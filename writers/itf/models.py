@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-from triframe.pipeline.frames import LV03, LV95
-from triframe.pipeline.route import Route
-from triframe.pipeline.run import Run
+from triframe.pipeline.model.frames import LV03, LV95
+from triframe.pipeline.model.route import Route
+from triframe.pipeline.stages import Run
 from triframe.readers.interlis import twins
 from triframe.readers.itf.layouts import Layouts
 from triframe.readers.itf.model import Coding, Model, ModelError, Table
@@ -23,7 +23,7 @@ class TargetModels:
         route, layouts = self._route, self._layouts
         twin = None
         # Rejected rows stay where they were, and so does their model.
-        if route.legs:
+        if route.chains:
             twin = twins.twin_of(
                 name, route.source, route.target, layouts.catalogue, run.options, 1
             )

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from triframe.pipeline.arrays import Ints, Mask, runs_of
-from triframe.pipeline.batch import AsRead, Batch
-from triframe.pipeline.errors import OutputError
-from triframe.pipeline.numbers import LARGEST_NUMBER, splice_numbers
+from triframe.pipeline.model.batch import AsRead, Batch
+from triframe.pipeline.model.errors import OutputError
+from triframe.pipeline.support.arrays import Ints, Mask, runs_of
+from triframe.pipeline.support.numbers import LARGEST_NUMBER, splice_numbers
 from triframe.readers.itf.model import Coding
 from triframe.readers.itf.reader import Origin
 
@@ -26,7 +26,7 @@ class _Edit(NamedTuple):
 
 def patched(batch: Batch, names: Mapping[str, str], coding: Coding) -> bytes:
     """The section with changed numbers, new vertices, renamed models, and no dropped rows."""
-    origin: Origin = batch.origin
+    origin = batch.origin_as(Origin)
     section, state = origin.section, batch.as_read()
     decimals = _decimals(batch, origin)
     edits = [
@@ -56,7 +56,7 @@ def _decimals(batch: Batch, origin: Origin) -> Ints:
     if np.size(decimals, axis=1) == 3:
         domains = (item.domain for item in origin.table.attributes)
         heights = [(*domain.decimals[2:], _DEFAULT_DECIMALS)[0] for domain in domains]
-        decimals[:, 2] = np.array(heights)[points.ranks]
+        decimals[:, 2] = np.array(heights)[points.indices]
     return decimals
 
 

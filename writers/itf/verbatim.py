@@ -8,11 +8,12 @@ from typing import IO
 
 import numpy as np
 
-from triframe.pipeline.batch import Batch, Layer
-from triframe.pipeline.frames import metres_per_unit
+from triframe.pipeline.model.batch import Batch
+from triframe.pipeline.model.frames import metres_per_unit
+from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.options import Options
-from triframe.pipeline.run import Run
-from triframe.pipeline.stages import Need, Writer
+from triframe.pipeline.stages import Need, Run, Writer
+from triframe.readers.interlis.declarations import RENAME_MODELS
 from triframe.readers.itf.model import Attribute, Coding, Kind
 from triframe.readers.itf.reader import ItfReader, Origin
 from triframe.readers.itf.transfer import read_header
@@ -26,6 +27,7 @@ _ORIENTATION = re.compile(r"Ori$|Ori[_A-Z]|(?i:orient)")
 
 class VerbatimItfWriter(Writer):
     format = "itf"
+    accepts = (RENAME_MODELS,)
     absorbs = Need.DROP_FEATURES | Need.INSERT_VERTICES
     writes_behind = True
 
@@ -54,7 +56,7 @@ class VerbatimItfWriter(Writer):
 
     def write(self, batch: Batch, run: Run) -> None:
         assert self._file is not None
-        section = batch.origin.section
+        section = batch.origin_as(Origin).section
         for word in section.models:
             self._models.add(section.model_name(word), run)
         coding = self._models.coding(section.name.model) if section.name else Coding()
@@ -77,7 +79,7 @@ class VerbatimItfWriter(Writer):
             self._file.close()
 
     def _warn_if_turned(self, batch: Batch, run: Run) -> bool:
-        origin: Origin = batch.origin
+        origin = batch.origin_as(Origin)
         table, route = origin.table, self._route
         names = [item.name for item in table.attributes if _is_orientation(item)]
         if table.is_inferred and table.point_columns:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from triframe.pipeline.shapes import HAS_M, HAS_Z
+from triframe.pipeline.model.geometry.shapes import HAS_M, HAS_Z
 from triframe.readers.ogr import formats
 from triframe.writers.building.names import Naming
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from triframe.pipeline.findings import Findings
+from triframe.pipeline.model.findings import Findings
 from triframe.readers.ogr import formats
 from triframe.writers.building.columns import TYPES, Column
 from triframe.writers.building.features import Features

@@ -7,11 +7,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from triframe.pipeline.arrays import Floats, Mask
-from triframe.pipeline.envelopes import envelopes
-from triframe.pipeline.errors import OutputError
-from triframe.pipeline.frames import Frame, metres_per_unit
-from triframe.pipeline.shapes import ARC_MIDDLE, HAS_M, HAS_Z
+from triframe.pipeline.model.errors import OutputError
+from triframe.pipeline.model.frames import Frame, metres_per_unit
+from triframe.pipeline.model.geometry.envelopes import envelopes
+from triframe.pipeline.model.geometry.shapes import ARC_MIDDLE, HAS_M, HAS_Z
+from triframe.pipeline.support.arrays import Floats, Mask
 from triframe.readers.ogr import formats
 from triframe.readers.ogr.tables import Table
 from triframe.readers.wkb_columns import batch_of
@@ -73,9 +73,9 @@ class Comparison:
 
     def _geometries(self, ours: Features, found: Features) -> None:
         counts, found_counts = np.diff(ours.starts), np.diff(found.starts)
-        boxes = (envelopes(each.points, each.starts, each.links) for each in (ours, found))
+        boxes = (envelopes(each.points, each.starts, each.segment_types) for each in (ours, found))
         moved = _distances(*boxes).max(axis=1)
-        has_arcs = ours.having(ours.links == ARC_MIDDLE)
+        has_arcs = ours.having(ours.segment_types == ARC_MIDDLE)
         # A compound curve's joints are counted twice, and formats cut it differently.
         is_cut_alike = np.diff(ours.shapes.starts) <= np.diff(found.shapes.starts)
         is_wrong = (found_counts < counts) & is_cut_alike & ~has_arcs

@@ -12,15 +12,16 @@ from pathlib import Path
 import pyarrow as pa
 import pyogrio
 
-from triframe.pipeline import shapes as kinds
-from triframe.pipeline import wkb
-from triframe.pipeline.batch import Layer
-from triframe.pipeline.crs import ogc_wkt
-from triframe.pipeline.errors import InputError, OutputError, UsageError
-from triframe.pipeline.frames import LOCAL, Frame
+from triframe.pipeline.declarations import CREATION_OPTIONS, creation_options
+from triframe.pipeline.model.crs import ogc_wkt
+from triframe.pipeline.model.errors import InputError, OutputError
+from triframe.pipeline.model.frames import LOCAL, Frame
+from triframe.pipeline.model.geometry import shapes as kinds
+from triframe.pipeline.model.geometry import wkb
+from triframe.pipeline.model.geometry.shapes import ARC_MIDDLE, HAS_M, HAS_Z, KIND_NAMES
+from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.options import Options
-from triframe.pipeline.run import Run
-from triframe.pipeline.shapes import ARC_MIDDLE, HAS_M, HAS_Z, KIND_NAMES
+from triframe.pipeline.stages import Run
 from triframe.readers.ogr import formats
 from triframe.readers.ogr.gdal import gdal, is_misread
 from triframe.readers.ogr.tables import Table
@@ -53,6 +54,8 @@ class _Content:
 class OgrWriter(SpoolingWriter):
     """GeoJSON, FlatGeobuf, GML, MapInfo and File Geodatabase."""
 
+    accepts = (CREATION_OPTIONS,)
+
     def __init__(self, path: Path, options: Options) -> None:
         super().__init__(path, options)
         self._format = formats.format_of(path)
@@ -65,7 +68,7 @@ class OgrWriter(SpoolingWriter):
 
     def check(self, layers: Sequence[Layer], run: Run) -> None:
         dialect, is_geodatabase = self._dialect, self._format is formats.GEODATABASE
-        self._given = _creation_options(self.options.creation_options)
+        self._given = creation_options(self.options[CREATION_OPTIONS])
         if self.path.is_dir() and any(self.path.iterdir()) and not (self.path / "gdb").exists():
             raise OutputError("it is a folder with other content", remedy="Choose another name.")
         self._columns = {
@@ -90,7 +93,9 @@ class OgrWriter(SpoolingWriter):
         if self._format is not formats.FLATGEOBUF:
             features = geometries.with_all_heights(features, losses)
         if self._format is formats.GEODATABASE:
-            has_more = features.having(features.links == ARC_MIDDLE) & (features.dimensions > 0)
+            has_more = features.having(features.segment_types == ARC_MIDDLE) & (
+                features.dimensions > 0
+            )
             message = "an arc keeps heights and measures only at its ends"
             losses.add(features, has_more, "z-dropped", message)
         return features if dialect.has_collections else taken_apart(features, losses)
@@ -113,9 +118,9 @@ class OgrWriter(SpoolingWriter):
         with siblings.spread(
             files, staged, self.path, run.findings, formats.existing_parts
         ) as paths:
-            for rank, final in paths.items():
+            for index, final in paths.items():
                 with _plain_path(final) as path:
-                    self._write(path, contents[rank], run)
+                    self._write(path, contents[index], run)
 
     def _whole(self, source: SpooledLayer, run: Run) -> _Content:
         layer, census = source.layer, source.census
@@ -228,14 +233,6 @@ def _frame(layer: Layer, run: Run) -> Frame:
 def _report_name(layer: Layer, wanted: str, name: str, run: Run) -> None:
     if name != wanted:
         run.findings.add("layer-renamed", f"it is written as {name}", layer=layer.name)
-
-
-def _creation_options(given: Sequence[str]) -> dict[str, str]:
-    pairs = [text.partition("=") for text in given]
-    for key, equals, _ in pairs:
-        if not equals:
-            raise UsageError(f"--co takes KEY=VALUE, not '{key}'")
-    return {key.strip().upper(): value for key, _, value in pairs}
 
 
 def _type_name(kind: int, dimensions: int) -> str:

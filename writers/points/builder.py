@@ -9,10 +9,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from triframe.pipeline.batch import Layer
-from triframe.pipeline.frames import ETRS89_XYZ
-from triframe.pipeline.run import Run
-from triframe.pipeline.shapes import HAS_M, HAS_Z, POINT
+from triframe.pipeline.model.frames import ETRS89_XYZ
+from triframe.pipeline.model.geometry.shapes import HAS_M, HAS_Z, POINT
+from triframe.pipeline.model.layer import Layer
+from triframe.pipeline.stages import Run
 from triframe.writers.building import geometries, siblings
 from triframe.writers.building.columns import Column, plan_columns
 from triframe.writers.building.features import Features
@@ -48,8 +48,8 @@ class CsvWriter(SpoolingWriter):
     def build(self, staged: Path, layers: Sequence[SpooledLayer], run: Run) -> None:
         contents = [source.content for source in layers]
         with siblings.spread(contents, staged, self.path, run.findings) as paths:
-            for rank, path in paths.items():
-                self._build_one(path, layers[rank], run)
+            for index, path in paths.items():
+                self._build_one(path, layers[index], run)
 
     def _build_one(self, path: Path, source: SpooledLayer, run: Run) -> None:
         columns, axes = self._columns[source.layer.name], _axes(source, run)

@@ -9,16 +9,16 @@ from typing import IO
 
 import numpy as np
 
-from triframe.pipeline.arrays import Floats
-from triframe.pipeline.batch import AsRead, Batch, Layer
-from triframe.pipeline.errors import InputError, OutputError
-from triframe.pipeline.frames import LV03, LV95, millimetre_decimals
+from triframe.pipeline.model.batch import AsRead, Batch
+from triframe.pipeline.model.errors import InputError, OutputError
+from triframe.pipeline.model.frames import LV03, LV95, millimetre_decimals
+from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.options import Options
-from triframe.pipeline.run import Run
-from triframe.pipeline.stages import Need, Writer
+from triframe.pipeline.stages import Need, Run, Writer
+from triframe.pipeline.support.arrays import Floats
 from triframe.readers.points import ltop, numbers
 from triframe.readers.points.dialect import BLANKS, Cell
-from triframe.readers.points.layout import Row
+from triframe.readers.points.layout import Row, SingleRows
 from triframe.readers.points.plain import PlainRows
 from triframe.readers.points.reader import PointListReader
 
@@ -63,6 +63,7 @@ class VerbatimPointListWriter(Writer):
     def write(self, batch: Batch, run: Run) -> None:
         assert self._file
         rows, state = batch.origin, batch.as_read()
+        assert isinstance(rows, PlainRows | SingleRows)
         decimals = batch.decimals if isinstance(batch.decimals, int) else None
         texts: Iterator[str]
         if isinstance(rows, PlainRows) and state.points.shape == rows.points.shape:
@@ -79,14 +80,14 @@ class VerbatimPointListWriter(Writer):
         self, rows: PlainRows, points: Floats, decimals: int | None
     ) -> Iterator[str]:
         pieces, dialect = list(rows.pieces), self._layout.dialect
-        for axis, rank in enumerate(rows.numbers):
+        for axis, index in enumerate(rows.numbers):
             changed = points[:, axis] != rows.points[:, axis]
             changed = (changed | (axis < 2 and decimals is not None)) & ~np.isnan(points[:, axis])
             if not changed.any():
                 continue
             formats = [f"z.{self._digits(axis, shown, decimals)}f" for shown in range(16)]
-            old = pieces[rank]
-            new = pieces[rank] = [
+            old = pieces[index]
+            new = pieces[index] = [
                 format(value, formats[len(text.partition(dialect.mark)[2])]).replace(
                     ".", dialect.mark
                 )
@@ -97,7 +98,7 @@ class VerbatimPointListWriter(Writer):
                 )
             ]
             if dialect.separator == BLANKS:
-                pieces[rank - 1] = list(map(_padding, pieces[rank - 1], old, new))
+                pieces[index - 1] = list(map(_padding, pieces[index - 1], old, new))
         return map("".join, zip(*pieces, strict=True))
 
     def _moved_singly(

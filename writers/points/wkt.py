@@ -3,9 +3,9 @@
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from triframe.pipeline import shapes as kinds
-from triframe.pipeline.arrays import Floats
-from triframe.pipeline.shapes import HAS_M, HAS_Z, KIND_NAMES
+from triframe.pipeline.model.geometry import shapes as kinds
+from triframe.pipeline.model.geometry.shapes import HAS_M, HAS_Z, KIND_NAMES
+from triframe.pipeline.support.arrays import Floats
 from triframe.writers.building.features import Features
 
 _SUFFIXES = ("", " Z", " M", " ZM")

@@ -9,14 +9,14 @@ from pathlib import Path
 
 import numpy as np
 
-from triframe.pipeline import shapes as kinds
-from triframe.pipeline.arrays import Floats
-from triframe.pipeline.batch import Layer
-from triframe.pipeline.crs import esri_wkt
-from triframe.pipeline.envelopes import envelopes
-from triframe.pipeline.errors import OutputError
-from triframe.pipeline.run import Run
-from triframe.pipeline.shapes import HAS_M, HAS_Z
+from triframe.pipeline.model.crs import esri_wkt
+from triframe.pipeline.model.errors import OutputError
+from triframe.pipeline.model.geometry import shapes as kinds
+from triframe.pipeline.model.geometry.envelopes import envelopes
+from triframe.pipeline.model.geometry.shapes import HAS_M, HAS_Z
+from triframe.pipeline.model.layer import Layer
+from triframe.pipeline.stages import Run
+from triframe.pipeline.support.arrays import Floats
 from triframe.readers.shapefile import fileset, records
 from triframe.readers.shapefile.dbf import END_OF_FILE
 from triframe.writers.building import geometries, siblings
@@ -71,8 +71,8 @@ class ShapefileWriter(SpoolingWriter):
         contents = [share.content for share in shares]
         parts = fileset.existing_parts
         with siblings.spread(contents, staged, self.path, run.findings, parts) as paths:
-            for rank, path in paths.items():
-                self._build_one(path, shares[rank], run)
+            for index, path in paths.items():
+                self._build_one(path, shares[index], run)
 
     def _build_archive(self, staged: Path, shares: Sequence[Share], run: Run) -> None:
         labels = [share.content.label for share in shares]
@@ -115,7 +115,7 @@ class ShapefileWriter(SpoolingWriter):
                     heights.add(features.points[:, 2])
                 if with_m and features.shapes.measures is not None:
                     measures.add(features.shapes.measures)
-                boxes = envelopes(features.points, features.starts, features.links)
+                boxes = envelopes(features.points, features.starts, features.segment_types)
                 file.append(*encode_records(features, shape_type, with_m, boxes), boxes)
             start = struct.pack(">I24x", records.FILE_CODE)
             ranges = (*heights.bounds(), *measures.bounds())

@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from triframe.pipeline.arrays import Bytes
-from triframe.pipeline.errors import OutputError
+from triframe.pipeline.model.errors import OutputError
+from triframe.pipeline.support.arrays import Bytes
 from triframe.writers.building.columns import Column
 from triframe.writers.building.features import Features, Losses
 from triframe.writers.building.names import Naming

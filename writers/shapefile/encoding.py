@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from triframe.pipeline import shapes as kinds
-from triframe.pipeline.arrays import Bytes, Floats, Ints, Mask, offsets_of
-from triframe.pipeline.binary import store_double, store_uint32
-from triframe.pipeline.jit import kernel
+from triframe.pipeline.model.geometry import shapes as kinds
+from triframe.pipeline.support.arrays import Bytes, Floats, Ints, Mask, offsets_of
+from triframe.pipeline.support.binary import store_double, store_uint32
+from triframe.pipeline.support.jit import kernel
 from triframe.readers.shapefile.records import MULTIPOINT, NULL, POINT, POLYGON, has_z
 from triframe.writers.building.features import Features
 

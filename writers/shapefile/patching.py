@@ -4,11 +4,11 @@ import struct
 
 import numpy as np
 
-from triframe.pipeline.arrays import Bytes, Floats, Ints, offsets_of, runs_of
-from triframe.pipeline.batch import AsRead, Batch
-from triframe.pipeline.binary import load_double, store_double
-from triframe.pipeline.envelopes import envelopes
-from triframe.pipeline.jit import kernel
+from triframe.pipeline.model.batch import AsRead, Batch
+from triframe.pipeline.model.geometry.envelopes import envelopes
+from triframe.pipeline.support.arrays import Bytes, Floats, Ints, offsets_of, runs_of
+from triframe.pipeline.support.binary import load_double, store_double
+from triframe.pipeline.support.jit import kernel
 from triframe.readers.shapefile.records import (
     COUNT,
     M_AT,
@@ -26,7 +26,7 @@ from triframe.readers.shapefile.records import (
 def patched_records(batch: Batch, records: Records) -> tuple[Bytes, Ints, Floats]:
     """The present features' records, their bounds, and their boxes."""
     state, data = batch.as_read(), records.data.copy()
-    boxes = envelopes(batch.points, batch.starts, batch.links)
+    boxes = envelopes(batch.points, batch.starts, batch.segment_types)
     _patch(data, records.bounds, records.layout, state.points, batch.feature_rows(), boxes)
     if state.kept.all() and not len(state.insert_after):
         return data, records.bounds, boxes
@@ -85,16 +85,16 @@ def _patch(
     point = 0
     for record in range(len(layout)):
         count, xy_at, z_at = layout[record, COUNT], layout[record, XY_AT], layout[record, Z_AT]
-        for rank in range(count):
-            store_double(data, xy_at + 16 * rank, points[point + rank, 0], False)
-            store_double(data, xy_at + 16 * rank + 8, points[point + rank, 1], False)
+        for index in range(count):
+            store_double(data, xy_at + 16 * index, points[point + index, 0], False)
+            store_double(data, xy_at + 16 * index + 8, points[point + index, 1], False)
         low, high, changed = np.inf, -np.inf, False
-        for rank in range(count if z_at else 0):
-            height = points[point + rank, 2]
+        for index in range(count if z_at else 0):
+            height = points[point + index, 2]
             if not np.isnan(height):
-                changed |= height != load_double(data, z_at + 8 * rank, False)
+                changed |= height != load_double(data, z_at + 8 * index, False)
                 low, high = min(low, height), max(high, height)
-                store_double(data, z_at + 8 * rank, height, False)
+                store_double(data, z_at + 8 * index, height, False)
         if changed and xy_at != bounds[record] + 12:
             store_double(data, z_at - 16, low, False)
             store_double(data, z_at - 8, high, False)

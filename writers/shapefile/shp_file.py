@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from triframe.pipeline.arrays import Bytes, Floats, Ints
-from triframe.pipeline.binary import store_uint32
-from triframe.pipeline.envelopes import Extent
-from triframe.pipeline.errors import OutputError
-from triframe.pipeline.jit import kernel
+from triframe.pipeline.model.errors import OutputError
+from triframe.pipeline.model.geometry.envelopes import Extent
+from triframe.pipeline.support.arrays import Bytes, Floats, Ints
+from triframe.pipeline.support.binary import store_uint32
+from triframe.pipeline.support.jit import kernel
 from triframe.readers.shapefile.records import HEADER_BYTES
 
 LARGEST_FILE = 2 * (2**32 - 1)

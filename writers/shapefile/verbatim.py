@@ -10,13 +10,13 @@ from typing import IO
 
 import numpy as np
 
-from triframe.pipeline.batch import Batch, Layer
-from triframe.pipeline.crs import esri_wkt
-from triframe.pipeline.errors import OutputError
+from triframe.pipeline.model.batch import Batch
+from triframe.pipeline.model.crs import esri_wkt
+from triframe.pipeline.model.errors import OutputError
+from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.options import Options
-from triframe.pipeline.run import Run
-from triframe.pipeline.stages import Need, Writer
-from triframe.pipeline.text import decode_file
+from triframe.pipeline.stages import Need, Run, Writer
+from triframe.pipeline.support.text import decode_file
 from triframe.readers.shapefile import fileset
 from triframe.readers.shapefile.dbf import END_OF_FILE
 from triframe.readers.shapefile.reader import Origin, Shapefile, ShapefileReader
@@ -62,10 +62,10 @@ class VerbatimShapefileWriter(Writer):
 
     def open(self, staged: Path, layers: Sequence[Layer], run: Run) -> None:
         self._staged = staged
-        for rank, layer in enumerate(layers):
+        for index, layer in enumerate(layers):
             shp = staged
             if self._zipped:
-                shp = staged.with_name(f"{staged.name}.parts") / f"{rank}.shp"
+                shp = staged.with_name(f"{staged.name}.parts") / f"{index}.shp"
                 shp.parent.mkdir(exist_ok=True)
             self._copies[layer.name] = _Copy(_reader(run).shapefiles[layer.name], layer, shp)
 
@@ -157,7 +157,7 @@ class _Copy:
         self._heights_changed = self._dropped = self._finished = False
 
     def write(self, batch: Batch, run: Run) -> None:
-        origin: Origin = batch.origin
+        origin = batch.origin_as(Origin)
         self._opened().append(*patched_records(batch, origin.records))
         self._dropped |= len(batch) < len(batch.original)
         if self._dbf and origin.rows is not None:

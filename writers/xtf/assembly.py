@@ -7,9 +7,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pyarrow as pa
 
-from triframe.pipeline.errors import OutputError
-from triframe.pipeline.findings import place_text
-from triframe.pipeline.run import Run
+from triframe.pipeline.model.errors import OutputError
+from triframe.pipeline.model.findings import place_text
+from triframe.pipeline.stages import Run
 from triframe.readers.interlis.ili2.definitions import Type
 from triframe.readers.interlis.ili2.type_syntax import UUID_PATTERN
 from triframe.readers.xtf.naming import BASKET, ID, MADE_UP, PARENT
@@ -39,7 +39,7 @@ class Assembly:
         self._schema, self._markup, self._store = schema, markup, store
         self._losses, self._run = losses, run
         holders = (f.place if f.is_supplement else f.holder[0] for f in feeds if f.is_part)
-        self._holders = {place: rank for rank, place in enumerate(holders)}
+        self._holders = {place: index for index, place in enumerate(holders)}
         self._baskets: dict[tuple[str, str | None], int] = {}
         self._remarks: dict[str, list[int]] = {}
         self._row = self._numbered = 0
@@ -104,9 +104,9 @@ class Assembly:
         taken: set[str] = set()
         yield markup.opening()
         for topic, given in sorted(self._baskets, key=lambda basket: topics.index(basket[0])):
-            rank, domain = self._baskets[topic, given], schema.basket_id_type(topic)
+            index, domain = self._baskets[topic, given], schema.basket_id_type(topic)
             try:
-                identity = _checked(given or self._basket_id(topic, rank, domain), domain, BASKET)
+                identity = _checked(given or self._basket_id(topic, index, domain), domain, BASKET)
                 if identity in taken:
                     raise MisfitError(f"{BASKET} {identity} is that of another topic's basket too")
             except MisfitError as error:
@@ -114,7 +114,7 @@ class Assembly:
             taken.add(identity)
             marks = markup.marks(bid=identity, domains=schema.concrete_domains(topic))
             yield f"<{markup.topic_tag(topic)}{marks}>\n"
-            yield from self._store.objects(rank)
+            yield from self._store.objects(index)
             yield f"</{markup.topic_tag(topic)}>\n"
         yield markup.ending
 
@@ -138,7 +138,7 @@ class Assembly:
             return
         topic, definition = feed.place.target
         content = self._composer.members(self._schema.attributes(definition, topic), cells)
-        rank = self._baskets.setdefault((topic, basket or None), len(self._baskets))
+        index = self._baskets.setdefault((topic, basket or None), len(self._baskets))
         identity = None
         if own and not (id_type is None and own.startswith(MADE_UP)):
             identity = _checked(own, id_type or Type(kind="OID"), ID)
@@ -147,7 +147,7 @@ class Assembly:
         text = element(
             self._markup.class_tag(definition), content, self._markup.marks(tid=identity)
         )
-        if not self._store.add_object(rank, identity, text + "\n"):
+        if not self._store.add_object(index, identity, text + "\n"):
             raise MisfitError(f"{ID} {identity} is that of another object too")
 
     def _take_parts(self, place: Place, owner: str, cells: Cells) -> None:
@@ -167,19 +167,19 @@ class Assembly:
             raise MisfitError(f"{ID} has no value, and the model demands ids that an office issues")
         return _checked(f"{'' if domain.axes else 'auto'}{self._numbered}", domain, ID)
 
-    def _basket_id(self, topic: str, rank: int, domain: Type) -> str:
+    def _basket_id(self, topic: str, index: int, domain: Type) -> str:
         if domain.pattern == UUID_PATTERN:
-            return str(uuid.uuid5(self._seed, f"{rank}{next(self._store.objects(rank))}"))
+            return str(uuid.uuid5(self._seed, f"{index}{next(self._store.objects(index))}"))
         if domain.pattern:
             raise MisfitError(
                 f"{BASKET} has no value, and the model demands one that an office issues"
             )
-        return str(rank + 1) if domain.axes else f"basket{rank + 1}" if domain.length else topic
+        return str(index + 1) if domain.axes else f"basket{index + 1}" if domain.length else topic
 
 
 def holds_rejects(run: Run) -> bool:
     """Rejected features are written in a run of their own, which takes no layer anywhere."""
-    return bool(run.decimals) and not any(route.legs for route in run.routes.values())
+    return bool(run.decimals) and not any(route.chains for route in run.routes.values())
 
 
 def _checked(identity: str, domain: Type, field: str) -> str:

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
 
-from triframe.pipeline.batch import Layer
-from triframe.pipeline.errors import OutputError
-from triframe.pipeline.frames import ETRS89_XYZ, LOCAL, frame_named
-from triframe.pipeline.run import Run
+from triframe.pipeline.model.errors import OutputError
+from triframe.pipeline.model.frames import ETRS89_XYZ, LOCAL, frame_named
+from triframe.pipeline.model.layer import Layer
+from triframe.pipeline.stages import Run
+from triframe.readers.interlis.declarations import MODEL_DIRS, RENAME_MODELS, XTF_CLASSES, XTF_MODEL
 from triframe.readers.xtf.model_aid import MILLIMETRES
 from triframe.writers.building import geometries
 from triframe.writers.building.features import Features
@@ -22,6 +23,7 @@ from triframe.writers.xtf.store import Store
 
 class XtfWriter(SpoolingWriter):
     format = "xtf"
+    accepts = (MODEL_DIRS, RENAME_MODELS, XTF_MODEL, XTF_CLASSES)
 
     def check(self, layers: Sequence[Layer], run: Run) -> None:
         routes = [run.routes[layer.name] for layer in layers if layer.geometry]

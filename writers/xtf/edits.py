@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from triframe.pipeline.arrays import Bytes, Floats, Ints
-from triframe.pipeline.binary import copy_bytes
-from triframe.pipeline.jit import kernel
-from triframe.pipeline.numbers import LONGEST_NUMBER, write_number
+from triframe.pipeline.support.arrays import Bytes, Floats, Ints
+from triframe.pipeline.support.binary import copy_bytes
+from triframe.pipeline.support.jit import kernel
+from triframe.pipeline.support.numbers import LONGEST_NUMBER, write_number
 
 
 class Edits:

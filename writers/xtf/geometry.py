@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from triframe.pipeline import shapes as kinds
-from triframe.pipeline.shapes import ARC_MIDDLE, HAS_M, HAS_Z, KIND_NAMES
+from triframe.pipeline.model.geometry import shapes as kinds
+from triframe.pipeline.model.geometry.shapes import ARC_MIDDLE, HAS_M, HAS_Z, KIND_NAMES
 from triframe.readers.interlis.ili2.definitions import LINES, POINTS, Type
 from triframe.readers.xtf.model_aid import MILLIMETRES
 from triframe.writers.building import geometries
@@ -47,7 +47,7 @@ def fitted(features: Features, name: str, domain: Type, losses: Losses) -> Featu
         return geometries.without_dimension(features, HAS_Z, losses)
     if domain.axes[2:]:
         features = geometries.with_dimensions(features, HAS_Z)
-        is_flat = np.isnan(features.points[:, 2]) & (features.links != ARC_MIDDLE)
+        is_flat = np.isnan(features.points[:, 2]) & (features.segment_types != ARC_MIDDLE)
         features.refuse(features.having(is_flat), f"{name} needs a height for every vertex")
     return features
 
@@ -73,7 +73,10 @@ class Drawing:
         self, features: Features, wanted: GeometryType, markup: Markup, decimals: int
     ) -> None:
         self._markup, self._wanted, self._family = markup, wanted, family_of(wanted.domain)
-        self._starts, self._links = features.shapes.starts.tolist(), features.links.tolist()
+        self._starts, self._segment_types = (
+            features.shapes.starts.tolist(),
+            features.segment_types.tolist(),
+        )
         self._kinds, self._sizes = features.shapes.kinds.tolist(), features.shapes.sizes.tolist()
         self._offsets = features.shapes.point_offsets().tolist()
         self._has_heights = (features.dimensions & HAS_Z > 0).tolist()
@@ -127,8 +130,8 @@ class Drawing:
             else:
                 self._node += 1
                 rings = (
-                    element(self._markup.boundary_tag(rank), self._polyline(is_ring=True))
-                    for rank in range(size)
+                    element(self._markup.boundary_tag(index), self._polyline(is_ring=True))
+                    for index in range(size)
                 )
                 yield element(tag("surface"), "".join(rings))
 
@@ -136,18 +139,18 @@ class Drawing:
         node = self._node
         self._node += 1 if self._kinds[node] in kinds.LEAVES else 1 + self._sizes[node]
         first, last = self._offsets[node], self._offsets[self._node]
-        points, links = self._points[first:last].tolist(), self._links[first:last]
+        points, segment_types = self._points[first:last].tolist(), self._segment_types[first:last]
         texts: list[str] = []
         before = ""
-        for rank, point in enumerate(points):
-            if links[rank] == ARC_MIDDLE:
+        for index, point in enumerate(points):
+            if segment_types[index] == ARC_MIDDLE:
                 continue
             text = self._coord(point)
-            if rank > 1 and links[rank - 1] == ARC_MIDDLE:
-                texts += self._arcs(*points[rank - 2 : rank + 1])
+            if index > 1 and segment_types[index - 1] == ARC_MIDDLE:
+                texts += self._arcs(*points[index - 2 : index + 1])
             elif text != before:
                 texts.append(text)
-            elif links[rank] != kinds.START:
+            elif segment_types[index] != kinds.START:
                 self.tidied[self._feature] = True
             before = text
         if len(texts) < 2:

@@ -4,9 +4,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from triframe.pipeline.batch import Layer
-from triframe.pipeline.errors import OutputError, UsageError, suggestion
-from triframe.pipeline.run import Run
+from triframe.pipeline.model.errors import OutputError, UsageError, suggestion
+from triframe.pipeline.model.layer import Layer
+from triframe.pipeline.stages import Run
+from triframe.readers.interlis.declarations import XTF_CLASSES
 from triframe.readers.interlis.ili2.definitions import Attribute
 from triframe.readers.xtf.naming import BASKET, ID, PARENT, STRUCTURE
 from triframe.writers.building.geometries import declared_kind
@@ -55,12 +56,12 @@ class Feed:
 
 def _to_last_bag(path: Sequence[Attribute]) -> int:
     """How many of the attributes lead up to and include the last that repeats."""
-    return max((rank + 1 for rank, item in enumerate(path) if item.repeats), default=0)
+    return max((index + 1 for index, item in enumerate(path) if item.repeats), default=0)
 
 
 def plan_feeds(layers: Sequence[Layer], schema: Schema, run: Run) -> dict[str, Feed]:
     mapper = _Mapper(schema, run)
-    asked = _asked(run.options.xtf_classes, layers)
+    asked = _asked(run.options[XTF_CLASSES], layers)
     feeds, left = {}, []
     for layer in layers:
         if feed := mapper.feed(layer, asked.get(layer.name)):

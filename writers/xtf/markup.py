@@ -78,7 +78,7 @@ class Markup:
     def identifier(self, text: str) -> Piece:
         return Piece("", self.marks(oid=text))
 
-    def boundary_tag(self, rank: int) -> str:
+    def boundary_tag(self, index: int) -> str:
         return "BOUNDARY"
 
 
@@ -132,5 +132,5 @@ class NamespacedMarkup(Markup):
     def identifier(self, text: str) -> Piece:
         return Piece(escaped(text))
 
-    def boundary_tag(self, rank: int) -> str:
-        return "geom:interior" if rank else "geom:exterior"
+    def boundary_tag(self, index: int) -> str:
+        return "geom:interior" if index else "geom:exterior"

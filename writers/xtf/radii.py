@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from triframe.pipeline.arcs import circle_through
-from triframe.pipeline.arrays import Floats, Ints, Mask
+from triframe.pipeline.model.geometry.arcs import circle_through
+from triframe.pipeline.support.arrays import Floats, Ints, Mask
 
 _MOST_DECIMALS = 10
 _AGREEMENT = 0.005

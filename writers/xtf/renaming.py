@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from triframe.pipeline.arrays import Ints
-from triframe.pipeline.frames import LV03, LV95
-from triframe.pipeline.route import Route
-from triframe.pipeline.run import Run
+from triframe.pipeline.model.frames import LV03, LV95
+from triframe.pipeline.model.route import Route
+from triframe.pipeline.stages import Run
+from triframe.pipeline.support.arrays import Ints
 from triframe.readers.interlis import twins
 from triframe.readers.xtf import grammar
 from triframe.readers.xtf.census import is_named_for, within
@@ -134,7 +134,7 @@ class Renaming:
                 edits.put_text(start, start + len(model), twin.encode())
             _edit_values(chunk, np.array([row]), self._namespaces, edits)
         is_model = [tag.namespace == grammar.MODEL_NAMESPACE + tag.prefix for tag in chunk.tags]
-        for tag, model in ((rank, tag.prefix) for rank, tag in enumerate(chunk.tags)):
+        for tag, model in ((index, tag.prefix) for index, tag in enumerate(chunk.tags)):
             if is_model[tag] and (twin := self._rename(model)) != model:
                 _edit_tags(chunk, np.flatnonzero(chunk.tag_of == tag), 0, model, twin, edits)
         _edit_values(chunk, chunk.attributes_named("schemalocation"), self._namespaces, edits)

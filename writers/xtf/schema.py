@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from triframe.pipeline.errors import InputError, OutputError, UsageError
-from triframe.pipeline.frames import LOCAL, LV03, LV95, Frame, frame_of_points
-from triframe.pipeline.run import Run
+from triframe.pipeline.model.errors import InputError, OutputError, UsageError
+from triframe.pipeline.model.frames import LOCAL, LV03, LV95, Frame, frame_of_points
+from triframe.pipeline.stages import Run
 from triframe.readers.interlis.catalogue import Catalogue
+from triframe.readers.interlis.declarations import XTF_MODEL
 from triframe.readers.interlis.ili2.definitions import (
     GEOMETRIES,
     Attribute,
@@ -150,9 +151,9 @@ class Schema:
         return definition.kind == "CLASS" or not self.models.is_embedded(definition)
 
     def _choose(self, run: Run) -> list[Model]:
-        asked = run.options.xtf_model
-        if asked and asked.lower().endswith(".ili"):
-            chosen = self._of_file(Path(asked), run)
+        asked = run.options[XTF_MODEL]
+        if isinstance(asked, Path):
+            chosen = self._of_file(asked, run)
         elif asked:
             chosen = [self.models.require(name.strip()) for name in asked.split(",")]
         elif isinstance(run.reader, XtfFeatureReader) and run.reader.models():

@@ -7,14 +7,15 @@ from typing import BinaryIO
 
 import numpy as np
 
-from triframe.pipeline.arrays import Floats, Ints
-from triframe.pipeline.batch import AsRead, Batch, Layer
-from triframe.pipeline.errors import OutputError
-from triframe.pipeline.findings import place_text
-from triframe.pipeline.frames import ETRS89_XYZ
-from triframe.pipeline.numbers import LARGEST_NUMBER
-from triframe.pipeline.run import Run
-from triframe.pipeline.stages import Need, Writer
+from triframe.pipeline.model.batch import AsRead, Batch
+from triframe.pipeline.model.errors import OutputError
+from triframe.pipeline.model.findings import place_text
+from triframe.pipeline.model.frames import ETRS89_XYZ
+from triframe.pipeline.model.layer import Layer
+from triframe.pipeline.stages import Need, Run, Writer
+from triframe.pipeline.support.arrays import Floats, Ints
+from triframe.pipeline.support.numbers import LARGEST_NUMBER
+from triframe.readers.interlis.declarations import RENAME_MODELS
 from triframe.readers.xtf.chunks import Chunk
 from triframe.readers.xtf.model_aid import MILLIMETRES
 from triframe.readers.xtf.reader import Origin, XtfReader
@@ -28,6 +29,7 @@ _HEIGHT_COLUMN = 2
 
 class VerbatimXtfWriter(Writer):
     format = "xtf"
+    accepts = (RENAME_MODELS,)
     absorbs = Need.DROP_FEATURES | Need.INSERT_VERTICES
     writes_behind = True
     _file: BinaryIO | None = None
@@ -40,13 +42,13 @@ class VerbatimXtfWriter(Writer):
         assert isinstance(run.reader, XtfReader)
         transfer, (self._route,) = run.reader.transfer, run.routes.values()
         self._wide, self._dropped = transfer.source.wide, 0
-        self._renaming = Renaming(transfer, self._route, is_idle=not self._route.legs)
+        self._renaming = Renaming(transfer, self._route, is_idle=not self._route.chains)
         self._file = staged.open("wb")
         self._file.write(transfer.source.mark)
 
     def write(self, batch: Batch, run: Run) -> None:
         assert self._file
-        origin: Origin = batch.origin
+        origin = batch.origin_as(Origin)
         chunk, state, edits = origin.passage.chunk, batch.as_read(), Edits()
         self._dropped += _drop_objects(chunk, origin.passage.objects[~state.kept], edits)
         patch = _Patch(batch, state, run)
@@ -90,7 +92,7 @@ class _Patch:
     """One batch's new numbers."""
 
     def __init__(self, batch: Batch, state: AsRead, run: Run) -> None:
-        origin: Origin = batch.origin
+        origin = batch.origin_as(Origin)
         self.batch, self.state, self.run, self.origin = batch, state, run, origin
         self.chunk, self.vertices = origin.passage.chunk, origin.passage.vertices
         self.points = self.vertices.points.copy()
@@ -134,9 +136,9 @@ class _Patch:
         self.batch.original.report(
             self.run.findings,
             "radius-contradicts-arc",
-            lambda rank: (
-                f"the radius {stated[wrong][rank]} did not fit the arc's three points; "
-                f"it is now {values[wrong][rank]:.3f}, which does"
+            lambda index: (
+                f"the radius {stated[wrong][index]} did not fit the arc's three points; "
+                f"it is now {values[wrong][index]:.3f}, which does"
             ),
             np.searchsorted(self.origin.points, ends[wrong]),
         )

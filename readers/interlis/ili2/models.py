@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from triframe.pipeline.errors import InputError
+from triframe.pipeline.model.errors import InputError
 from triframe.readers.interlis.catalogue import Catalogue
 from triframe.readers.interlis.ili2.definitions import Attribute, Class, Model, Name, Topic, Type
 from triframe.readers.interlis.ili2.parser import parse_models

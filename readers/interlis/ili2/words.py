@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from triframe.pipeline.errors import InputError
+from triframe.pipeline.model.errors import InputError
 from triframe.readers.interlis.catalogue import model_text
 
 _WORD = re.compile(
@@ -31,8 +31,8 @@ class Words:
 
     def peek(self, ahead: int = 0) -> str:
         """Empty at the end."""
-        rank = self._next + ahead
-        return self._words[rank] if rank < len(self._words) else ""
+        index = self._next + ahead
+        return self._words[index] if index < len(self._words) else ""
 
     def take(self) -> str:
         word = self.peek()
@@ -43,7 +43,7 @@ class Words:
 
     def accept(self, *words: str) -> bool:
         """Take these words if they all come next."""
-        found = all(self.peek(rank) == word for rank, word in enumerate(words))
+        found = all(self.peek(index) == word for index, word in enumerate(words))
         self._next += len(words) * found
         return found
 

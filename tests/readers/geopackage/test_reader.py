@@ -5,7 +5,7 @@ import pytest
 from tests.geopackages import HERE, add_layer, blob, execute, rows, with_blobs
 from tests.support import mutations, names_in
 from triframe.pipeline import convert
-from triframe.pipeline.errors import InputError, TriframeError
+from triframe.pipeline.model.errors import InputError, TriframeError
 
 GOOD = blob(HERE.wkb)
 

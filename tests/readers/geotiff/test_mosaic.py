@@ -7,7 +7,7 @@ from rasterio.merge import merge
 from tests.rasters import NORTH, WEST, load, noise, save
 from tests.support import names_in
 from triframe.pipeline import convert
-from triframe.pipeline.errors import InputError
+from triframe.pipeline.model.errors import InputError
 
 SIDE = 40
 VALUES = noise(2 * SIDE, 2 * SIDE, 2, "float32")

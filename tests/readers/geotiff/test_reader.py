@@ -11,7 +11,7 @@ from rasterio.transform import from_origin
 from tests.rasters import NORTH, WEST, load, noise, save
 from tests.support import mutations, names_in
 from triframe.pipeline import convert
-from triframe.pipeline.errors import FrameError, InputError, TriframeError
+from triframe.pipeline.model.errors import FrameError, InputError, TriframeError
 
 pytestmark = pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
 WORLD = "2\n0\n0\n-2\n635901.0\n121899.0\n"
@@ -146,13 +146,13 @@ def test_damaged_cells_are_an_error(tmp_path, target, method):
 def test_random_damage_ends_in_a_result_or_a_clear_error(tmp_path):
     source = save(tmp_path / "a.tif", noise(6, 8), from_origin(WEST, NORTH, 2, 2), nodata=0)
     outcomes = set()
-    for rank, data in enumerate(mutations(source.read_bytes(), 60)):
+    for index, data in enumerate(mutations(source.read_bytes(), 60)):
         source.write_bytes(data)
         try:
-            convert(source, tmp_path / f"{rank}.tif", resampling="nearest")
-            outcomes.add(np.size(load(tmp_path / f"{rank}.tif")[0]) > 0)
+            convert(source, tmp_path / f"{index}.tif", resampling="nearest")
+            outcomes.add(np.size(load(tmp_path / f"{index}.tif")[0]) > 0)
         except TriframeError:
-            outcomes.add((tmp_path / f"{rank}.tif").exists() or "refused")
+            outcomes.add((tmp_path / f"{index}.tif").exists() or "refused")
     assert outcomes == {True, "refused"}
 
 

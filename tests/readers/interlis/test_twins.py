@@ -1,8 +1,8 @@
 import pytest
 
 from tests.itf import POINTS, model_text
-from triframe.pipeline.errors import UsageError
-from triframe.pipeline.frames import LV03, LV95, WGS84
+from triframe.pipeline.model.errors import UsageError
+from triframe.pipeline.model.frames import LV03, LV95, WGS84
 from triframe.pipeline.options import Options
 from triframe.readers.interlis.catalogue import Catalogue
 from triframe.readers.interlis.twins import twin_of
@@ -24,14 +24,14 @@ def write_model(path, name, encoding="latin-1"):
 def test_models_are_found_by_the_name_inside_them(tmp_path, encoding):
     path = write_model(tmp_path / "Modelle für AV" / "tief" / "anders.ILI", "Netz", encoding)
     assert Catalogue(tmp_path / "in.itf", Options()).names(1) == []
-    catalogue = Catalogue(tmp_path / "in.itf", Options(model_dirs=(path.parent.parent,)))
+    catalogue = Catalogue(tmp_path / "in.itf", Options.of({"model_dirs": path.parent.parent}))
     assert (catalogue.names(1), catalogue.names(2)) == (["Netz"], [])
     assert catalogue.path_of("Netz", 1) == path
 
 
 def test_the_model_beside_the_transfer_comes_first(tmp_path):
     paths = [write_model(tmp_path / folder / "m.ili", "Netz") for folder in "cba"]
-    options = Options(model_dirs=(tmp_path / "b", tmp_path / "a"))
+    options = Options.of({"model_dirs": [tmp_path / "b", tmp_path / "a"]})
     assert Catalogue(tmp_path / "c" / "in.itf", options).paths_of("Netz", 1) == paths
 
 

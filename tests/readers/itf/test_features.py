@@ -43,7 +43,7 @@ def square(low, high):
 
 
 def edges(*lines, owner=""):
-    return [text for rank, one in enumerate(lines) for text in (f"OBJE e{rank} {owner}", *one)]
+    return [text for index, one in enumerate(lines) for text in (f"OBJE e{index} {owner}", *one)]
 
 
 def assert_gap_free(polygons):

@@ -4,7 +4,7 @@ from tests import itf
 from tests.itf import POINTS, at, write_transfer
 from tests.support import VILLAGE
 from triframe.pipeline import convert
-from triframe.pipeline.errors import FrameError, InputError
+from triframe.pipeline.model.errors import FrameError, InputError
 
 
 def inferred(folder, rows, tables=None, **options):
@@ -36,7 +36,7 @@ def test_corpus_transfers_give_what_their_models_give(corpus, tmp_path):
 
 
 def test_all_rows_count_and_the_choice_is_reported(tmp_path):
-    rows = [f"OBJE {rank} {at(rank, 0)} x @ @" for rank in range(50)]
+    rows = [f"OBJE {index} {at(index, 0)} x @ @" for index in range(50)]
     findings = inferred(tmp_path, [*rows, f"OBJE 50 @ @ x {at(5, 5)}"])
     assert findings["inferred-points"] == "points are in values 1-2 and 4-5 after the id"
 

@@ -7,7 +7,7 @@ from tests import itf
 from tests.itf import LINES, POINTS, at, line, write_transfer
 from tests.support import VILLAGE, mutations, names_in, proj_move
 from triframe.pipeline import convert
-from triframe.pipeline.errors import InputError, TriframeError
+from triframe.pipeline.model.errors import InputError, TriframeError
 from triframe.readers.itf import transfer
 
 
@@ -76,7 +76,7 @@ def test_results_and_line_numbers_do_not_depend_on_chunks(tmp_path, monkeypatch)
 
 
 def test_limits(tmp_path, monkeypatch):
-    rows = ["OBJE 1", *line(*[(rank, 0) for rank in range(200)])]
+    rows = ["OBJE 1", *line(*[(index, 0) for index in range(200)])]
     source = write_transfer(tmp_path, LINES, {"Linie": rows})
     monkeypatch.setattr(transfer, "CHUNK_BYTES", 500)
     monkeypatch.setattr(transfer, "LARGEST_ROW", 2000)

@@ -4,7 +4,7 @@ import pytest
 
 from tests.support import VILLAGE, mutations, names_in
 from triframe.pipeline import convert
-from triframe.pipeline.errors import InputError, TriframeError
+from triframe.pipeline.model.errors import InputError, TriframeError
 from triframe.pipeline.options import Options
 from triframe.readers.points import source
 from triframe.readers.points.named import read_named_points

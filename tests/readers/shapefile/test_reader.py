@@ -7,7 +7,7 @@ import pytest
 from tests.shapefiles import NULL, RING, load, record, save
 from tests.support import mutations, names_in
 from triframe.pipeline import convert
-from triframe.pipeline.errors import InputError, TriframeError
+from triframe.pipeline.model.errors import InputError, TriframeError
 from triframe.pipeline.options import Options
 from triframe.readers.shapefile import fileset, stream
 from triframe.readers.shapefile.reader import ShapefileReader
@@ -147,9 +147,9 @@ def test_random_damage_ends_in_a_result_or_a_clear_error(tmp_path, source, part)
         source.with_suffix(".shx").unlink()
     source = zipped(source) if part == ".zip" else source
     damaged, converted = source.with_suffix(".shp" if part == "no index" else part), 0
-    for rank, data in enumerate(mutations(damaged.read_bytes(), 60)):
+    for index, data in enumerate(mutations(damaged.read_bytes(), 60)):
         damaged.write_bytes(data)
-        target = tmp_path / f"out{rank}" / "b.shp"
+        target = tmp_path / f"out{index}" / "b.shp"
         try:
             convert(source, target, jobs=1)
         except TriframeError:

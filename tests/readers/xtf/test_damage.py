@@ -9,7 +9,7 @@ from tests import xtf
 from tests.support import VILLAGE, mutations, names_in, proj_move
 from tests.xtf import UTILITIES, arc, coord, line, saved, single
 from triframe.pipeline import TriframeError, convert
-from triframe.pipeline.errors import InputError
+from triframe.pipeline.model.errors import InputError
 from triframe.readers.xtf import chunks, outline
 from triframe.readers.xtf.source import Source
 
@@ -124,8 +124,8 @@ def test_what_is_accepted_is_well_formed_and_the_reverse(tmp_path, monkeypatch):
 @pytest.mark.parametrize("target", ["out.xtf", "out.csv"])
 def test_damaged_transfers_convert_rightly_or_not_at_all(tmp_path, target):
     done = []
-    for rank, data in enumerate(mutations(UTILITIES.read_bytes(), 120, seed=3)):
-        source, result = saved(tmp_path, data, f"{rank}.xtf"), tmp_path / str(rank) / target
+    for index, data in enumerate(mutations(UTILITIES.read_bytes(), 120, seed=3)):
+        source, result = saved(tmp_path, data, f"{index}.xtf"), tmp_path / str(index) / target
         try:
             convert(source, result, model_dirs=VILLAGE, jobs=1)
         except TriframeError as error:

@@ -34,7 +34,7 @@ def survey(count=30, *, noise=0.002, distortion=1.0, seed=1):
 
 
 def pairs_of(source, target):
-    names = [f"P{rank}" for rank in range(len(source))]
+    names = [f"P{index}" for index in range(len(source))]
     return ControlPairs.of(names, np.array(source, float), np.array(target, float))
 
 

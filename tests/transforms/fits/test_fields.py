@@ -4,7 +4,7 @@ from scipy.interpolate import LinearNDInterpolator, RBFInterpolator
 from scipy.spatial.distance import cdist
 
 from tests.transforms.fits.surveys import scattered, study_of, survey, waves
-from triframe.pipeline.errors import InputError
+from triframe.pipeline.model.errors import InputError
 from triframe.transforms.fits.fields.methods import INTERPOLATIONS
 from triframe.transforms.fits.recipe import METHODS
 

@@ -8,7 +8,7 @@ import pytest
 
 from tests.support import mutations
 from tests.transforms.fits.surveys import CORNER, scattered, study_of, survey
-from triframe.pipeline.errors import InputError
+from triframe.pipeline.model.errors import InputError
 from triframe.transforms.fits.files import fit_text, load_fit
 from triframe.transforms.fits.recipe import METHODS, MODELS
 
@@ -121,6 +121,6 @@ def test_a_damaged_fit_works_or_is_refused(load, path):
         with contextlib.suppress(InputError):
             fit = load(content)
             assert fit.inverse(fit.forward(points)).shape == points.shape
-            fit.remarks(points)
+            fit.findings_at(points)
             opened += 1
     assert 0 < opened < 75

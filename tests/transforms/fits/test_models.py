@@ -6,8 +6,8 @@ from scipy.optimize import least_squares
 from scipy.spatial.transform import Rotation
 
 from tests.transforms.fits.surveys import CORNER, pairs_of, placed, scattered, study_of, survey
-from triframe.pipeline.errors import InputError
-from triframe.pipeline.frames import LOCAL
+from triframe.pipeline.model.errors import InputError
+from triframe.pipeline.model.frames import LOCAL
 from triframe.pipeline.options import Options
 from triframe.pipeline.registry import make_step, parse_step
 from triframe.transforms.fits.record import record_of

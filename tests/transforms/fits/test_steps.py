@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from pyproj import Transformer
 
-from triframe.pipeline.errors import UsageError
-from triframe.pipeline.frames import LOCAL
+from triframe.pipeline.model.errors import UsageError
+from triframe.pipeline.model.frames import LOCAL
 from triframe.pipeline.options import Options
 from triframe.pipeline.registry import make_step, parse_step
 

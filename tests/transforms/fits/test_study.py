@@ -26,7 +26,7 @@ def test_the_blunders_and_nothing_else_are_suspects(count, wrong, sigma):
     pairs = survey(count, distortion=0)
     assert suspects(pairs, sigma=sigma) == []
     pairs.target[wrong, 0] += 0.06
-    assert suspects(pairs, sigma=sigma) == [f"P{rank}" for rank in wrong]
+    assert suspects(pairs, sigma=sigma) == [f"P{index}" for index in wrong]
 
 
 def test_two_points_with_swapped_names_are_both_suspects():
@@ -66,10 +66,10 @@ def test_a_left_out_error_is_what_a_check_point_shows(method):
 def test_the_shortcuts_for_many_points_come_near_leaving_out_one(method):
     pairs = survey(400)
     whole = study_of(pairs, method=method)
-    for rank in (5, 100, 333):
+    for index in (5, 100, 333):
         recipe = Recipe(method=method, settings=whole.exact.field.settings)
-        without = Study(pairs, recipe, checks=[f"P{rank}"])
-        assert whole.left_out[rank] == pytest.approx(without.remainders[rank], abs=5e-4)
+        without = Study(pairs, recipe, checks=[f"P{index}"])
+        assert whole.left_out[index] == pytest.approx(without.remainders[index], abs=5e-4)
 
 
 def test_the_comparison_predicts_the_errors_at_other_points():

@@ -85,7 +85,7 @@ def test_a_compiled_mesh_that_declares_too_much_is_refused(tmp_path):
 
 
 def compiled(mesh):
-    names = b"".join(b"T%-5d" % rank + b"A".ljust(42) + bytes(8) for rank in range(len(mesh.ids)))
+    names = b"".join(b"T%-5d" % index + b"A".ljust(42) + bytes(8) for index in range(len(mesh.ids)))
     head = b"COMPILED FILE".ljust(320) + len(mesh.ids).to_bytes(4, "little")
     return head + names + mesh.source.tobytes() + mesh.target.tobytes()
 

@@ -22,8 +22,8 @@ from tests.rasters import (
 )
 from tests.support import names_in, needs_program, proj_move, tinshift_pipeline
 from triframe.pipeline import convert
-from triframe.pipeline.errors import FrameError, InputError, UsageError
-from triframe.pipeline.transformation import Transformation
+from triframe.pipeline.model.errors import FrameError, InputError, UsageError
+from triframe.pipeline.model.transformation import Transformation
 from triframe.transforms.mesh.fineltra import Fineltra
 from triframe.transforms.raster import warped
 from triframe.writers.geotiff import cells

@@ -93,8 +93,8 @@ def test_rounding_too_coarse_for_a_contact_is_a_finding(tmp_path):
 @given(st.lists(st.tuples(st.integers(0, 6), st.integers(0, 6)), min_size=2, max_size=25))
 def test_the_search_finds_what_geos_finds(corners):
     points = np.array(corners) * 7.5 + 600_000
-    links = np.minimum(np.arange(len(points)), 1).astype(np.uint8)
-    found = find_contacts(points, links, 0.001)
+    segment_types = np.minimum(np.arange(len(points)), 1).astype(np.uint8)
+    found = find_contacts(points, segment_types, 0.001)
     expected = {
         (vertex, end)
         for end in range(1, len(points))

@@ -20,7 +20,7 @@ from tests.drawings import (
 )
 from tests.support import proj_move
 from triframe.pipeline import convert
-from triframe.pipeline.errors import InputError
+from triframe.pipeline.model.errors import InputError
 
 TURN, turn = helmert(30)
 
@@ -167,7 +167,7 @@ def test_annotation_scales_follow_their_entity(tmp_path):
 
 def test_nesting_is_limited_and_a_block_within_itself_does_not_hang(tmp_path):
     def chain(depth, last):
-        names = [*(f"B{rank}" for rank in range(depth)), last]
+        names = [*(f"B{index}" for index in range(depth)), last]
         blocks = (f"0 BLOCK 2 {a} 0 INSERT 2 {b} 10 1 20 1 0 ENDBLK" for a, b in pairwise(names))
         (tmp_path / "a.dxf").write_bytes(
             bare(f"0 INSERT 2 B0 10 {HOME.x} 20 {HOME.y}", blocks=" ".join(blocks))

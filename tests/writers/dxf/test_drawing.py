@@ -8,7 +8,7 @@ from ezdxf.math import Vec3
 from tests.drawings import HOME, bare, codes_of, converted, helmert, tags_of
 from tests.support import VILLAGE, names_in, proj_move
 from triframe.pipeline import convert
-from triframe.pipeline.errors import FrameError
+from triframe.pipeline.model.errors import FrameError
 
 TURN, turn = helmert(30, 2)
 PLACE, place = helmert(30, about=(0, 0), shift=HOME.vec2)

@@ -21,7 +21,7 @@ from tests.geopackages import (
 )
 from tests.support import VILLAGE, names_in, proj_move
 from triframe.pipeline import convert
-from triframe.pipeline.errors import FrameError, InputError, OutputError
+from triframe.pipeline.model.errors import FrameError, InputError, OutputError
 from triframe.pipeline.stages import Need, Transformer
 from triframe.readers.geopackage import reader
 
@@ -96,8 +96,8 @@ def test_the_spatial_index_is_right(source, target, monkeypatch, count):
     moved = vertices(target)
     boxes = np.reshape(rows(target, "SELECT * FROM rtree_land_geom ORDER BY id"), (count, 5))
     assert ((boxes[:, 1::2] <= moved) & (moved <= boxes[:, 2::2])).all()
-    for rank in range(0, count, 900):
-        assert found_near(target, *moved[rank]) == [rank + 1]
+    for index in range(0, count, 900):
+        assert found_near(target, *moved[index]) == [index + 1]
 
 
 def test_gdal_can_go_on_editing(source, target):

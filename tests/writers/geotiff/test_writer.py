@@ -6,7 +6,7 @@ from rasterio.enums import ColorInterp, Resampling
 from tests.rasters import load, noise, save
 from tests.support import names_in
 from triframe.pipeline import convert
-from triframe.pipeline.errors import UsageError
+from triframe.pipeline.model.errors import UsageError
 
 PALETTE = {value: (value, 255 - value, 7, 255) for value in range(256)}
 
@@ -170,5 +170,5 @@ def test_overwriting_ends_the_old_sidecars(tmp_path, target):
 
 
 def test_a_raster_has_no_features(tmp_path):
-    with pytest.raises(UsageError, match="only be written as GeoTIFF"):
+    with pytest.raises(UsageError, match=r"cannot be written as '.gpkg'\nEnd .* \.tif"):
         convert(save(tmp_path / "a.tif", noise()), tmp_path / "b.gpkg")

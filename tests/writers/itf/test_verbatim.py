@@ -8,7 +8,7 @@ from tests.ilivalidator import needs_ilivalidator, new_errors, validation_errors
 from tests.itf import LINES, POINTS, assert_only_points_moved, at, line, points_in, write_transfer
 from tests.support import VILLAGE, proj_move
 from triframe.pipeline import convert
-from triframe.pipeline.errors import FrameError
+from triframe.pipeline.model.errors import FrameError
 
 
 def converted(source, **options):
@@ -123,9 +123,9 @@ def test_continuations_with_the_models_own_characters(tmp_path):
 def test_lines_that_outgrow_a_fixed_size_are_continued(tmp_path):
     tables = "TABLE A = N: TEXT*40; P: Lage; Q: OPTIONAL TEXT*9; NO IDENT END A;"
     rows = []
-    for rank, ending in enumerate([" x", " x    ", " \\\nCONT x", " xy\\\nCONT z", "\\\nCONT  x"]):
+    for index, ending in enumerate([" x", " x    ", " \\\nCONT x", " xy\\\nCONT z", "\\\nCONT  x"]):
         name = "n" * (30 - len(ending.partition("\n")[0]))
-        rows.append(f"OBJE {rank:2} {name} {at(rank, 0)}{ending}")
+        rows.append(f"OBJE {index:2} {name} {at(index, 0)}{ending}")
     source = write_transfer(
         tmp_path, tables, {"A": rows}, form="FIX WITH LINESIZE = 60, TIDSIZE = 2"
     )

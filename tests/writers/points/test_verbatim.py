@@ -6,7 +6,7 @@ import pytest
 
 from tests.support import VILLAGE, proj_move
 from triframe.pipeline import convert
-from triframe.pipeline.errors import OutputError, TriframeError
+from triframe.pipeline.model.errors import OutputError, TriframeError
 from triframe.pipeline.options import Options
 from triframe.readers.points import delimited, plain
 from triframe.readers.points.reader import PointListReader

@@ -12,7 +12,7 @@ import shapely
 from tests.shapefiles import ABROAD, NULL, RING, load, record, save, table
 from tests.support import VILLAGE, names_in, proj_move
 from triframe.pipeline import convert
-from triframe.pipeline.errors import FrameError, OutputError
+from triframe.pipeline.model.errors import FrameError, OutputError
 from triframe.readers.shapefile import stream
 from triframe.transforms.mesh.fineltra import Fineltra
 
@@ -193,8 +193,8 @@ def test_a_real_pair(corpus, target):
 def test_every_real_shapefile(corpus, tmp_path):
     sources = sorted(corpus.glob("shp/lv03/**/*.shp"))
     assert sources
-    for rank, source in enumerate(sources):
-        target = tmp_path / f"{rank}.shp"
+    for index, source in enumerate(sources):
+        target = tmp_path / f"{index}.shp"
         convert(source, target, outside="shift")
         with fiona.open(source, ignore_geometry=True) as old, fiona.open(target) as new:
             assert new.crs.to_epsg() == 2056

@@ -106,13 +106,13 @@ def test_every_type_is_spelt_as_the_validator_wants(tmp_path):
         ("BLACKBOX BINARY", b"\0\0\0", "<BINBLBOX>AAAA</BINBLBOX>"),
         ("BLACKBOX XML", "<i>x</i>", "<XMLBLBOX><i>x</i></XMLBLBOX>"),
     ]
-    attributes = "".join(f"a{rank}: {case[0]};" for rank, case in enumerate(cases))
-    columns = {f"A{rank}": [case[1]] for rank, case in reversed(list(enumerate(cases)))}
+    attributes = "".join(f"a{index}: {case[0]};" for index, case in enumerate(cases))
+    columns = {f"A{index}": [case[1]] for index, case in reversed(list(enumerate(cases)))}
     body = with_class(
         f"{attributes} p: Plane;", "BASKET OID AS INTERLIS.UUIDOID; OID AS INTERLIS.UUIDOID;"
     )
     text, report = written(tmp_path, body, columns)
-    assert "".join(f"<a{rank}>{case[2]}</a{rank}>" for rank, case in enumerate(cases)) in text
+    assert "".join(f"<a{index}>{case[2]}</a{index}>" for index, case in enumerate(cases)) in text
     assert re.search(r"a\d+", messages(report, "value-changed")[0])[0] == "a5"
     assert validation_errors(tmp_path / "out.xtf") == []
 

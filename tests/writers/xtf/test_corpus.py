@@ -9,7 +9,7 @@ from tests import xtf
 from tests.ilivalidator import needs_ilivalidator, new_errors, validation_errors
 from tests.support import proj_move
 from triframe.pipeline import convert
-from triframe.pipeline.frames import LV03, frame_of_points
+from triframe.pipeline.model.frames import LV03, frame_of_points
 
 SIA405 = ["sia405_abwasser_arbon_2014", "sia405_abwasser_2015_d", "sia405_eaux_usees_2015_f"]
 NOT_IN_ONE_SWISS_FRAME = {"Datatypes23Attr", "roads23", "MultiCrs23", "MultiCrs24"}

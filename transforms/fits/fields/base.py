@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy.spatial import KDTree
 
-from triframe.pipeline.arrays import Floats, Ints
+from triframe.pipeline.support.arrays import Floats, Ints
 from triframe.transforms.fits.pairs import FARTHEST
 
 _POINTS_AT_ONCE = 16_384
@@ -33,7 +33,7 @@ class Field(ABC):
     def _at(self, places: Floats) -> Floats:
         """For a bounded number of finite places. Columns beyond the axes are ignored."""
 
-    def kinks(self, starts: Floats, ends: Floats, *, backwards: bool) -> tuple[Ints, Floats]:
+    def breakpoints(self, starts: Floats, ends: Floats, *, backwards: bool) -> tuple[Ints, Floats]:
         return np.empty(0, np.int64), np.empty(0)
 
 
@@ -58,9 +58,9 @@ class Interpolation(Field):
 
     def nearest(self, places: Floats, count: int) -> tuple[Floats, Ints]:
         """The distances and numbers of the nearest nodes, nearest first."""
-        distances, ranks = self.tree.query(places, k=count)
+        distances, indices = self.tree.query(places, k=count)
         shape = (len(places), count)
-        return np.reshape(distances, shape), np.reshape(ranks, shape).astype(np.int64)
+        return np.reshape(distances, shape), np.reshape(indices, shape).astype(np.int64)
 
     def gaps(self) -> Floats:
         """From each node to its nearest neighbour."""

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from triframe.pipeline.arrays import Floats
+from triframe.pipeline.support.arrays import Floats
 from triframe.transforms.fits.fields.base import Interpolation
 from triframe.transforms.fits.fields.sums import CONE, INVERSE_POWER, INVERSE_SQUARE, radial_sums
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from triframe.pipeline.arrays import Floats
+from triframe.pipeline.support.arrays import Floats
 from triframe.transforms.fits.fields.base import Field
 
 MOST_GRID_NODES = 5_000_000

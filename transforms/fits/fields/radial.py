@@ -9,8 +9,8 @@ import numpy as np
 from scipy import linalg
 from scipy.spatial.distance import cdist
 
-from triframe.pipeline.arrays import Floats
-from triframe.pipeline.errors import InputError
+from triframe.pipeline.model.errors import InputError
+from triframe.pipeline.support.arrays import Floats
 from triframe.transforms.fits.fields.base import Interpolation, spacing, two_digits
 from triframe.transforms.fits.fields.sums import BELL, HYPERBOLA, radial_sums
 

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from triframe.pipeline.arrays import Floats, Ints
-from triframe.pipeline.errors import UsageError
-from triframe.pipeline.jit import kernel
+from triframe.pipeline.model.errors import UsageError
+from triframe.pipeline.support.arrays import Floats, Ints
+from triframe.pipeline.support.jit import kernel
 from triframe.transforms.fits.fields.base import Interpolation
 from triframe.transforms.fits.fields.sums import NEAREST
 
@@ -31,25 +31,25 @@ class Shepard(Interpolation):
         terms, wanted = _TERMS[self.settings["nodal"]], self.settings["nodal_neighbours"]
         if not terms or len(self.nodes) < 2:
             return
-        distances, ranks = self.nearest(self.nodes, min(wanted + 2, len(self.nodes)))
-        distances, ranks = distances[:, 1:], ranks[:, 1:]
+        distances, indices = self.nearest(self.nodes, min(wanted + 2, len(self.nodes)))
+        distances, indices = distances[:, 1:], indices[:, 1:]
         # The next neighbour sets the radius, so that ties cannot change the result.
         radius = distances[:, -1:] * (1 if distances.shape[1] > wanted else 2)
         # Without the floor, the noise between two close nodes would become a steep slope.
         weights = ((radius - distances) / np.maximum(distances, radius / 4))[..., None]
-        east, north = np.moveaxis(self.nodes[ranks] - self.nodes[:, None], 2, 0) / radius
+        east, north = np.moveaxis(self.nodes[indices] - self.nodes[:, None], 2, 0) / radius
         design = np.stack([east, north, east * east, east * north, north * north][:terms], axis=2)
-        rises = self.shifts[ranks] - self.shifts[:, None]
+        rises = self.shifts[indices] - self.shifts[:, None]
         factors = np.linalg.pinv(weights * design, rcond=_FLATTEST) @ (weights * rises)
         factors /= (radius ** np.array([1, 1, 2, 2, 2][:terms]))[..., None]
         self._functions[:, :, 1 : 1 + terms] = factors.transpose(0, 2, 1)
 
     def _at(self, places: Floats) -> Floats:
         wanted = self.settings["neighbours"]
-        distances, ranks = self.nearest(places, min(wanted, len(self.nodes)))
+        distances, indices = self.nearest(places, min(wanted, len(self.nodes)))
         shifts = np.zeros((len(places), self.axes))
         is_local = len(self.nodes) >= wanted
-        _blend(self.nodes, self._functions, places, distances, ranks, is_local, shifts)
+        _blend(self.nodes, self._functions, places, distances, indices, is_local, shifts)
         return shifts
 
 
@@ -59,15 +59,15 @@ def _blend(
     functions: Floats,
     places: Floats,
     distances: Floats,
-    ranks: Ints,
+    indices: Ints,
     is_local: bool,
     shifts: Floats,
 ) -> None:
     for place in range(len(places)):
         rim = 1 / distances[place, -1] if is_local else 0.0
         total = 0.0
-        for neighbour in range(ranks.shape[1]):
-            node = ranks[place, neighbour]
+        for neighbour in range(indices.shape[1]):
+            node = indices[place, neighbour]
             # The tiny part decides where all neighbours are equally far.
             weight = (1 / max(distances[place, neighbour], NEAREST) - rim) ** 2 + 1e-100
             e, n = places[place, 0] - nodes[node, 0], places[place, 1] - nodes[node, 1]

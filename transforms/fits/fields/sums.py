@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from triframe.pipeline.arrays import Floats
-from triframe.pipeline.jit import kernel
+from triframe.pipeline.support.arrays import Floats
+from triframe.pipeline.support.jit import kernel
 
 INVERSE_SQUARE, INVERSE_POWER, CONE, HYPERBOLA, BELL = range(5)
 NEAREST = 1e-10

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from triframe.pipeline.arrays import Floats, Ints, offsets_of
-from triframe.pipeline.errors import UsageError
-from triframe.pipeline.jit import kernel
+from triframe.pipeline.model.errors import UsageError
+from triframe.pipeline.support.arrays import Floats, Ints, offsets_of
+from triframe.pipeline.support.jit import kernel
 from triframe.transforms.fits.fields.base import Interpolation, spacing, two_digits
 from triframe.transforms.fits.fields.sums import INVERSE_SQUARE, NEAREST, radial_sums
 
@@ -85,8 +85,8 @@ class Transint(Interpolation):
         else:
             shared = values * self._shares[:, None]
             sums = np.ascontiguousarray(radial_sums(INVERSE_SQUARE, self.nodes, shared, places))
-            ranks = self.nearest(places, self.settings["neighbours"])[1]
-            _correct_nearby(self.nodes, values, *self._sparse, self._shares, places, ranks, sums)
+            indices = self.nearest(places, self.settings["neighbours"])[1]
+            _correct_nearby(self.nodes, values, *self._sparse, self._shares, places, indices, sums)
         return sums / sums[:, -1:]
 
 
@@ -160,28 +160,28 @@ def _correct_nearby(
     entries: Floats,
     shares: Floats,
     places: Floats,
-    ranks: Ints,
+    indices: Ints,
     sums: Floats,
 ) -> None:
     """Replace the near nodes' part of the sums by one that is solved for this place.
 
     Towards the farthest of them the solution blends into the shares, so the field has no jumps.
     """
-    near = ranks.shape[1]
+    near = indices.shape[1]
     slots = np.full(len(nodes), -1, np.int64)
     w, u, first, free, rest = np.empty((5, near))
     block = np.empty((near, near))
     for place in range(len(places)):
         x, y = places[place, 0], places[place, 1]
         for i in range(near):
-            slots[ranks[place, i]] = i
-            w[i] = _closeness(nodes, ranks[place, i], x, y)
-            u[i] = first[i] = shares[ranks[place, i]] * w[i]
+            slots[indices[place, i]] = i
+            w[i] = _closeness(nodes, indices[place, i], x, y)
+            u[i] = first[i] = shares[indices[place, i]] * w[i]
         for i in range(near):
             free[i], rest[i] = max(1 - (w[near - 1] / w[i]) ** 8, 0.0), w[i]
             for j in range(near):
                 block[i, j] = 0.0
-            for entry in range(starts[ranks[place, i]], starts[ranks[place, i] + 1]):
+            for entry in range(starts[indices[place, i]], starts[indices[place, i] + 1]):
                 other = columns[entry]
                 rest[i] -= entries[entry] * shares[other] * _closeness(nodes, other, x, y)
                 if slots[other] >= 0:
@@ -198,6 +198,6 @@ def _correct_nearby(
             if is_settled:
                 break
         for i in range(near):
-            slots[ranks[place, i]] = -1
+            slots[indices[place, i]] = -1
             for column in range(values.shape[1]):
-                sums[place, column] += w[i] * (u[i] - first[i]) * values[ranks[place, i], column]
+                sums[place, column] += w[i] * (u[i] - first[i]) * values[indices[place, i], column]

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import Delaunay
 
-from triframe.pipeline.arrays import Floats, Ints, Mask
+from triframe.pipeline.support.arrays import Floats, Ints, Mask
 from triframe.transforms.fits.fields.base import Interpolation
 from triframe.transforms.mesh.crossings import crossings
 from triframe.transforms.mesh.index import Index, build_index, move_points
@@ -60,6 +60,6 @@ class Triangles(Interpolation):
             parts.append(np.nan_to_num(moved - places))
         return np.hstack(parts)
 
-    def kinks(self, starts: Floats, ends: Floats, *, backwards: bool) -> tuple[Ints, Floats]:
+    def breakpoints(self, starts: Floats, ends: Floats, *, backwards: bool) -> tuple[Ints, Floats]:
         segments = (np.ascontiguousarray(points[:, :2]) for points in (starts, ends))
         return crossings(self._index(0, backwards), *segments)

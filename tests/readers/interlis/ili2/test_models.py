@@ -2,7 +2,7 @@ import pytest
 
 from tests import xtf
 from tests.support import VILLAGE, mutations
-from triframe.pipeline.errors import InputError
+from triframe.pipeline.model.errors import InputError
 from triframe.pipeline.options import Options
 from triframe.readers.interlis.catalogue import Catalogue
 from triframe.readers.interlis.ili2.models import Models
@@ -10,7 +10,7 @@ from triframe.readers.interlis.ili2.models import Models
 
 def resolved(path, *folders):
     """The attributes of every class in the file."""
-    models = Models(Catalogue(path, Options(model_dirs=folders)))
+    models = Models(Catalogue(path, Options.of({"model_dirs": folders})))
     found = {}
     for model in models.load_file(path):
         models.language = model.language

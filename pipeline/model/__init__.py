@@ -1,0 +1,1 @@
+"""What flows from stage to stage: batches, rasters, frames, transformations and findings."""

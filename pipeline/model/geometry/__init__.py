@@ -1,0 +1,1 @@
+"""Geometries in columns: their structure, arcs and extents, and WKB and GeoJSON."""

@@ -1,0 +1,1 @@
+"""What knows no geodata: kernel compilation, numbers and text, threads and locks."""

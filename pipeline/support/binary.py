@@ -1,0 +1,68 @@
+"""Numbers and spans at any byte of a contiguous buffer, for kernels. Nothing checks bounds.
+
+`swapped` means big-endian; every platform that numba has wheels for is little-endian.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from triframe.pipeline.support.arrays import Bytes
+from triframe.pipeline.support.jit import inline
+
+
+@inline
+def copy_bytes(source: Bytes, start: int, end: int, out: Bytes, at: int) -> int:
+    """Returns where the copy ends."""
+    # Unsigned indices spare numba's test for negative ones, so that the loop is vectorised.
+    for byte in range(end - start):
+        out[np.uint64(at + byte)] = source[np.uint64(start + byte)]
+    return at + end - start
+
+
+def _pointer(context: Any, builder: Any, signature: Any, arguments: Any, bits: int) -> Any:
+    array = context.make_array(signature.args[0])(context, builder, arguments[0])
+    return builder.bitcast(builder.gep(array.data, [arguments[1]]), ir.IntType(bits).as_pointer())
+
+
+def _loader(bits: int, result: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        raw = builder.load(_pointer(context, builder, signature, arguments, bits), align=1)
+        raw = builder.select(arguments[2], builder.bswap(raw), raw)
+        if result == types.float64:
+            return builder.bitcast(raw, ir.DoubleType())
+        return builder.zext(raw, ir.IntType(64))
+
+    def load(_: Any, data: Any, at: Any, swapped: Any) -> Any:
+        return result(data, types.int64, types.boolean), generate
+
+    return intrinsic(load)
+
+
+def _storer(bits: int, kind: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        narrow = builder.bitcast if kind == types.float64 else builder.trunc
+        raw = narrow(arguments[2], ir.IntType(bits))
+        raw = builder.select(arguments[3], builder.bswap(raw), raw)
+        builder.store(raw, _pointer(context, builder, signature, arguments, bits), align=1)
+        return context.get_dummy_value()
+
+    def store(_: Any, data: Any, at: Any, value: Any, swapped: Any) -> Any:
+        return types.void(data, types.int64, kind, types.boolean), generate
+
+    return intrinsic(store)
+
+
+if TYPE_CHECKING:
+
+    def load_double(data: Bytes, at: int, swapped: bool) -> float: ...
+    def load_uint32(data: Bytes, at: int, swapped: bool) -> int: ...
+    def store_double(data: Bytes, at: int, value: float, swapped: bool) -> None: ...
+    def store_uint32(data: Bytes, at: int, value: int, swapped: bool) -> None: ...
+
+else:
+    load_double, load_uint32 = _loader(64, types.float64), _loader(32, types.int64)
+    store_double, store_uint32 = _storer(64, types.float64), _storer(32, types.int64)

@@ -1,0 +1,123 @@
+"""Decimal numbers inside text, read and written without leaving compiled code."""
+
+import numpy as np
+
+from triframe.pipeline.support.arrays import Bytes, Floats, Ints
+from triframe.pipeline.support.jit import kernel
+
+LONGEST_NUMBER = 34
+"""No number that `write_number` writes takes more bytes."""
+LARGEST_NUMBER = 1e15
+
+_POWERS = np.array([10.0**exponent for exponent in range(23)])
+_ZERO, _NINE, _DOT, _MINUS, _PLUS, _SMALL_E, _LARGE_E = b"09.-+eE"
+
+
+@kernel
+def parse_number(text: Bytes, start: int, end: int) -> float:
+    """The number that fills text[start:end], or NaN if it is none.
+
+    Up to 15 digits the result equals Python's; beyond, it is within one unit of the last place.
+    """
+    at = start
+    negative = at < end and text[at] == _MINUS
+    if at < end and (negative or text[at] == _PLUS):
+        at += 1
+    whole, fraction, places, zeros, digits = 0.0, 0, 0, 0, 0
+    while at < end and _ZERO <= text[at] <= _NINE:
+        whole = whole * 10.0 + (text[at] & 15)
+        digits += 1
+        at += 1
+    if at < end and text[at] == _DOT:
+        at += 1
+        while at < end and _ZERO <= text[at] <= _NINE:
+            # Trailing zeros are held back, so that 1.10 and 1.1 give the same bits.
+            if text[at] == _ZERO:
+                zeros += 1
+            elif places + zeros < 18:
+                for _ in range(zeros):
+                    fraction *= 10
+                fraction = fraction * 10 + (text[at] & 15)
+                places += zeros + 1
+                zeros = 0
+            digits += 1
+            at += 1
+    exponent = 0
+    if at < end - 1 and (text[at] == _SMALL_E or text[at] == _LARGE_E):
+        at += 1
+        sign = -1 if text[at] == _MINUS else 1
+        if at < end - 1 and (text[at] == _MINUS or text[at] == _PLUS):
+            at += 1
+        while at < end and _ZERO <= text[at] <= _NINE:
+            exponent = min(exponent * 10 + (text[at] & 15), 999)
+            at += 1
+        exponent *= sign
+    if at != end or digits == 0:
+        return np.nan
+    mantissa = whole * _POWERS[places] + fraction
+    shift = exponent - places
+    if mantissa < 2.0**53 and -22 <= shift <= 22:
+        value = mantissa * _POWERS[shift] if shift >= 0 else mantissa / _POWERS[-shift]
+    else:
+        value = (whole + fraction / _POWERS[places]) * 10.0**exponent
+    return float(-value if negative else value)
+
+
+@kernel
+def write_number(out: Bytes, at: int, value: float, decimals: int, least: int) -> int:
+    """Write `value` rounded to at most 15 decimals, dropping zeros beyond the `least` decimals.
+
+    Returns the end. The value must be finite and smaller than LARGEST_NUMBER.
+    """
+    size = min(abs(value), LARGEST_NUMBER) if value == value else 0.0
+    whole = int(size)
+    fraction = int(np.rint((size - whole) * _POWERS[decimals]))
+    if fraction >= _POWERS[decimals]:
+        whole, fraction = whole + 1, 0
+    while decimals > least and fraction % 10 == 0:
+        fraction //= 10
+        decimals -= 1
+    if value < 0 and (whole > 0 or fraction > 0):
+        out[at] = _MINUS
+        at += 1
+    length = 1
+    while whole >= _POWERS[length]:
+        length += 1
+    for place in range(at + length - 1, at - 1, -1):
+        out[place] = _ZERO + whole % 10
+        whole //= 10
+    at += length
+    if decimals > 0:
+        out[at] = _DOT
+        for place in range(at + decimals, at, -1):
+            out[place] = _ZERO + fraction % 10
+            fraction //= 10
+        at += decimals + 1
+    return at
+
+
+@kernel
+def parse_numbers(text: Bytes, starts: Ints, ends: Ints) -> Floats:
+    values = np.empty(len(starts))
+    for index in range(len(starts)):
+        values[index] = parse_number(text, starts[index], ends[index])
+    return values
+
+
+@kernel
+def splice_numbers(
+    text: Bytes, starts: Ints, ends: Ints, values: Floats, decimals: Ints, least: Ints
+) -> Bytes:
+    """A copy of the text with each span replaced by its value. Spans ascend and do not overlap."""
+    out = np.empty(len(text) + len(starts) * LONGEST_NUMBER, np.uint8)
+    at, taken = 0, 0
+    for index in range(len(starts) + 1):
+        stop = starts[index] if index < len(starts) else len(text)
+        source, target = text[taken:stop], out[at : at + stop - taken]
+        for byte in range(len(source)):
+            target[byte] = source[byte]
+        at += stop - taken
+        if index < len(starts):
+            at = write_number(out, at, values[index], decimals[index], least[index])
+            taken = ends[index]
+    return out[:at]

@@ -1,0 +1,97 @@
+"""What the operations between two frames share."""
+
+from abc import abstractmethod
+from copy import copy
+from enum import Enum, auto
+from typing import Any, Self
+
+import numpy as np
+
+from triframe.pipeline.model.frames import Frame
+from triframe.pipeline.model.transformation import Transformation
+from triframe.pipeline.support.arrays import Floats, Mask
+
+# Beyond these, a number is a placeholder such as -9999, and would displace the point.
+_LOWEST, _HIGHEST = -9_000.0, 100_000.0
+
+
+class Carry(Enum):
+    """What a change of ellipsoid does with heights. They move a position by 25 mm per km."""
+
+    CONVERT = auto()
+    """They are ellipsoidal, and change with the ellipsoid."""
+    KEEP = auto()
+    """They stay, and count from sea level, which Bessel's ellipsoid follows within metres."""
+    KEEP_GLOBAL = auto()
+    """They stay, and count from the global ellipsoid."""
+
+
+def has_height(points: Floats) -> Mask:
+    if points.shape[1] < 3:
+        return np.zeros(len(points), dtype=bool)
+    return (points[:, 2] > _LOWEST) & (points[:, 2] < _HIGHEST)
+
+
+def heights_or_zero(points: Floats) -> Floats:
+    if points.shape[1] < 3:
+        return np.zeros(len(points))
+    return np.where(has_height(points), points[:, 2], 0.0)
+
+
+def set_heights(points: Floats, heights: Floats) -> None:
+    """Replace the heights of those points that have one."""
+    if points.shape[1] > 2:
+        np.copyto(points[:, 2], heights, where=has_height(points))
+
+
+class Operation(Transformation):
+    """One method between two frames. Its inverse is a copy that runs `backwards`."""
+
+    source: Frame
+    target: Frame
+
+    def __init__(self, method: str, source: Frame, target: Frame, **facts: Any) -> None:
+        self.method, self.facts, self.backwards = method, facts, False
+        self.source, self.target = source, target
+        self.name = self._named()
+
+    @abstractmethod
+    def move(self, points: Floats) -> None:
+        """Move the points in place. Uncovered ones get an east or north that is not finite."""
+
+    def forward(self, points: Floats) -> Floats:
+        moved = np.array(points, dtype=np.float64, order="C")
+        with np.errstate(all="ignore"):
+            self.move(moved)
+            moved[~np.isfinite(moved[:, 0] + moved[:, 1]), :2] = np.nan
+        return moved
+
+    def forward_or_shift(self, points: Floats) -> Floats:
+        return self.forward(points)
+
+    def inverse(self, points: Floats) -> Floats:
+        return self.inverted().forward(points)
+
+    def inverted(self) -> Self:
+        other = copy(self)
+        other.source, other.target, other.backwards = self.target, self.source, not self.backwards
+        other.name = other._named()
+        return other
+
+    def describe(self) -> list[dict[str, Any]]:
+        return [{"name": self.name, **self.facts}]
+
+    def _named(self) -> str:
+        return f"{self.method} from {self.source} to {self.target}"
+
+
+class Relabel(Operation):
+    """Two frames that are taken as one."""
+
+    is_affine = True
+
+    def move(self, points: Floats) -> None:
+        pass
+
+    def _named(self) -> str:
+        return f"{self.source} taken as {self.target}"

@@ -1,0 +1,1 @@
+"""Whatever uses several stages or several runs: jobs, audits, fits and their reports."""

@@ -1,0 +1,100 @@
+"""Carries out one conversion of a job, in whichever process it has been sent to."""
+
+import traceback
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from triframe.pipeline.model.errors import InputError, OutputError, TriframeError
+from triframe.pipeline.report import result_of
+from triframe.pipeline.staging import Staging, refuse_replacing
+from triframe.workflows.jobs.checksums import Seen, files_of, look
+from triframe.workflows.jobs.conversion import Conversion
+from triframe.workflows.jobs.outcome import Outcome, is_stop
+from triframe.workflows.jobs.state import State
+
+FINDINGS_PER_CODE = 20
+SAMPLED_POINTS = 40
+"""Both per conversion, so that the report of a whole archive stays small."""
+
+
+def execute(conversion: Conversion) -> Outcome:
+    """Convert and record. A failure is an outcome like any other."""
+    inputs: dict[Path, Seen] = {}
+    try:
+        return _execute(conversion, inputs)
+    except Exception as error:
+        if is_stop(error):
+            raise KeyboardInterrupt from error
+        trace = None if isinstance(error, TriframeError) else traceback.format_exc()
+        return conversion.failure(error, inputs=_sums(inputs), trace=trace)
+
+
+def _execute(conversion: Conversion, inputs: dict[Path, Seen]) -> Outcome:
+    from triframe.pipeline.runner import run_conversion
+    from triframe.pipeline.targets import FileTarget
+
+    source, target, options = conversion.source, conversion.target, conversion.options
+    files, state = files_of(conversion.files), State(conversion)
+    if not options.dry_run:
+        inputs.update((path, _look_at_input(path)) for path in files)
+    staging = _OwnStaging(state)
+    report = run_conversion(
+        source, FileTarget(target, staging), options, used_elsewhere=conversion.used_elsewhere
+    )
+    result = result_of(report, findings_per_code=FINDINGS_PER_CODE, points=SAMPLED_POINTS)
+    if options.dry_run:
+        return conversion.outcome("planned", result=result)
+    # What was seen beforehand stands, so that a change during the conversion shows next time.
+    further = (path for path in files_of(map(Path, report.inputs)) if path not in inputs)
+    inputs.update({path: _look_at_input(path) for path in further})
+    names = [Path(output).name for output in report.outputs]
+    try:
+        state.complete(
+            names=names, files=files, inputs=inputs, outputs=staging.outputs, result=result
+        )
+    except OSError as error:
+        cause = f"it is written, but the run state is not: {error.strerror}"
+        raise OutputError(cause, path=target, remedy="The next run converts it again.") from error
+    return conversion.outcome(
+        "converted", inputs=_sums(inputs), outputs=_sums(staging.outputs), result=result
+    )
+
+
+class _OwnStaging(Staging):
+    """Replaces its conversion's earlier outputs unasked, and notes the new ones as its own."""
+
+    patience = 5.0  # the workers of a run that was just killed need a moment to go
+
+    def __init__(self, state: State) -> None:
+        super().__init__(state.conversion.target)
+        self._state = state
+        self.outputs: dict[Path, Seen] = {}
+
+    def refuse(
+        self, existing: Iterable[Path], *, overwrite: bool, protected: Sequence[Path] = ()
+    ) -> None:
+        existing = sorted(existing)
+        refuse_replacing(existing, overwrite=True, protected=self._state.conversion.files)
+        foreign = [path for path in existing if path.name not in self._state.owned]
+        if foreign and not overwrite:
+            raise OutputError(
+                "it exists already, and the run state does not show it as this source's output",
+                path=foreign[0],
+                remedy="Add --overwrite to replace it.",
+            )
+
+    def _swap(self, finals: list[Path], replaced: list[Path]) -> None:
+        self._state.claim(path.name for path in finals)
+        super()._swap(finals, replaced)
+        self.outputs = {path: look(path, is_ours=True) for path in files_of(finals)}
+
+
+def _look_at_input(path: Path) -> Seen:
+    try:
+        return look(path)
+    except OSError as error:
+        raise InputError(f"cannot read it: {error.strerror}", path=path) from error
+
+
+def _sums(files: dict[Path, Seen]) -> dict[str, str]:
+    return {str(path): seen.sha256 for path, seen in files.items()}

@@ -1,0 +1,186 @@
+"""What earlier runs wrote, and from what.
+
+Each target has a record of its own, which its worker writes. So no file is shared between
+machines, and a killed run loses nothing but the conversions that were under way.
+"""
+
+import contextlib
+import hashlib
+import json
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from triframe.pipeline.options import all_options
+from triframe.pipeline.report import to_jsonable
+from triframe.pipeline.staging import flush
+from triframe.pipeline.support.plugins import own_version
+from triframe.workflows.jobs.checksums import Seen, digest, files_of, look
+from triframe.workflows.jobs.conversion import Conversion
+from triframe.workflows.jobs.outcome import Outcome
+from triframe.workflows.jobs.task import has_live_steps, map_paths
+
+STATE_FOLDER = ".triframe"
+STATE_VERSION = 1
+
+_REASONS = {
+    "triframe": "triframe's version changed",
+    "options": "the options changed",
+    "files": "input files were added or removed",
+    "models": "models were added or removed",
+}
+
+
+def read_state(path: Path) -> Any:
+    """A state file's content; None if it is missing, damaged or of a version that we lack."""
+    try:
+        with path.open("rb") as file:
+            head, body = file.readline(200), file.read()
+    except OSError:
+        return None
+    return json.loads(body) if head == _head(body) else None
+
+
+def write_state(path: Path, content: Any) -> None:
+    body = json.dumps(content).encode() + b"\n"
+    draft = path.with_suffix(".tmp")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        draft.write_bytes(_head(body) + body)
+        flush(draft)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _head(body: bytes) -> bytes:
+    head = {"version": STATE_VERSION, "sha256": hashlib.sha256(body).hexdigest()}
+    return json.dumps(head).encode() + b"\n"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Record:
+    """Paths are relative to the root, so that a tree can move with its state."""
+
+    origin: list[str] = field(default_factory=list)
+    """The source's folder, relative and absolute."""
+    owned: list[str] = field(default_factory=list)
+    """The names beside the target that are ours to replace."""
+    recipe: dict[str, Any] = field(default_factory=dict)
+    inputs: dict[str, Any] = field(default_factory=dict)
+    outputs: dict[str, Any] = field(default_factory=dict)
+    result: dict[str, Any] = field(default_factory=dict)
+
+
+class State:
+    """One target's record."""
+
+    def __init__(self, conversion: Conversion) -> None:
+        self.conversion = conversion
+        key = digest(self._relative(conversion.target))[:32]
+        self._path = conversion.root / STATE_FOLDER / f"{key}.jsonl"
+        self._record = Record(**read_state(self._path) or {})
+        folder = conversion.source.parent
+        self._origin = [self._relative(folder), folder.as_posix()]
+
+    @property
+    def owned(self) -> list[str]:
+        """Nothing if they came from another folder, whose results must not be lost by a slip."""
+        is_same = any(a == b for a, b in zip(self._origin, self._record.origin, strict=False))
+        return self._record.owned if is_same else []
+
+    def why_due(self) -> str | None:
+        """Why the target has to be converted; None if it is up to date."""
+        record = self._record
+        if not record.recipe:
+            return "new"
+        if has_live_steps(self.conversion.options):
+            return "its steps are Python objects"
+        for part, value in self._recipe(files_of(self.conversion.files)).items():
+            if record.recipe[part] != value:
+                return _REASONS[part]
+        inputs, outputs = dict(record.inputs), dict(record.outputs)
+        if changed := self._first_changed(inputs, is_ours=False):
+            return f"{changed} changed"
+        if changed := self._first_changed(outputs, is_ours=True):
+            return f"the output {changed} was altered or deleted"
+        refreshed = replace(record, inputs=inputs, outputs=outputs)
+        if refreshed != record and not self.conversion.options.dry_run:
+            with contextlib.suppress(OSError):  # it only spares the next run some reading
+                self._write(refreshed)
+        return None
+
+    def unchanged(self) -> Outcome:
+        inputs, outputs = (
+            {self._absolute(name): seen[0] for name, seen in files.items()}
+            for files in (self._record.inputs, self._record.outputs)
+        )
+        result = self._record.result
+        return self.conversion.outcome("unchanged", inputs=inputs, outputs=outputs, result=result)
+
+    def claim(self, names: Iterable[str]) -> None:
+        """Note names before files take them, so that a run killed in between can go on."""
+        if unclaimed := set(names) - set(self.owned):
+            self._write(Record(origin=self._origin, owned=sorted([*self.owned, *unclaimed])))
+
+    def complete(
+        self,
+        *,
+        names: Iterable[str],
+        files: Iterable[Path],
+        inputs: Mapping[Path, Seen],
+        outputs: Mapping[Path, Seen],
+        result: dict[str, Any],
+    ) -> None:
+        self._write(
+            Record(
+                origin=self._origin,
+                owned=sorted(names),
+                recipe=self._recipe(files),
+                inputs={self._relative(path): seen for path, seen in inputs.items()},
+                outputs={self._relative(path): seen for path, seen in outputs.items()},
+                result=result,
+            )
+        )
+
+    def _write(self, record: Record) -> None:
+        write_state(self._path, asdict(record))
+        self._record = record
+
+    def _recipe(self, files: Iterable[Path]) -> dict[str, Any]:
+        options = self.conversion.options.changed()
+        effective = {
+            key: value for key, value in options.items() if all_options()[key].affects_result
+        }
+        return {
+            "triframe": own_version(),
+            "options": to_jsonable(map_paths(effective, self._relative)),
+            "files": sorted(map(self._relative, files)),
+            "models": self.conversion.models,
+        }
+
+    def _first_changed(self, files: dict[str, Any], *, is_ours: bool) -> str | None:
+        """Brings the stamps of files that were only touched up to date on the way."""
+        for name, noted in files.items():
+            path, earlier = Path(self._absolute(name)), Seen(*noted)
+            try:
+                if path.stat().st_size != earlier.size:
+                    return path.name
+                seen = look(path, earlier, is_ours=is_ours)
+            except OSError:
+                return path.name
+            if seen.sha256 != earlier.sha256:
+                return path.name
+            files[name] = list(seen)
+        return None
+
+    def _relative(self, path: Path) -> str:
+        try:
+            return os.path.relpath(path, self.conversion.root).replace(os.sep, "/")
+        except ValueError:  # on another drive
+            return path.as_posix()
+
+    def _absolute(self, name: str) -> str:
+        return os.path.normpath(self.conversion.root / name)

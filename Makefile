@@ -2,35 +2,63 @@ PYTHON ?= python3
 WORKERS ?= auto
 BIN := .venv/bin
 READY := .venv/.ready
-PACKAGES := pipeline readers transforms writers cli
+READY_DEMO := .venv/.ready-demo
+LOWEST := build/lowest
+UV := $(BIN)/python -m uv --quiet --no-python-downloads
+PACKAGES := pipeline readers transforms writers workflows cli
 
 # A test that hangs ends its worker after five minutes, and shows where it stood.
 PYTEST := -m pytest --quiet -rfEs --dist worksteal --numprocesses $(WORKERS) \
 	-o faulthandler_timeout=300 -o faulthandler_exit_on_timeout=true
 
-.PHONY: setup demo test test-windows lint bench
+.PHONY: build/tree setup demo test test-windows compare-windows test-lowest lint bench
 
-setup: $(READY)
+setup: $(READY) build/tree
 
 $(READY): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[dev,cluster]"
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[dev,all]"
+	touch $@ $(READY_DEMO)
+
+$(READY_DEMO): pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable .
 	touch $@
 
-demo: $(READY)
-	$(BIN)/triframe convert sample_data/village/parcels.shp out/parcels.shp --overwrite
-	$(BIN)/triframe convert sample_data/village/village.gpkg out/village.gpkg --overwrite
+demo: $(READY_DEMO)
+	$(BIN)/triframe fit sample_data/village/survey.csv sample_data/village/control.csv \
+		--exclude GP22 --output out/demo/fit.json --report out/demo/fit.html --overwrite --quiet
+	$(BIN)/triframe run sample_data/demo.toml
+	@echo "Open out/demo/report.html and out/demo/fit.html in a browser."
 
 test: $(READY)
 	$(BIN)/python $(PYTEST) $(ONLY)
 
 test-windows: $(READY)
-	$(BIN)/python -m tools.windows python $(PYTEST) -o cache_dir=build/pytest-windows $(ONLY)
+	$(BIN)/python -m tools.windows python $(PYTEST) -o cache_dir=build/pytest-windows \
+		--ignore tests/test_windows.py $(ONLY)
+	$(if $(ONLY),,$(MAKE) compare-windows)
 
-# mypy and import-linter need the folders under their installed name.
+compare-windows: $(READY)
+	TRIFRAME_COMPARE_WINDOWS=1 $(BIN)/python $(PYTEST) tests/test_windows.py
+
+# uv keeps each version of constraints.txt that fits the lower bounds, and replaces the others.
+$(LOWEST)/.ready: pyproject.toml constraints.txt | $(READY)
+	$(UV) venv --clear --seed --python $(BIN)/python $(LOWEST)
+	$(BIN)/python -m tools.lower_bounds > $(LOWEST)/bounds.txt
+	cp constraints.txt $(LOWEST)/pins.txt
+	$(UV) pip compile pyproject.toml --all-extras --constraints $(LOWEST)/bounds.txt \
+		--python $(LOWEST) --output-file $(LOWEST)/pins.txt
+	$(UV) pip install --python $(LOWEST) --requirements $(LOWEST)/pins.txt --editable .
+	touch $@
+
+test-lowest: $(LOWEST)/.ready
+	$(LOWEST)/bin/python $(PYTEST) -o cache_dir=build/pytest-lowest $(ONLY)
+
+# mypy, import-linter and editors need the folders under their installed name.
 build/tree:
-	mkdir -p $@/triframe
-	for package in $(PACKAGES); do ln -s ../../../$$package $@/triframe/$$package; done
+	@rm -rf $@ && mkdir -p $@/triframe
+	@ln -s $(addprefix ../../../,$(PACKAGES) $(wildcard api/*.py api/py.typed)) $@/triframe
 
 lint: $(READY) build/tree
 	$(BIN)/ruff check .

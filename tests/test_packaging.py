@@ -11,7 +11,7 @@ import pytest
 from tests.layers import read_points
 from tests.support import ROOT, VILLAGE, needs_program, proj_move
 
-PACKAGES = ("pipeline", "readers", "transforms", "writers", "cli")
+PACKAGES = ("pipeline", "readers", "transforms", "writers", "workflows", "cli", "api")
 OFFLINE = ["--quiet", "--no-index", "--no-deps", "--no-build-isolation"]
 
 
@@ -29,7 +29,7 @@ def test_the_wheel_is_whole_and_an_install_from_git_runs_the_main_job(tmp_path):
     project, site = tmp_path / "project", tmp_path / "site"
     for name in PACKAGES:
         shutil.copytree(ROOT / name, project / name, ignore=shutil.ignore_patterns("__pycache__"))
-    sources = {f"triframe/{name}" for name in files_in(project)}
+    sources = {f"triframe/{name.removeprefix('api/')}" for name in files_in(project)}
     for name in ("pyproject.toml", "README.md"):
         shutil.copy(ROOT / name, project)
     git = ["git", "-C", project, "-c", "user.name=test", "-c", "user.email=test@example.org"]

@@ -5,7 +5,7 @@ import os
 import shutil
 import signal
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from tools import wine
@@ -14,13 +14,18 @@ from tools.windows_python import scripts_folder
 _NEEDED = ("wine", "wineserver", "x86_64-w64-mingw32-gcc")
 
 
-def run(program: str, arguments: Sequence[str], seconds: float) -> int:
+def run(
+    program: str,
+    arguments: Sequence[str],
+    seconds: float,
+    variables: Mapping[str, str] | None = None,
+) -> int:
     """This runs a program of the checkout's Windows install, and gives its exit code."""
     if missing := [name for name in _NEEDED if not shutil.which(name)]:
         sys.exit(f"{', '.join(missing)}: not installed; docs/install.md names the packages")
     with wine.running():
         scripts = wine.windows_path(scripts_folder())
-        variables = {"WINEPATH": scripts}
+        variables = {**(variables or {}), "WINEPATH": scripts}
         if corpus := os.environ.get("TRIFRAME_CORPUS"):
             variables["TRIFRAME_CORPUS"] = wine.windows_path(Path(corpus))
         return wine.run([rf"{scripts}\{program}.exe", *arguments], seconds, variables)

@@ -115,8 +115,8 @@ def _install_checkout(folder: Path, python: Path, libraries: Path) -> None:
 
 def _uv_install(*arguments: str | Path) -> None:
     """Unlike pip, uv follows another system's environment markers."""
-    uv = (sys.executable, "-m", "uv", "pip", "install", "--quiet", "--python", sys.executable)
-    _run(*uv, *_FOR_WINDOWS, *arguments)
+    uv = (sys.executable, "-m", "uv", "--quiet", "--no-python-downloads")
+    _run(*uv, "pip", "install", "--python", sys.executable, *_FOR_WINDOWS, *arguments)
 
 
 def _run(*command: str | Path) -> str:

@@ -93,13 +93,10 @@ def _scale(source: Grid, route: Route) -> float:
     if _shares_grid(route) and route.source != route.target:
         return 1.0
     points = source.lattice(17)
-    at, across, down = (
-        route.transformation.forward_or_shift(points + step)
-        for step in ((0.0, 0.0), source.across, source.down)
-    )
-    first, second = (across - at).T, (down - at).T
-    areas = np.abs((first[0] * second[1] - first[1] * second[0]) / source.cell_area)
-    areas = areas[np.isfinite(areas) & (areas > 0)]
+    chain = route.transformation
+    points = points[np.isfinite(chain.forward_or_shift(points)[:, 0])]
+    areas = np.abs(chain.jacobian(points, min(source.cell_size)).area_factor)
+    areas = areas[areas > 0]
     if not len(areas):
         raise FrameError(
             f"too little of it lies in the area of {route.transformation.name}",

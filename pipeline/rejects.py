@@ -10,7 +10,7 @@ import numpy as np
 
 from triframe.pipeline.model.batch import Batch
 from triframe.pipeline.registry import WRITERS, extension_of
-from triframe.pipeline.support.arrays import Ints, runs_of
+from triframe.pipeline.support.arrays import Ints
 
 
 def spreadsheet_text(text: str) -> str:
@@ -27,9 +27,8 @@ class Rejects:
         self.rows: dict[int, Ints] = {}
         self._reasons: IO[str] | None = None
 
-    def set_aside(self, batch: Batch, points: Ints, reason: str) -> Batch:
-        """Reject the features that hold these points, and return the rest."""
-        features, first = np.unique(runs_of(batch.starts, points), return_index=True)
+    def set_aside(self, batch: Batch, features: Ints, points: Ints | None, reason: str) -> Batch:
+        """Reject these features, each for its point if there is one, and return the rest."""
         earlier = self.rows.get(self.batch_number, features[:0])
         self.rows[self.batch_number] = np.union1d(earlier, batch.feature_rows()[features])
         self.count += len(features)
@@ -38,8 +37,9 @@ class Rejects:
                 "w+", encoding="utf-8", errors="replace", newline=""
             )
         table = csv.writer(self._reasons)
-        for feature, point in zip(features, points[first], strict=True):
-            layer, name, position = batch.place_of_feature(int(feature), int(point))
+        for index, feature in enumerate(features.tolist()):
+            point = None if points is None else int(points[index])
+            layer, name, position = batch.place_of_feature(feature, point)
             table.writerow(
                 [spreadsheet_text(layer), spreadsheet_text(name), *(position or ("", "")), reason]
             )

@@ -245,11 +245,30 @@ class Batch:
         severity: Severity | None = None,
     ) -> None:
         """Add one finding at each of these points. `message` may depend on the index among them."""
+        features = runs_of(self.starts, points)
+        self.report_features(findings, code, message, features, points, severity=severity)
+
+    def report_features(
+        self,
+        findings: Findings,
+        code: str,
+        message: str | Callable[[int], str],
+        features: Ints,
+        points: Ints | None = None,
+        *,
+        severity: Severity | None = None,
+    ) -> None:
+        """As `report`, for features: each at its point of `points`, or else at its first."""
         room = findings.room(code)
-        for index, point in enumerate(points[:room]):
+        for index, feature in enumerate(features[:room].tolist()):
             text = message if isinstance(message, str) else message(index)
-            findings.add(code, text, severity=severity, **self.place_of(int(point))._asdict())
-        findings.count(code, len(points[room:]))
+            place = self.place_of_feature(feature, None if points is None else int(points[index]))
+            findings.add(code, text, severity=severity, **place._asdict())
+        findings.count(code, len(features[room:]))
+
+    def first_per_feature(self, points: Ints) -> Ints:
+        """Of these points, the first of each feature."""
+        return points[np.unique(runs_of(self.starts, points), return_index=True)[1]]
 
 
 def _has_height(points: Floats) -> Mask:

@@ -50,6 +50,7 @@ _BY_EPSG = {frame.epsg: frame for frame in NAMED.values() if frame.epsg}
 _ORIGINS = {LV03: (600_000.0, 200_000.0), LV95: (2_600_000.0, 1_200_000.0), LV03C: (0.0, 0.0)}
 # The country and a margin for sheet grids and lakes, relative to Bern.
 _WEST, _SOUTH, _EAST, _NORTH = -200_000.0, -200_000.0, 350_000.0, 200_000.0
+_METRES_PER_DEGREE, _ECCENTRICITY_SQUARED = 111_200.0, 0.006_694_38
 
 
 def frame_named(name: str | int) -> Frame:
@@ -107,7 +108,17 @@ def frame_of_points(points: Floats) -> Frame | None:
 
 def metres_per_unit(frame: Frame) -> tuple[float, float]:
     """The size of one unit east and north, at Swiss latitudes: good enough for tolerances."""
-    return (76_000.0, 111_200.0) if frame.geographic else (1.0, 1.0)
+    return (76_000.0, _METRES_PER_DEGREE) if frame.geographic else (1.0, 1.0)
+
+
+def metres_per_unit_at(frame: Frame, points: Floats) -> Floats:
+    """The same for each point, with the exact ratio of east to north that angles need."""
+    if not frame.geographic:
+        return np.ones((len(points), 2))
+    latitudes = np.radians(points[:, 1])
+    narrowing = (1 - _ECCENTRICITY_SQUARED * np.sin(latitudes) ** 2) / (1 - _ECCENTRICITY_SQUARED)
+    east = np.cos(latitudes) * narrowing
+    return _METRES_PER_DEGREE * np.column_stack([east, np.ones(len(points))])
 
 
 def millimetre_decimals(frame: Frame) -> int:

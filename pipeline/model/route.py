@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from triframe.pipeline.model.frames import Frame
+from triframe.pipeline.model.frames import LOCAL, Frame, is_swiss_grid
 from triframe.pipeline.model.transformation import Chain
 
 Basis = Literal["declared", "detected", "given", "assumed"]
@@ -22,6 +22,12 @@ class Route:
     @property
     def moves(self) -> bool:
         return any(chain.operations for chain in self.chains)
+
+    @property
+    def has_comparable_ends(self) -> bool:
+        """Whether a point's two positions, less the plain offset, differ by a shift in metres."""
+        frames = {self.source, self.target}
+        return len(self.chains) == 1 and (frames == {LOCAL} or all(map(is_swiss_grid, frames)))
 
     @property
     def transformation(self) -> Chain:

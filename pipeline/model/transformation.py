@@ -7,8 +7,18 @@ from typing import Any
 import numpy as np
 
 from triframe.pipeline.model.errors import FrameError, UsageError
-from triframe.pipeline.model.frames import LOCAL, Frame, plain_offset
+from triframe.pipeline.model.frames import (
+    LOCAL,
+    Frame,
+    metres_per_unit,
+    metres_per_unit_at,
+    plain_offset,
+)
+from triframe.pipeline.model.jacobian import Jacobian, central_differences
 from triframe.pipeline.support.arrays import Floats, Ints
+
+_AFFINE_REACH = 65536.0
+"""Far probes lose the fewest digits."""
 
 
 class Transformation(ABC):
@@ -66,6 +76,24 @@ class Transformation(ABC):
         A segment within one piece stays straight. None says that any segment may bend.
         """
         return self.forward(points), np.zeros(len(points), np.int64) if self.is_affine else None
+
+    def jacobian(self, points: Floats, reach: float | Floats | None = None) -> Jacobian:
+        """The linear map around each point, in the frames' own units.
+
+        It is taken over `reach` source units to each side, by default over a metre.
+        """
+        if self.is_affine:
+            reach = _AFFINE_REACH
+        elif reach is None:
+            reach = 1 / max(metres_per_unit(self.source or LOCAL))
+        reaches = np.broadcast_to(np.asarray(reach, dtype=np.float64), len(points))
+        return central_differences(self.forward, self.forward_or_shift, points, reaches)
+
+    def ground_jacobian(self, points: Floats) -> Jacobian:
+        """As `jacobian`, but from metres to metres, so that angles are true also in degrees."""
+        before = metres_per_unit_at(self.source or LOCAL, points)
+        after = metres_per_unit_at(self.target or LOCAL, self.forward_or_shift(points))
+        return self.jacobian(points).scaled(before, after)
 
     def breakpoints(self, starts: Floats, ends: Floats) -> tuple[Ints, Floats]:
         """Where the images of these segments have corners: segment numbers, and fractions."""

@@ -14,9 +14,10 @@ from triframe.pipeline.model.frames import (
     lies_in,
     plain_offset,
 )
+from triframe.pipeline.model.heights import heights_or_zero, set_heights
 from triframe.pipeline.support.arrays import Floats
 from triframe.transforms.geodesy.bridge import BridgeStep
-from triframe.transforms.geodesy.operation import Carry, Operation, heights_or_zero, set_heights
+from triframe.transforms.geodesy.operation import Carry, Operation
 from triframe.transforms.geodesy.systems import system_of
 
 _UNITS_PER_DEGREE = 0.36

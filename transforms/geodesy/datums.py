@@ -3,14 +3,9 @@
 import numpy as np
 
 from triframe.pipeline.model.frames import CH1903PLUS, ETRS89, Frame
+from triframe.pipeline.model.heights import has_height, heights_or_zero, set_heights
 from triframe.pipeline.support.arrays import Floats
-from triframe.transforms.geodesy.operation import (
-    Carry,
-    Operation,
-    has_height,
-    heights_or_zero,
-    set_heights,
-)
+from triframe.transforms.geodesy.operation import Carry, Operation
 from triframe.transforms.geodesy.proj import ProjPipeline
 
 

@@ -7,11 +7,12 @@ import numpy as np
 
 from triframe.pipeline.model.errors import FrameError, UsageError
 from triframe.pipeline.model.frames import Frame
+from triframe.pipeline.model.heights import has_height
 from triframe.pipeline.model.transformation import Transformation
 from triframe.pipeline.options import HEIGHTS, Options
 from triframe.pipeline.support.arrays import Floats, Ints
 from triframe.transforms.geodesy.grids import GEOID, HTRANS, Grids
-from triframe.transforms.geodesy.operation import Carry, Operation, has_height
+from triframe.transforms.geodesy.operation import Carry, Operation
 from triframe.transforms.geodesy.systems import system_of
 from triframe.transforms.official import CHECKSUMS
 

@@ -9,10 +9,7 @@ import numpy as np
 
 from triframe.pipeline.model.frames import Frame
 from triframe.pipeline.model.transformation import Transformation
-from triframe.pipeline.support.arrays import Floats, Mask
-
-# Beyond these, a number is a placeholder such as -9999, and would displace the point.
-_LOWEST, _HIGHEST = -9_000.0, 100_000.0
+from triframe.pipeline.support.arrays import Floats
 
 
 class Carry(Enum):
@@ -24,24 +21,6 @@ class Carry(Enum):
     """They stay, and count from sea level, which Bessel's ellipsoid follows within metres."""
     KEEP_GLOBAL = auto()
     """They stay, and count from the global ellipsoid."""
-
-
-def has_height(points: Floats) -> Mask:
-    if points.shape[1] < 3:
-        return np.zeros(len(points), dtype=bool)
-    return (points[:, 2] > _LOWEST) & (points[:, 2] < _HIGHEST)
-
-
-def heights_or_zero(points: Floats) -> Floats:
-    if points.shape[1] < 3:
-        return np.zeros(len(points))
-    return np.where(has_height(points), points[:, 2], 0.0)
-
-
-def set_heights(points: Floats, heights: Floats) -> None:
-    """Replace the heights of those points that have one."""
-    if points.shape[1] > 2:
-        np.copyto(points[:, 2], heights, where=has_height(points))
 
 
 class Operation(Transformation):

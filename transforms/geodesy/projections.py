@@ -18,13 +18,9 @@ from triframe.pipeline.model.frames import (
     Frame,
     plain_offset,
 )
+from triframe.pipeline.model.heights import has_height, heights_or_zero, set_heights
 from triframe.pipeline.support.arrays import Floats
-from triframe.transforms.geodesy.operation import (
-    Operation,
-    has_height,
-    heights_or_zero,
-    set_heights,
-)
+from triframe.transforms.geodesy.operation import Operation
 from triframe.transforms.geodesy.proj import ProjPipeline, best_operation
 from triframe.transforms.geodesy.systems import horizontal_crs, system_of
 

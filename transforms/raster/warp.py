@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from triframe.pipeline import outside
 from triframe.pipeline.declarations import (
     BOUNDS,
     NEIGHBOURS,
@@ -15,8 +16,6 @@ from triframe.pipeline.declarations import (
 from triframe.pipeline.model.errors import InputError, UsageError
 from triframe.pipeline.model.frames import (
     ETRS89_XYZ,
-    LOCAL,
-    is_swiss_grid,
     metres_per_unit,
     plain_offset,
 )
@@ -29,7 +28,7 @@ from triframe.pipeline.stages import Run
 from triframe.pipeline.support.arrays import Floats
 from triframe.transforms.raster import blocks
 from triframe.transforms.raster.georeference import PlacedRaster, fitted_grid, worst_error
-from triframe.transforms.raster.survey import outside_error, samples
+from triframe.transforms.raster.prescan import samples, settle_cells
 from triframe.transforms.raster.warped import WarpedRaster
 
 _GRID_OPTIONS = (RESOLUTION, BOUNDS, TILE_SIZE, NEIGHBOURS)
@@ -82,12 +81,12 @@ def _resampled(raster: Raster, route: Route, run: Run) -> Raster:
     if area is None:
         remedy = f"Give them in {route.target}, as WEST SOUTH EAST NORTH."
         raise InputError("no cell of it lands within --bounds", remedy=remedy)
-    for _, moved in _survey(raster, area, route, run):
+    for _, moved in _prescan(raster, area, route, run):
         if len(moved) and len(image[0]) < len(border):  # the outline does not bound what is left
             image.append(np.reshape(box_of(moved), (2, 2)))
     points = np.concatenate(image)
     if not len(points):
-        raise outside_error(sheet.lattice(2)[0], chain, "No part of the raster lies inside it.")
+        settle_cells(sheet.lattice(2), chain, "fail", "No part of the raster lies inside it.")
     if options[NEIGHBOURS] and not options[BOUNDS] and not options[TILE_SIZE]:
         grid = sheet_grid(sheet, route, options)
         if grid is not None:
@@ -122,7 +121,7 @@ def _resampling(raster: Raster, run: Run) -> str:
 def _placed(raster: Raster, route: Route, run: Run) -> Raster:
     method = run.options[RASTER_METHOD]
     grid = fitted_grid(raster.grid, route, method)
-    pairs = _survey(raster, raster.grid.whole, route, run)
+    pairs = _prescan(raster, raster.grid.whole, route, run)
     metres, cells = worst_error(raster.grid, grid, route, pairs)
     run.details["worst_error_in_metres"] = round(metres, 4)
     run.details["worst_error_in_cells"] = round(cells, 4)
@@ -135,56 +134,37 @@ def _placed(raster: Raster, route: Route, run: Run) -> Raster:
     return PlacedRaster(raster, grid)
 
 
-def _survey(
+def _prescan(
     raster: Raster, area: Window, route: Route, run: Run
 ) -> Iterator[tuple[Floats, Floats]]:
     """Points and their images. On the way, tally the shifts and apply `--outside`."""
     chain, tally, policy = route.transformation, run.tally, run.options.outside
     offset = plain_offset(route.source, route.target)
-    comparable = all(is_swiss_grid(f) or f == LOCAL for f in (route.source, route.target))
     first = None
     for sample in samples(raster, area, route):
-        if comparable and len(sample.points):
+        if route.has_comparable_ends and len(sample.points):
             shifts = np.hypot(*(sample.moved - sample.points - offset).T)
             tally.add_shifts(float(shifts.min()), float(shifts.max()))
-        for code, message, doubted in chain.findings_at(sample.points):
-            if len(doubted) and not run.findings.counts[code]:
-                run.findings.add(code, message, position=tuple(sample.points[doubted[0]].tolist()))
+        for code, message, points in chain.findings_at(sample.points):
+            if len(points) and not run.findings.counts[code]:
+                run.findings.add(code, message, position=tuple(sample.points[points[0]].tolist()))
         yield sample.points, sample.moved
         if len(sample.outside):
             first = first or tuple(sample.outside[0].tolist())
             tally.outside_points += len(sample.outside)
             if policy != "reject" or run.options[RASTER_METHOD] != "strict":
-                yield sample.outside, _settle(sample.outside, route, policy)
+                yield sample.outside, settle_cells(sample.outside, chain, policy)
     if first is None:
         return
-    cells = f"{tally.outside_points} cells, from here on, are outside the area of {chain.name}"
-    if policy != "reject":
-        outcome = "left where they are" if policy == "keep" else "moved by the plain offset"
-        run.findings.add(f"outside-{policy}", f"{cells}: {outcome}", position=first)
-        return
-    limit = run.options.max_rejects
-    if limit is not None and tally.outside_points > limit:
-        raise InputError(f"{tally.outside_points} cells are rejected, more than --max-rejects")
-    tally.rejected_cells = tally.outside_points
-    run.findings.add("rejected", f"{cells}: left empty", severity="error", position=first)
-
-
-def _settle(points: Floats, route: Route, policy: str) -> Floats:
-    """Fail, or give uncovered cells a place."""
-    chain = route.transformation
-    if policy == "fail":
-        raise outside_error(points[0], chain)
     if policy == "reject":
-        raise outside_error(points[0], chain, "Only --raster-method strict can leave cells out.")
-    if policy == "keep" and route.source != route.target:
-        remedy = f"One raster cannot keep some cells in {route.source}: use --outside shift."
-        raise outside_error(points[0], chain, remedy)
-    moved = chain.forward_or_shift(points)
-    if (lost := ~np.isfinite(moved[:, 0])).any():
-        remedy = "No plain offset continues it: use --outside reject."
-        raise outside_error(points[lost][0], chain, remedy)
-    return moved
+        limit = run.options.max_rejects
+        if limit is not None and tally.outside_points > limit:
+            raise InputError(f"{tally.outside_points} cells are rejected, more than --max-rejects")
+        tally.rejected_cells = tally.outside_points
+    code, message = outside.finding_for(policy, chain)
+    outcome = ": left empty" if policy == "reject" else ""
+    cells = f"{tally.outside_points} cells, from here on, are"
+    run.findings.add(code, f"{cells} {message}{outcome}", position=first)
 
 
 def _report_overhang(raster: Raster, border: Floats, route: Route, run: Run) -> None:

@@ -8,8 +8,8 @@ from triframe.pipeline.model.raster import Cells, Grid, Raster, Window
 from triframe.pipeline.model.transformation import Transformation
 from triframe.pipeline.support.arrays import Floats
 from triframe.transforms.raster.blocks import blocks_of
+from triframe.transforms.raster.prescan import settle_cells, valid_at
 from triframe.transforms.raster.resampling import REACH, resample, resample_mask
-from triframe.transforms.raster.survey import outside_error, valid_at
 
 _MOST_SOURCE_BYTES = 24 << 20
 _MOST_CELLS = 1 << 19
@@ -75,7 +75,7 @@ class WarpedRaster(Raster):
         points = points[np.isnan(self.forward.forward(points)[:, 0])]
         points = points[valid_at(self.source, points)]
         if len(points):
-            raise outside_error(points[0], self.forward)
+            settle_cells(points, self.forward, "fail")
 
     def _read_in_halves(self, window: Window) -> Cells:
         width, height = window.width, window.height

@@ -209,7 +209,7 @@ def test_coordinates_in_fields_move_and_keep_their_type(migrate):
 
 def test_coordinates_in_fields_follow_outside(migrate):
     columns, step = {"y": [EAST, 5.0], "x": [NORTH, 7.0]}, "coordinates:east=y,north=x"
-    with pytest.raises(TriframeError, match=r"holds 5\.000 / 7\.000, outside"):
+    with pytest.raises(TriframeError, match=r"holds 5\.000 / 7\.000, which is outside"):
         migrate(step, columns=columns)
     assert migrate(step, columns=columns, outside="keep")["y"][1] == 5
     assert len(migrate(step, columns=columns, outside="reject", overwrite=True)["y"]) == 1

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from triframe.pipeline.model.errors import FrameError
+from triframe.pipeline import outside
 from triframe.pipeline.model.findings import position_text
 from triframe.pipeline.model.raster import Raster, Window
 from triframe.pipeline.model.route import Route
@@ -16,6 +16,7 @@ from triframe.transforms.raster.blocks import blocks_of
 
 _SIDE = 1024
 _MOST_BYTES = 16 << 20
+_CHOOSE = "Choose what happens to such cells with --outside shift or reject."
 
 
 @dataclass(frozen=True)
@@ -41,15 +42,15 @@ def samples(raster: Raster, area: Window, route: Route) -> Iterator[Sample]:
         if not blocks.regular.all():
             points = grid.points_at(blocks.loose_cells() + 0.5)
             moved = chain.forward(points)
-            outside = points[~np.isfinite(moved[:, 0])]
-            yield _covered(points, moved, outside[valid_at(raster, outside)])
+            uncovered = points[~np.isfinite(moved[:, 0])]
+            yield _covered(points, moved, uncovered[valid_at(raster, uncovered)])
 
 
-def _covered(points: Floats, moved: Floats, outside: Floats) -> Sample:
+def _covered(points: Floats, moved: Floats, uncovered: Floats) -> Sample:
     covered = np.isfinite(moved[:, 0])
     if covered.all():
-        return Sample(points, moved, outside)
-    return Sample(points[covered], moved[covered], outside)
+        return Sample(points, moved, uncovered)
+    return Sample(points[covered], moved[covered], uncovered)
 
 
 def valid_at(raster: Raster, points: Floats) -> Mask:
@@ -72,13 +73,17 @@ def valid_at(raster: Raster, points: Floats) -> Mask:
     return np.asarray(valid[:, rows, columns].any(axis=0))
 
 
-def outside_error(
-    point: Floats,
-    transformation: Transformation,
-    remedy: str = "Choose what happens to such cells with --outside shift or reject.",
-) -> FrameError:
-    return FrameError(
-        f"the cell is outside the area of {transformation.name}",
-        place=f"at {position_text(*point[:2].tolist())}",
-        remedy=remedy,
-    )
+def settle_cells(
+    points: Floats, chain: Transformation, policy: str, remedy: str = _CHOOSE
+) -> Floats:
+    """One grid can follow fewer policies than features can."""
+    if policy == "reject":
+        policy, remedy = "fail", "Only --raster-method strict can leave cells out."
+    elif policy == "keep" and chain.source != chain.target:
+        policy = "fail"
+        remedy = f"One raster cannot keep some cells in {chain.source}: use --outside shift."
+
+    def describe(index: int) -> tuple[str, str]:
+        return "the cell", f"at {position_text(*points[index, :2].tolist())}"
+
+    return outside.settle(points, chain, policy, describe, remedy)

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.interpolate import RBFInterpolator
 
 from benchmarks.harness import Measure, call, process, row, scaled, triframe
-from triframe.transforms.fits.fields.transint import Transint
 from triframe.transforms.fits.files import load_fit
+from triframe.transforms.fits.interpolators.transint import Transint
 
 CORNER, SIDE = np.array([2_609_000.0, 1_264_000.0]), 6000.0
 _PEER_NODES = 20_000

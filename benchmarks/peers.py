@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from triframe.transforms.mesh.files import official_mesh
+from triframe.readers.mesh.files import official_mesh
 
 
 def write_tinshift(path: Path, vertices, triangles) -> Path:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from triframe.transforms.official import jar_path
+from triframe.readers.official import jar_path
 
 
 def has_jdk() -> bool:

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from triframe.cli.options import PATH, READING_OPTIONS, ROUTE_OPTIONS, pipeline_options, verbosity
-from triframe.cli.terminal import counted, say, show_findings
+from triframe.cli.terminal import say, show_findings
 from triframe.pipeline.options import Options
+from triframe.workflows.wording import counted
 
 if TYPE_CHECKING:
     from triframe.workflows.audit.audit import Audit
@@ -53,8 +54,8 @@ def command(
     Name the mesh, fit or steps that the conversion had to follow. Without --to, the target frame is
     AFTER's own, unless both are in LV03.
     """
-    from triframe.cli.check_reports import AuditReports
     from triframe.workflows.audit.audit import audit
+    from triframe.workflows.reports.audit import AuditReports
 
     options = Options.of(given)
     writer = AuditReports(before, after, options, reports, overwrite=overwrite)

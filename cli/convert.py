@@ -59,8 +59,8 @@ def command(
     if not reports and not log:
         return 3 if _convert(source, target, options, quiet, verbose).rejected else 0
 
-    from triframe.cli.reporting import Reporting
     from triframe.workflows.jobs.single import inputs_of, single_outcome
+    from triframe.workflows.reports.run import Reporting
 
     checked = Options.of(options)
     reporting, inputs = Reporting(title, reports, log, is_single=True), inputs_of(source, checked)

@@ -13,7 +13,7 @@ from triframe.pipeline.options import Options
 from triframe.transforms.fits.recipe import HIGHEST_DEGREE, METHODS, MODELS, SETTINGS, Recipe
 
 if TYPE_CHECKING:
-    from triframe.cli.fit_outputs import Outputs
+    from triframe.workflows.fitting.outputs import Outputs
 
 _FOR_A_SAVED_FIT = {"local", "output", "cell", "bounds", "ntv2", "overwrite", "jobs"}
 
@@ -70,7 +70,7 @@ def command(local: Path, global_: Path | None, *, quiet: bool, verbose: bool, **
     Without GLOBAL, LOCAL is a list of pairs, such as a QGIS .points file; or a saved fit, for
     --grid or --ntv2.
     """
-    from triframe.cli.fit_outputs import Outputs
+    from triframe.workflows.fitting.outputs import Outputs
 
     shared = ("from_frame", "to_frame", "columns", "encoding", "overwrite", "jobs")
     options = Options.of({name: given[name] for name in shared})
@@ -92,14 +92,14 @@ def command(local: Path, global_: Path | None, *, quiet: bool, verbose: bool, **
 def _fit(
     local: Path, global_: Path | None, given: dict[str, Any], outputs: "Outputs", verbose: bool
 ) -> None:
-    from triframe.cli.control_points import read_pairs, with_weights
-    from triframe.cli.fit_perimeter import read_perimeter
     from triframe.cli.fit_summary import show_fit
     from triframe.pipeline.error_context import error_context
+    from triframe.readers.control_points.pairs import read_pairs, with_weights
+    from triframe.readers.control_points.perimeter import read_perimeter
     from triframe.transforms.fits.study import Study
 
     recipe, options = _recipe(given), outputs.options
-    outputs.check(has_field=bool(recipe.method))
+    outputs.check(has_interpolator=bool(recipe.method))
     pairs = read_pairs(local, global_, options)
     if given["weights"]:
         pairs = with_weights(pairs, given["weights"], options)
@@ -124,10 +124,10 @@ def _export(saved: Path, outputs: "Outputs") -> None:
             raise UsageError(f"{option.opts[-1]} needs control points, not a saved fit", path=saved)
     if not (outputs.ntv2 or outputs.cell):
         raise UsageError("a saved fit needs --grid or --ntv2", path=saved)
-    warping = load_fit(saved).warping
-    outputs.check(has_field=bool(warping.field))
+    fitted = load_fit(saved).fitted
+    outputs.check(has_interpolator=bool(fitted.interpolator))
     with error_context(saved, None):
-        record = outputs.save_warping(warping)
+        record = outputs.save_fitted(fitted)
     if not outputs.quiet:
         show_outputs(record)
 

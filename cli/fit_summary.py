@@ -5,9 +5,9 @@ from collections.abc import Iterable
 
 import click
 
-from triframe.cli.fit_tables import Record, Table, facts, grid_facts, tables
 from triframe.cli.terminal import say, show_findings
 from triframe.pipeline.model.findings import Finding
+from triframe.workflows.reports.fit_tables import Record, Table, facts, grid_facts, tables
 
 _MOST_ROWS = 40
 _WIDTH = 100

@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from triframe.cli.options import PATH, READING_OPTIONS, pipeline_options, verbosity
-from triframe.cli.terminal import counted, show_findings
+from triframe.cli.terminal import show_findings
 from triframe.pipeline.model.findings import position_text
 from triframe.pipeline.options import Options
+from triframe.workflows.wording import counted
 
 if TYPE_CHECKING:
     from triframe.pipeline.model.summary import LayerSummary

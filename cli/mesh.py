@@ -12,15 +12,16 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from triframe.cli.options import PATH, pipeline_options, verbosity
-from triframe.cli.terminal import counted, say
+from triframe.cli.terminal import say
 from triframe.pipeline.model.errors import UsageError
 from triframe.pipeline.model.findings import Finding
 from triframe.pipeline.options import Options
 from triframe.pipeline.staging import whole_file
 from triframe.transforms.mesh.graubuenden import RULE, parse_file_name
+from triframe.workflows.wording import counted
 
 if TYPE_CHECKING:
-    from triframe.transforms.mesh.model import Mesh
+    from triframe.pipeline.model.mesh import Mesh
 
 _SHOWN_SLIVERS = 3
 _mesh_argument = click.argument("path", metavar="[MESH]", type=PATH, required=False)
@@ -46,7 +47,7 @@ def check(
     verbose: bool,
 ) -> int:
     """List faulty triangles, overlaps, gaps and slivers. All but slivers give exit code 3."""
-    from triframe.transforms.mesh.files import official_mesh, read_mesh
+    from triframe.readers.mesh.files import official_mesh, read_mesh
     from triframe.transforms.mesh.inspection import inspect_mesh
 
     mesh = read_mesh(path, mesh_year) if path else official_mesh()
@@ -92,8 +93,8 @@ def build(
     **given: Any,
 ) -> None:
     """Triangulate control points, matched by name or from one file of pairs."""
-    from triframe.cli.control_points import read_pairs
     from triframe.pipeline.error_context import error_context
+    from triframe.readers.control_points.pairs import read_pairs
     from triframe.transforms.mesh.build import ENCODING, build_mesh
 
     options, name = Options.of(given), parse_file_name(output.name) if graubuenden else None
@@ -127,10 +128,14 @@ def export(
     paths: tuple[Path, ...], mesh_year: int | None, overwrite: bool, quiet: bool, verbose: bool
 ) -> None:
     """Write PROJ's tinshift (.json) or a GeoPackage (.gpkg)."""
-    from triframe.transforms.mesh.export import write_geopackage, write_tinshift
+    from triframe.transforms.mesh.distortion import distortion as measure
+    from triframe.writers.mesh import write_geopackage, write_tinshift
 
     *sources, target = paths
-    write = {".json": write_tinshift, ".gpkg": write_geopackage}.get(target.suffix.lower())
+    write = {
+        ".json": write_tinshift,
+        ".gpkg": lambda mesh, path: write_geopackage(mesh, path, measure(mesh)),
+    }.get(target.suffix.lower())
     if len(sources) > 1 or not write:
         raise UsageError("name at most one mesh, and then a target that ends in .json or .gpkg")
     mesh = _sound_mesh(sources[0] if sources else None, mesh_year)
@@ -167,7 +172,7 @@ def distortion(
             staged = files.enter_context(whole_file(output, overwrite=overwrite, protected=sources))
             staged.write_text(_distortion_table(mesh), encoding="utf-8")
         if report:
-            from triframe.cli.html.distortion import distortion_page
+            from triframe.workflows.reports.html.distortion import distortion_page
 
             staged = files.enter_context(whole_file(report, protected=sources))
             staged.write_text(distortion_page(mesh), encoding="utf-8")
@@ -176,7 +181,8 @@ def distortion(
 
 
 def _sound_mesh(path: Path | None, year: int | None) -> "Mesh":
-    from triframe.transforms.mesh.files import load_mesh, official_mesh
+    from triframe.readers.mesh.files import official_mesh
+    from triframe.transforms.mesh.loading import load_mesh
 
     return load_mesh(path, year) if path else official_mesh()
 

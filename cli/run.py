@@ -74,9 +74,9 @@ def command(
 
 def run_and_tell(job: "Job", title: str, *, quiet: bool, verbose: bool) -> int:
     """Run a job with its progress bar, log, reports and summary, and give the exit code."""
-    from triframe.cli.reporting import Reporting
     from triframe.workflows.jobs.runner import run_job
     from triframe.workflows.jobs.task import named_files
+    from triframe.workflows.reports.run import Reporting
 
     reporting = Reporting(title, job.reports, job.log)
     sources = [path for task in job.tasks for path in (task.source, *named_files(task.options))]

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 import click
 
 from triframe.pipeline.model.findings import Finding
+from triframe.workflows.wording import counted
 
 if TYPE_CHECKING:
     from triframe.pipeline.report import Report
@@ -24,10 +25,6 @@ _BASIS = {"detected": " (told from the coordinates)", "assumed": " (assumed: it 
 
 def say(text: str) -> None:
     click.echo(text, err=True)
-
-
-def counted(number: int, noun: str, plural: str | None = None) -> str:
-    return f"{number:,}".replace(",", " ") + f" {noun if number == 1 else plural or noun + 's'}"
 
 
 @contextmanager

@@ -7,7 +7,7 @@ import shapely
 
 from tests.layers import write_layer
 from tests.support import proj_move
-from triframe.transforms.mesh.files import official_mesh
+from triframe.readers.mesh.files import official_mesh
 
 _LENGTH, _DEPTH = 80.0, 30.0
 

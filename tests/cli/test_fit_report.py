@@ -8,8 +8,8 @@ from matplotlib.quiver import Quiver
 from tests.browser import opened
 from tests.support import VILLAGE
 from tests.transforms.fits.surveys import study_of, survey
-from triframe.cli.html.fit_maps import field_map, residual_map
-from triframe.transforms.fits.record import record_of
+from triframe.workflows.fitting.record import record_of
+from triframe.workflows.reports.html.fit_maps import field_map, residual_map
 
 ODD_NAME = "<img src=x onerror=alert(1)>$\\ü$"
 
@@ -35,7 +35,7 @@ def test_the_page_in_a_browser(cli, tmp_path):
 @pytest.mark.parametrize("draw", [residual_map, field_map])
 def test_both_scale_bars_are_true(draw):
     study = study_of(survey(20), method="idw")
-    axes = draw(record_of(study), study.warping).axes[0]
+    axes = draw(record_of(study), study.fitted).axes[0]
     drawn_per_metre = {}
     for bar in axes.artists:
         title, number, unit = re.split(":? ", bar.txt_label.get_text())
@@ -43,5 +43,5 @@ def test_both_scale_bars_are_true(draw):
         drawn_per_metre[title] = bar.size_bar.get_children()[0].get_width() / metres
     arrows = next(each for each in axes.collections if isinstance(each, Quiver))
     assert drawn_per_metre == pytest.approx({"Map": 1, "Vectors": 1 / arrows.scale})
-    expected = study.residuals if draw is residual_map else study.warping.shift(arrows.XY)
+    expected = study.residuals if draw is residual_map else study.fitted.shift(arrows.XY)
     assert np.allclose(np.column_stack([arrows.U, arrows.V]), expected)

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
+from triframe.pipeline.model.control_pairs import ControlPairs
 from triframe.pipeline.model.errors import InputError
 from triframe.pipeline.model.frames import plain_offset
 from triframe.pipeline.support.arrays import Floats
 from triframe.transforms.fits.models import Model, Trend
-from triframe.transforms.fits.pairs import ControlPairs
 
 _SETTLED = 1e-9
 _MOST_ROUNDS = 1000

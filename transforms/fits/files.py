@@ -10,18 +10,18 @@ from typing import Any
 import numpy as np
 
 from triframe.pipeline.error_context import error_context
+from triframe.pipeline.model.control_pairs import FARTHEST, ControlPairs
 from triframe.pipeline.model.crs import frame_of_wkt
 from triframe.pipeline.model.errors import InputError, UsageError
 from triframe.pipeline.model.frames import Frame, frame_named
 from triframe.pipeline.support.arrays import Floats
 from triframe.pipeline.support.text import decode_file
-from triframe.transforms.fits.fields.base import Field, Interpolation
-from triframe.transforms.fits.fields.grid import Grid
-from triframe.transforms.fits.fields.methods import INTERPOLATIONS
-from triframe.transforms.fits.fields.triangles import FRAME, Triangles
-from triframe.transforms.fits.fit import Fit, Warping
+from triframe.transforms.fits.fit import Fit, FittedTransformation
+from triframe.transforms.fits.interpolators.base import Interpolation, Interpolator
+from triframe.transforms.fits.interpolators.grid import Grid
+from triframe.transforms.fits.interpolators.methods import INTERPOLATIONS
+from triframe.transforms.fits.interpolators.triangles import FRAME, Triangles
 from triframe.transforms.fits.models import Trend, model_named, trend_of
-from triframe.transforms.fits.pairs import FARTHEST, ControlPairs
 from triframe.transforms.fits.polynomial import Polynomial, exponents
 from triframe.transforms.fits.recipe import HIGHEST_DEGREE, METHODS, MODELS, unmet_demand
 
@@ -30,8 +30,8 @@ _MOST_BYTES = 256 << 20
 _REMEDY = "Save it again with 'triframe fit --output'."
 
 
-def fit_text(warping: Warping) -> str:
-    pairs, trend = warping.pairs, warping.trend
+def fit_text(fitted: FittedTransformation) -> str:
+    pairs, trend = fitted.pairs, fitted.trend
     linear = trend.linear if isinstance(trend, Polynomial) else trend
     axes = len(linear.matrix)
     model: dict[str, Any] = {"name": trend.name}
@@ -50,8 +50,8 @@ def fit_text(warping: Warping) -> str:
             "source": pairs.source[:, :axes],
             "target": pairs.target[:, :axes],
         },
-        "perimeter": list(warping.rings),
-        "interpolation": _field_record(warping.field),
+        "perimeter": list(fitted.rings),
+        "interpolation": _interpolator_record(fitted.interpolator),
     }
     return _laid_out(record, "") + "\n"
 
@@ -60,16 +60,18 @@ def _frame_record(frame: Frame) -> Any:
     return {"label": frame.label, "wkt": frame.definition} if frame.definition else frame.name
 
 
-def _field_record(field: Field | None) -> dict[str, Any] | None:
-    if field is None:
+def _interpolator_record(interpolator: Interpolator | None) -> dict[str, Any] | None:
+    if interpolator is None:
         return None
-    record: dict[str, Any] = {"method": field.method, "settings": field.settings}
-    if isinstance(field, Grid):
-        rows = field.shifts.reshape(len(field.shifts), -1)
-        return record | {"corner": field.corner, "cell": field.cell, "rows": rows}
-    assert isinstance(field, Interpolation)
-    record |= {"nodes": field.nodes, "shifts": field.shifts}
-    return record | ({"triangles": field.triangles} if isinstance(field, Triangles) else {})
+    record: dict[str, Any] = {"method": interpolator.method, "settings": interpolator.settings}
+    if isinstance(interpolator, Grid):
+        rows = interpolator.shifts.reshape(len(interpolator.shifts), -1)
+        return record | {"corner": interpolator.corner, "cell": interpolator.cell, "rows": rows}
+    assert isinstance(interpolator, Interpolation)
+    record |= {"nodes": interpolator.nodes, "shifts": interpolator.shifts}
+    return record | (
+        {"triangles": interpolator.triangles} if isinstance(interpolator, Triangles) else {}
+    )
 
 
 def _laid_out(value: Any, indent: str) -> str:
@@ -93,7 +95,7 @@ def load_fit(path: Path) -> Fit:
 
 
 @lru_cache(maxsize=2)
-def _parsed(data: bytes) -> Warping:
+def _parsed(data: bytes) -> FittedTransformation:
     """Cached, since every layer and every file of a folder asks anew."""
     try:
         record = json.loads(decode_file(data))
@@ -110,7 +112,7 @@ def _parsed(data: bytes) -> Warping:
             remedy="Update triframe.",
         )
     try:
-        return _warping(_Section(record, ""))
+        return _fitted(_Section(record, ""))
     except UsageError as error:  # no fault of the command line
         raise InputError(error.cause, remedy=_REMEDY) from None
 
@@ -158,7 +160,7 @@ class _Section:
         return values.astype(np.float64)
 
 
-def _warping(record: _Section) -> Warping:
+def _fitted(record: _Section) -> FittedTransformation:
     trend, axes = _trend(record.section("model"))
     points = record.section("control_points")
     names = [str(name) for name in points.get("names", list, "a list")]
@@ -173,8 +175,10 @@ def _warping(record: _Section) -> Warping:
         _Section({"perimeter": ring}, "").numbers("perimeter", None, 2) for ring in listed
     )
     if record.get("interpolation", dict | None, "an object or null") is None:
-        return Warping(pairs, trend)
-    return Warping(pairs, trend, _field(record.section("interpolation"), axes), rings)
+        return FittedTransformation(pairs, trend)
+    return FittedTransformation(
+        pairs, trend, _interpolator(record.section("interpolation"), axes), rings
+    )
 
 
 def _frame(record: _Section, key: str) -> Frame:
@@ -197,7 +201,7 @@ def _trend(model: _Section) -> tuple[Trend, int]:
     return trend_of(name, degree, matrix, origin, image), axes
 
 
-def _field(record: _Section, axes: int) -> Field:
+def _interpolator(record: _Section, axes: int) -> Interpolator:
     method = record.choice("method", [*METHODS, "grid"])
     settings = record.section("settings")
     if method == "grid":

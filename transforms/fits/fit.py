@@ -6,27 +6,27 @@ from typing import Any
 
 import numpy as np
 
+from triframe.pipeline.model.control_pairs import ControlPairs
 from triframe.pipeline.model.errors import FrameError
 from triframe.pipeline.model.frames import LOCAL, LV03, LV95, Frame
 from triframe.pipeline.model.transformation import Transformation, already_in
 from triframe.pipeline.support.arrays import Floats, Ints
-from triframe.transforms.fits.fields.base import Field
+from triframe.transforms.fits.interpolators.base import Interpolator
 from triframe.transforms.fits.inversion import undo
 from triframe.transforms.fits.linear import has_height
 from triframe.transforms.fits.models import Trend, model_named
 from triframe.transforms.fits.outline import Hull, Perimeter
-from triframe.transforms.fits.pairs import ControlPairs
 
 EXTRAPOLATED = "extrapolated"
 
 
 @dataclass(frozen=True, eq=False)
-class Warping:
-    """The model, and then the field's shift at the place where the model puts a point."""
+class FittedTransformation:
+    """The model, and then the interpolator's shift at the place where the model puts a point."""
 
     pairs: ControlPairs
     trend: Trend
-    field: Field | None = None
+    interpolator: Interpolator | None = None
     rings: tuple[Floats, ...] = ()
     """The perimeter, in the target frame."""
 
@@ -40,23 +40,23 @@ class Warping:
 
     @property
     def method(self) -> str:
-        field = self.field
-        return f"{self.trend.name} and {field.method}" if field else self.trend.name
+        interpolator = self.interpolator
+        return f"{self.trend.name} and {interpolator.method}" if interpolator else self.trend.name
 
     def shift(self, places: Floats) -> Floats:
-        assert self.field
+        assert self.interpolator
         if not self.perimeter:
-            return self.field.at(places)
+            return self.interpolator.at(places)
         # A mesh has its edges along the perimeter, and is zero there as it is.
-        shares = self.perimeter.shares(places, fading=self.field.method != "mesh")
-        shifts = np.zeros((len(places), self.field.axes))
+        shares = self.perimeter.shares(places, fading=self.interpolator.method != "mesh")
+        shifts = np.zeros((len(places), self.interpolator.axes))
         inside = shares > 0
-        shifts[inside] = self.field.at(places[inside]) * shares[inside, None]
+        shifts[inside] = self.interpolator.at(places[inside]) * shares[inside, None]
         return shifts
 
     def forward(self, points: Floats) -> Floats:
         moved = self.trend.forward(points)
-        if self.field:
+        if self.interpolator:
             shifts = self.shift(moved)
             moved[:, :2] += shifts[:, :2]
             _raise(moved, shifts)
@@ -64,9 +64,9 @@ class Warping:
 
     def inverse(self, points: Floats) -> Floats:
         places = np.array(points, dtype=np.float64, order="C")
-        if self.field:
+        if self.interpolator:
             places[:, :2] = undo(self.shift, places[:, :2])
-            if self.field.axes == 3:
+            if self.interpolator.axes == 3:
                 _raise(places, -self.shift(places))
         return self.trend.inverse(places)
 
@@ -77,31 +77,36 @@ def _raise(points: Floats, shifts: Floats) -> None:
 
 
 class Fit(Transformation):
-    """A warping in one direction, between its frames."""
+    """A fitted transformation in one direction, between its frames."""
 
     source: Frame
     target: Frame
 
     def __init__(
-        self, warping: Warping, label: str = "", sha256: str = "", *, backwards: bool = False
+        self,
+        fitted: FittedTransformation,
+        label: str = "",
+        sha256: str = "",
+        *,
+        backwards: bool = False,
     ) -> None:
-        self.warping, self.label, self.sha256, self.backwards = warping, label, sha256, backwards
-        frames = (warping.pairs.source_frame, warping.pairs.target_frame)
+        self.fitted, self.label, self.sha256, self.backwards = fitted, label, sha256, backwards
+        frames = (fitted.pairs.source_frame, fitted.pairs.target_frame)
         self.source, self.target = frames[::-1] if backwards else frames
         self.name = " ".join(filter(None, ["inverse" * backwards, "fit", label]))
-        self.is_affine = warping.trend.is_affine and not warping.field
+        self.is_affine = fitted.trend.is_affine and not fitted.interpolator
 
     def forward(self, points: Floats) -> Floats:
-        return self.warping.inverse(points) if self.backwards else self.warping.forward(points)
+        return self.fitted.inverse(points) if self.backwards else self.fitted.forward(points)
 
     def inverse(self, points: Floats) -> Floats:
         return self.inverted().forward(points)
 
     def inverted(self) -> "Fit":
-        return Fit(self.warping, self.label, self.sha256, backwards=not self.backwards)
+        return Fit(self.fitted, self.label, self.sha256, backwards=not self.backwards)
 
     def describe(self) -> list[dict[str, Any]]:
-        return [{"name": f"{self.name}, {self.warping.method}", "sha256": self.sha256}]
+        return [{"name": f"{self.name}, {self.fitted.method}", "sha256": self.sha256}]
 
     def oriented(self, source: Frame, wanted: Frame | None) -> Transformation:
         # Data in LV03 or LV95 is known by its coordinates, so local data cannot be meant.
@@ -114,26 +119,26 @@ class Fit(Transformation):
         return super().oriented(source, wanted)
 
     def breakpoints(self, starts: Floats, ends: Floats) -> tuple[Ints, Floats]:
-        field, trend = self.warping.field, self.warping.trend
-        if not field:
+        interpolator, trend = self.fitted.interpolator, self.fitted.trend
+        if not interpolator:
             return super().breakpoints(starts, ends)
         if not self.backwards:
             starts, ends = trend.forward(starts), trend.forward(ends)
-        return field.breakpoints(starts, ends, backwards=self.backwards)
+        return interpolator.breakpoints(starts, ends, backwards=self.backwards)
 
     def findings_at(self, points: Floats) -> list[tuple[str, str, Ints]]:
         found = []
         # With a perimeter and no model, every place lies between fixed points or stays.
-        if not (self.warping.rings and self.warping.trend.name == "none"):
+        if not (self.fitted.rings and self.fitted.trend.name == "none"):
             beyond = self._hull.is_beyond(points) & np.isfinite(points[:, :2]).all(axis=1)
             found.append((EXTRAPOLATED, f"beyond the control points of {self.name}", beyond))
-        if self.warping.trend.name in ("helmert3d", "affine3d"):
+        if self.fitted.trend.name in ("helmert3d", "affine3d"):
             message = f"it has no height, so {self.name} takes the control points' mean"
             found.append(("height-assumed", message, ~has_height(points)))
         own = [(code, text, np.flatnonzero(which)) for code, text, which in found if which.any()]
-        return own + self.warping.trend.findings_at(points)
+        return own + self.fitted.trend.findings_at(points)
 
     @cached_property
     def _hull(self) -> Hull:
-        pairs = self.warping.pairs
+        pairs = self.fitted.pairs
         return Hull(pairs.target if self.backwards else pairs.source)

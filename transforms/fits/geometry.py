@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.spatial import KDTree
 
+from triframe.pipeline.model.control_pairs import ControlPairs, listed
 from triframe.pipeline.model.errors import InputError
 from triframe.pipeline.support.arrays import Floats
 from triframe.transforms.fits.models import Model, similarity
-from triframe.transforms.fits.pairs import ControlPairs, listed
 
 _SAME_PLACE = 0.001
 _FLAT = 1e-4

@@ -69,17 +69,17 @@ def _apply(matrix: Floats, origin: Floats, image: Floats, points: Floats) -> Flo
     return moved
 
 
-def turn(angle: float) -> Floats:
-    """Turns points clockwise on the map, so that bearings grow by `angle`."""
+def rotation_matrix(angle: float) -> Floats:
+    """Turns points clockwise on the map, so that azimuths grow by `angle`."""
     cos, sin = math.cos(angle), math.sin(angle)
     return np.array([[cos, sin], [-sin, cos]])
 
 
-def turn_in_space(x: float, y: float, z: float) -> Floats:
+def rotation_matrix_3d(x: float, y: float, z: float) -> Floats:
     """Rotations of the axes, about x first: PROJ's exact `coordinate_frame` convention."""
     total = np.eye(3)
     for angle, plane in ((x, (1, 2)), (y, (2, 0)), (z, (0, 1))):
         single = np.eye(3)
-        single[np.ix_(plane, plane)] = turn(angle)
+        single[np.ix_(plane, plane)] = rotation_matrix(angle)
         total = single @ total
     return total

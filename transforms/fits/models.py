@@ -8,7 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from triframe.pipeline.support.arrays import Floats
-from triframe.transforms.fits.linear import ARC_SECOND, GON, Linear, turn, turn_in_space
+from triframe.transforms.fits.linear import (
+    ARC_SECOND,
+    GON,
+    Linear,
+    rotation_matrix,
+    rotation_matrix_3d,
+)
 from triframe.transforms.fits.polynomial import Polynomial, exponents, terms
 
 Trend = Linear | Polynomial
@@ -93,7 +99,7 @@ def _start_helmert3d(source: Floats, target: Floats) -> list[float]:
 def _start_affine5(source: Floats, target: Floats) -> list[float]:
     affine = np.linalg.lstsq(source, target)[0].T
     angle = math.atan2(-affine[1, 0], affine[0, 0])
-    return [angle, *np.diag(turn(angle).T @ affine)]
+    return [angle, *np.diag(rotation_matrix(angle).T @ affine)]
 
 
 def _shift_only(name: str, axes: int) -> Model:
@@ -125,13 +131,14 @@ _FIXED = [
     _shift_only("translation", 2),
     _shift_only("translation3d", 3),
     Model("rigid", 2, [_ROTATION],
-          lambda values: turn(values[0]), lambda *pair: _start_helmert(*pair)[:1], span=1),
+          lambda values: rotation_matrix(values[0]),
+          lambda *pair: _start_helmert(*pair)[:1], span=1),
     Model("helmert", 2, [_ROTATION, _scale("ppm")],
-          lambda values: values[1] * turn(values[0]), _start_helmert, span=1),
+          lambda values: values[1] * rotation_matrix(values[0]), _start_helmert, span=1),
     Model("affine5", 2, [_ROTATION, _scale("ppm_east"), _scale("ppm_north")],
-          lambda values: turn(values[0]) * values[1:], _start_affine5, span=2),
+          lambda values: rotation_matrix(values[0]) * values[1:], _start_affine5, span=2),
     Model("helmert3d", 3, [*_ROTATIONS, _scale("ppm")],
-          lambda values: values[3] * turn_in_space(*values[:3]), _start_helmert3d, span=2),
+          lambda values: values[3] * rotation_matrix_3d(*values[:3]), _start_helmert3d, span=2),
     _free("affine", 2, "abcd"),
     _free("affine3d", 3, [f"m{row}{column}" for row in "123" for column in "123"]),
 ]

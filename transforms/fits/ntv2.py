@@ -9,9 +9,9 @@ from triframe.pipeline.model.crs import pyproj_crs
 from triframe.pipeline.model.errors import UsageError
 from triframe.pipeline.model.frames import LOCAL, Frame
 from triframe.pipeline.support.arrays import Floats
-from triframe.transforms.fits.fields.base import spacing, two_digits
-from triframe.transforms.fits.fields.grid import Grid
-from triframe.transforms.fits.fit import Warping
+from triframe.transforms.fits.fit import FittedTransformation
+from triframe.transforms.fits.interpolators.base import spacing, two_digits
+from triframe.transforms.fits.interpolators.grid import Grid
 from triframe.transforms.fits.sampling import Bounds, GridError, Sampler, error_of, extent, probes
 
 _METRES_PER_SECOND = 30.87
@@ -31,13 +31,13 @@ def _check_exportable(source: Frame, target: Frame, axes: int) -> None:
 
 
 def ntv2_file(
-    warping: Warping, cell: float | None, bounds: Bounds | None, sampler: Sampler
+    fitted: FittedTransformation, cell: float | None, bounds: Bounds | None, sampler: Sampler
 ) -> tuple[bytes, GridError]:
-    pairs = warping.pairs
-    _check_exportable(pairs.source_frame, pairs.target_frame, warping.axes)
+    pairs = fitted.pairs
+    _check_exportable(pairs.source_frame, pairs.target_frame, fitted.axes)
     to_seconds, from_seconds = _projection(pairs.source_frame)
     target_to_seconds, target_from_seconds = _projection(pairs.target_frame)
-    low, high = extent(warping, bounds)
+    low, high = extent(fitted, bounds)
     cell = cell or two_digits(
         max(
             spacing(pairs.target[:, :2]) / _CELLS_PER_SPACING,
@@ -45,19 +45,19 @@ def ntv2_file(
         )
     )
     box = np.stack(np.meshgrid(*np.linspace(low, high, 9).T), axis=2).reshape(-1, 2)
-    area = to_seconds(warping.trend.inverse(box))
+    area = to_seconds(fitted.trend.inverse(box))
     if not np.isfinite(area).all():
         raise UsageError(f"the grid would reach beyond the area of {pairs.source_frame}")
     narrowing = np.cos(np.radians(area[:, 1].mean() / 3600))
     steps = np.array([two_digits(cell / _METRES_PER_SECOND / part) for part in (narrowing, 1)])
 
     def shift(seconds: Floats) -> Floats:
-        return target_to_seconds(warping.forward(from_seconds(seconds))) - seconds
+        return target_to_seconds(fitted.forward(from_seconds(seconds))) - seconds
 
     grid = sampler.grid(shift, area.min(axis=0), area.max(axis=0), steps)
     grid.shifts = grid.shifts.astype(np.float32).astype(np.float64)
     places = probes(grid, to_seconds(pairs.source))
-    exact = sampler.apply(warping.forward, from_seconds(places))
+    exact = sampler.apply(fitted.forward, from_seconds(places))
     error = error_of(grid, cell, target_from_seconds(places + grid.at(places)) - exact)
     return _encoded(grid, pairs.source_frame, pairs.target_frame), error
 

@@ -6,12 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial import KDTree
 
+from triframe.pipeline.model.control_pairs import FARTHEST
 from triframe.pipeline.support.arrays import Floats, Mask
 from triframe.pipeline.support.jit import kernel
-from triframe.transforms.fits.fields.base import spacing
-from triframe.transforms.fits.pairs import FARTHEST
+from triframe.transforms.fits.interpolators.base import spacing
 
-MOST_CORNERS = 100_000
 _HULL_MARGIN = 1e-3
 """Of the hull's size. A point on its edge is no extrapolation, nor one within rounding of it."""
 _FADE = 4.0

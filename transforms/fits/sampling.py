@@ -9,8 +9,8 @@ import numpy as np
 
 from triframe.pipeline.model.errors import InputError, UsageError
 from triframe.pipeline.support.arrays import Floats
-from triframe.transforms.fits.fields.grid import MOST_GRID_NODES, Grid
-from triframe.transforms.fits.fit import Warping
+from triframe.transforms.fits.fit import FittedTransformation
+from triframe.transforms.fits.interpolators.grid import MOST_GRID_NODES, Grid
 
 Bounds = tuple[float, float, float, float]
 Function = Callable[[Floats], Floats]
@@ -83,29 +83,29 @@ def error_of(grid: Grid, cell: float, differences: Floats) -> GridError:
     return GridError(cell, columns, rows, rms, float(lengths.max()), len(lengths))
 
 
-def extent(warping: Warping, bounds: Bounds | None) -> tuple[Floats, Floats]:
+def extent(fitted: FittedTransformation, bounds: Bounds | None) -> tuple[Floats, Floats]:
     """In the target frame: the perimeter's, or the control points' with a margin."""
     if bounds:
         if not (-1e9 < bounds[0] < bounds[2] < 1e9 and -1e9 < bounds[1] < bounds[3] < 1e9):
             raise UsageError("--bounds takes WEST SOUTH EAST NORTH")
-        low, high, targets = np.array(bounds[:2]), np.array(bounds[2:]), warping.pairs.target[:, :2]
+        low, high, targets = np.array(bounds[:2]), np.array(bounds[2:]), fitted.pairs.target[:, :2]
         if (high < targets.min(axis=0)).any() or (low > targets.max(axis=0)).any():
             raise UsageError("--bounds lie beside the control points; they are in the target frame")
         return low, high
-    points = np.vstack(warping.rings or [warping.pairs.target[:, :2]])
-    margin = max(float(np.ptp(points, axis=0).max()) * (0.01 if warping.rings else _MARGIN), 1.0)
+    points = np.vstack(fitted.rings or [fitted.pairs.target[:, :2]])
+    margin = max(float(np.ptp(points, axis=0).max()) * (0.01 if fitted.rings else _MARGIN), 1.0)
     return points.min(axis=0) - margin, points.max(axis=0) + margin
 
 
 def gridded(
-    warping: Warping, cell: float, bounds: Bounds | None, sampler: Sampler
-) -> tuple[Warping, GridError]:
+    fitted: FittedTransformation, cell: float, bounds: Bounds | None, sampler: Sampler
+) -> tuple[FittedTransformation, GridError]:
     """The same fit with its interpolation replaced by a grid."""
-    field = warping.field
-    assert field
-    grid = sampler.grid(field.at, *extent(warping, bounds), np.array([cell, cell]))
+    interpolator = fitted.interpolator
+    assert interpolator
+    grid = sampler.grid(interpolator.at, *extent(fitted, bounds), np.array([cell, cell]))
     grid.shifts = grid.shifts.round(6) + 0.0
-    grid.settings = {"sampled": field.method, **field.settings}
-    result = replace(warping, field=grid)
-    places = probes(grid, warping.trend.forward(warping.pairs.source))
-    return result, error_of(grid, cell, sampler.apply(warping.shift, places) - result.shift(places))
+    grid.settings = {"sampled": interpolator.method, **interpolator.settings}
+    result = replace(fitted, interpolator=grid)
+    places = probes(grid, fitted.trend.forward(fitted.pairs.source))
+    return result, error_of(grid, cell, sampler.apply(fitted.shift, places) - result.shift(places))

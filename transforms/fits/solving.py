@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
+from triframe.pipeline.model.control_pairs import ControlPairs, listed
 from triframe.pipeline.model.errors import InputError, TriframeError
 from triframe.pipeline.support.arrays import Floats, Mask
 from triframe.transforms.fits.adjustment import Adjustment, adjust
-from triframe.transforms.fits.fields.base import Interpolation
-from triframe.transforms.fits.fields.methods import INTERPOLATIONS
-from triframe.transforms.fits.fields.radial import Radial
-from triframe.transforms.fits.fields.triangles import Triangles
-from triframe.transforms.fits.fit import Warping
+from triframe.transforms.fits.fit import FittedTransformation
 from triframe.transforms.fits.geometry import check_apart, check_geometry
+from triframe.transforms.fits.interpolators.base import Interpolation
+from triframe.transforms.fits.interpolators.methods import INTERPOLATIONS
+from triframe.transforms.fits.interpolators.radial import Radial
+from triframe.transforms.fits.interpolators.triangles import Triangles
 from triframe.transforms.fits.models import Trend, model_named
 from triframe.transforms.fits.outline import Outline, thinned
-from triframe.transforms.fits.pairs import ControlPairs, listed
 from triframe.transforms.fits.recipe import Recipe
 
 SINGLY_UP_TO = 200
@@ -37,21 +37,21 @@ class Solver:
         check_geometry(self.model, pairs)
         return adjust(self.model, pairs, robust=self.recipe.robust, sigma=self.recipe.sigma)
 
-    def warping(self, method: str | None, settings: Mapping[str, Any]) -> Warping:
+    def fitted(self, method: str | None, settings: Mapping[str, Any]) -> FittedTransformation:
         trend = self.adjustment.trend
         if not method:
-            return Warping(self.pairs, trend)
+            return FittedTransformation(self.pairs, trend)
         check_apart(self.pairs, self._placed)
-        field = self._field(self.pairs, trend, method, settings)
-        if isinstance(field, Triangles) and (folded := field.folded()).any():
-            corners = np.isin(np.arange(len(self.pairs)), field.triangles[folded])
+        interpolator = self._interpolator(self.pairs, trend, method, settings)
+        if isinstance(interpolator, Triangles) and (folded := interpolator.folded()).any():
+            corners = np.isin(np.arange(len(self.pairs)), interpolator.triangles[folded])
             raise InputError(
                 f"the mesh folds over at {listed(self.pairs.named(corners))}",
                 remedy="One of these is wrong or too near another: --exclude it.",
             )
-        return Warping(self.pairs, trend, field, self.rings)
+        return FittedTransformation(self.pairs, trend, interpolator, self.rings)
 
-    def _field(
+    def _interpolator(
         self, pairs: ControlPairs, trend: Trend, method: str, settings: Mapping[str, Any]
     ) -> Interpolation:
         placed = trend.forward(pairs.source)
@@ -77,18 +77,22 @@ class Solver:
     def _placed(self) -> Floats:
         return self.adjustment.trend.forward(self.pairs.source)[:, :2]
 
-    def left_out_errors(self, warping: Warping) -> Floats:
+    def left_out_errors(self, fitted: FittedTransformation) -> Floats:
         """Given minus predicted, when the fit is made without the point; NaN if it cannot be."""
-        field, pairs, axes = warping.field, self.pairs, self.model.axes
-        if isinstance(field, Radial) and len(field.nodes) > SINGLY_UP_TO:
-            return field.left_out_errors()[: len(pairs)]
+        interpolator, pairs, axes = fitted.interpolator, self.pairs, self.model.axes
+        if isinstance(interpolator, Radial) and len(interpolator.nodes) > SINGLY_UP_TO:
+            return interpolator.left_out_errors()[: len(pairs)]
         errors = np.full((len(pairs), axes), np.nan)
         for out, others, trend in self._folds:
             try:
-                rest = field and self._field(others, trend, field.method, field.settings)
+                rest = interpolator and self._interpolator(
+                    others, trend, interpolator.method, interpolator.settings
+                )
             except TriframeError:
                 continue
-            predicted = Warping(others, trend, rest, self.rings).forward(pairs.source[out])
+            predicted = FittedTransformation(others, trend, rest, self.rings).forward(
+                pairs.source[out]
+            )
             errors[out] = (pairs.target[out] - predicted)[:, :axes]
         return errors
 

@@ -11,7 +11,13 @@ from triframe.pipeline.model.transformation import Transformation
 from triframe.pipeline.options import Options
 from triframe.pipeline.stages import CoordinateStep
 from triframe.pipeline.support.arrays import Floats
-from triframe.transforms.fits.linear import ARC_SECOND, GON, Linear, turn, turn_in_space
+from triframe.transforms.fits.linear import (
+    ARC_SECOND,
+    GON,
+    Linear,
+    rotation_matrix,
+    rotation_matrix_3d,
+)
 
 
 class FitStep(CoordinateStep):
@@ -83,9 +89,9 @@ class HelmertStep(_GivenParameters):
                 remedy="For parts per million, write ppm=…",
             )
         if is_spatial:
-            matrix = turn_in_space(*((angle or 0) * ARC_SECOND for angle in (rx, ry, rz)))
+            matrix = rotation_matrix_3d(*((angle or 0) * ARC_SECOND for angle in (rx, ry, rz)))
         else:
-            matrix = turn((rotation or 0) * GON + math.radians(degrees or 0))
+            matrix = rotation_matrix((rotation or 0) * GON + math.radians(degrees or 0))
         super().__init__("helmert", factor * matrix, (east, north, height), about, inverse)
 
 

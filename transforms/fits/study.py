@@ -10,15 +10,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
+from triframe.pipeline.model.control_pairs import ControlPairs, listed
 from triframe.pipeline.model.errors import InputError, TriframeError, UsageError
 from triframe.pipeline.model.frames import ETRS89_XYZ
 from triframe.pipeline.support.arrays import Floats, Mask
 from triframe.transforms.fits import suspects
-from triframe.transforms.fits.fields.radial import Collocation
 from triframe.transforms.fits.fit import EXTRAPOLATED, Fit
+from triframe.transforms.fits.interpolators.radial import Collocation
 from triframe.transforms.fits.models import model_named
 from triframe.transforms.fits.outline import Outline
-from triframe.transforms.fits.pairs import ControlPairs, listed
 from triframe.transforms.fits.recipe import METHODS, Recipe
 from triframe.transforms.fits.solving import Solver
 
@@ -72,8 +72,8 @@ class Study:
         self.pairs = self.everyone.take(self.used)
         self.solver = Solver(self.pairs, self.recipe, rings)
         self.adjustment = self.solver.adjustment
-        self.exact = self.solver.warping(recipe.method, recipe.settings_of(recipe.method))
-        self.warping = self.exact
+        self.exact = self.solver.fitted(recipe.method, recipe.settings_of(recipe.method))
+        self.fitted = self.exact
         """What is saved. A grid may take the place of the exact interpolation."""
 
     @cached_property
@@ -97,12 +97,12 @@ class Study:
     @cached_property
     def residuals(self) -> Floats:
         """Of everyone: given minus the model alone."""
-        return self._misses(self.warping.trend.forward(self.everyone.source))
+        return self._misses(self.fitted.trend.forward(self.everyone.source))
 
     @cached_property
     def remainders(self) -> Floats:
         """Of everyone: given minus the whole fit."""
-        return self._misses(self.warping.forward(self.everyone.source))
+        return self._misses(self.fitted.forward(self.everyone.source))
 
     def _misses(self, placed: Floats) -> Floats:
         return (self.everyone.target - placed)[:, : self.solver.model.axes]
@@ -113,13 +113,13 @@ class Study:
 
     def deviations(self, points: Floats) -> Floats | None:
         """Only a collocation knows how sure it is."""
-        field = self.exact.field
-        if not isinstance(field, Collocation):
+        interpolator = self.exact.interpolator
+        if not isinstance(interpolator, Collocation):
             return None
-        return field.deviations(self.exact.trend.forward(points))
+        return interpolator.deviations(self.exact.trend.forward(points))
 
     def beyond(self, points: Floats) -> Mask:
-        found = {code: indices for code, _, indices in Fit(self.warping).findings_at(points)}
+        found = {code: indices for code, _, indices in Fit(self.fitted).findings_at(points)}
         return np.isin(np.arange(len(points)), found.get(EXTRAPOLATED, []))
 
     @cached_property
@@ -134,10 +134,10 @@ class Study:
         )
         points = source[first] + rng.random((_PROBES, 1)) * (source[second] - source[first])
         points = points[:, : self.solver.model.axes]
-        moved = self.warping.forward(points)
+        moved = self.fitted.forward(points)
         covered = np.isfinite(moved[:, 0])
-        trend = self.warping.trend
-        back = trend.forward(self.warping.inverse(moved[covered]))
+        trend = self.fitted.trend
+        back = trend.forward(self.fitted.inverse(moved[covered]))
         lengths = np.linalg.norm(back - trend.forward(points[covered]), axis=1)
         return float(np.nan_to_num(lengths, nan=math.inf).max(initial=0.0))
 
@@ -156,19 +156,19 @@ class Study:
 
     def _candidate(self, method: str | None) -> Candidate:
         if method == self.recipe.method:
-            warping, errors = self.exact, self.left_out
+            fitted, errors = self.exact, self.left_out
         elif method in ("multiquadric", "collocation") and (
             len(self.pairs) > _MOST_COMPARED_IN_ONE_SYSTEM
         ):
             return Candidate(method, {}, None, "with so many points, only when it is chosen")
         else:
             try:
-                warping = self.solver.warping(method, self.recipe.settings_of(method))
+                fitted = self.solver.fitted(method, self.recipe.settings_of(method))
             except TriframeError as error:
                 return Candidate(method, {}, None, error.cause)
-            errors = self.solver.left_out_errors(warping)
+            errors = self.solver.left_out_errors(fitted)
         spread = Spread.of(self.pairs.names, errors)
-        settings = warping.field.settings if warping.field else {}
+        settings = fitted.interpolator.settings if fitted.interpolator else {}
         return Candidate(method, settings, spread, "" if spread else "too few control points")
 
 

@@ -4,13 +4,13 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.special import stdtrit
 
+from triframe.pipeline.model.control_pairs import ControlPairs
 from triframe.pipeline.model.errors import TriframeError
 from triframe.pipeline.support.arrays import Floats, Mask
 from triframe.transforms.fits.adjustment import adjust
 from triframe.transforms.fits.geometry import check_geometry
 from triframe.transforms.fits.models import Model
 from triframe.transforms.fits.outline import Hull
-from triframe.transforms.fits.pairs import ControlPairs
 
 CRITICAL = 3.5
 """For a standardised residual, when the standard deviation is known beforehand."""

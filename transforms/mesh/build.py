@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from triframe.pipeline.model.errors import InputError
+from triframe.pipeline.model.mesh import Mesh, signed_areas
 from triframe.pipeline.support.arrays import Floats, Ints, Mask
-from triframe.transforms.mesh.dat import parse_dat
+from triframe.readers.mesh.dat import parse_dat
 from triframe.transforms.mesh.inspection import SLIVER
-from triframe.transforms.mesh.model import Mesh, signed_areas
 from triframe.transforms.mesh.validation import THINNEST, faults, slenderness, triangle_heights
 
 ENCODING = "cp1252"

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from triframe.pipeline.model.mesh import Mesh, signed_areas
 from triframe.pipeline.support.arrays import Floats
-from triframe.transforms.mesh.model import Mesh, signed_areas
 
 _GON = 200 / np.pi
 

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from triframe.pipeline.model.errors import UsageError
+from triframe.pipeline.model.mesh import Mesh
 from triframe.pipeline.model.transformation import Transformation
 from triframe.pipeline.support.arrays import Floats, Ints
+from triframe.readers.mesh.files import official_mesh
 from triframe.transforms.mesh.crossings import crossings
-from triframe.transforms.mesh.files import official_mesh
 from triframe.transforms.mesh.index import Index, build_index, move_points
-from triframe.transforms.mesh.model import Mesh
 
 
 class Fineltra(Transformation):

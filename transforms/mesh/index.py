@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from triframe.pipeline.model.mesh import signed_areas
 from triframe.pipeline.support.arrays import Floats, Ints, offsets_of
 from triframe.pipeline.support.jit import inline, kernel
-from triframe.transforms.mesh.model import signed_areas
 
 BORDER = 0.00075
 """A point this close to the mesh is inside: one on its border, rounded to mm, must find back."""

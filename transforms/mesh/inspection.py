@@ -6,8 +6,8 @@ import numpy as np
 import shapely
 
 from triframe.pipeline.model.findings import Finding, position_text
+from triframe.pipeline.model.mesh import Mesh
 from triframe.pipeline.support.arrays import Floats
-from triframe.transforms.mesh.model import Mesh
 from triframe.transforms.mesh.validation import OVERLAP, faults, slenderness, triangle_heights
 
 SLIVER = 0.01

@@ -7,8 +7,8 @@ from triframe.pipeline.model.frames import LV03, LV95, Frame
 from triframe.pipeline.model.transformation import Transformation
 from triframe.pipeline.options import Options
 from triframe.pipeline.stages import CoordinateStep
-from triframe.transforms.mesh.files import load_mesh
 from triframe.transforms.mesh.fineltra import Fineltra
+from triframe.transforms.mesh.loading import load_mesh
 
 
 class MeshStep(CoordinateStep):

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from triframe.pipeline.model.errors import InputError
+from triframe.pipeline.model.mesh import Mesh, signed_areas
 from triframe.pipeline.support.arrays import Floats, Ints
 from triframe.pipeline.support.jit import inline, kernel
 from triframe.transforms.mesh.index import Index, build_index, edge_distances
-from triframe.transforms.mesh.model import Mesh, signed_areas
 
 THINNEST = 1e-7
 """A triangle lower than this is empty. Official slivers are a thousand times higher."""

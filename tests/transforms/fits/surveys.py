@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from triframe.transforms.fits.pairs import ControlPairs
+from triframe.pipeline.model.control_pairs import ControlPairs
 from triframe.transforms.fits.recipe import Recipe
 from triframe.transforms.fits.study import Study
 

@@ -44,7 +44,7 @@ def test_fits_of_version_1_open_and_give_what_they_gave(path):
 
 def test_every_interpolation_has_a_stored_fit():
     fields = [stored(path.stem)["interpolation"] for path in STORED_FITS]
-    assert {field["method"] for field in fields if field} == {*METHODS, "grid"}
+    assert {interpolator["method"] for interpolator in fields if interpolator} == {*METHODS, "grid"}
 
 
 @pytest.mark.parametrize(
@@ -52,8 +52,8 @@ def test_every_interpolation_has_a_stored_fit():
     [*((model, None) for model in MODELS), *(("helmert3d", m) for m in METHODS)],
 )
 def test_a_saved_fit_gives_the_same_bits(load, model, method):
-    warping = study_of(survey(), model, method).warping
-    assert np.array_equal(load(fit_text(warping).encode()).forward(POINTS), warping.forward(POINTS))
+    fitted = study_of(survey(), model, method).fitted
+    assert np.array_equal(load(fit_text(fitted).encode()).forward(POINTS), fitted.forward(POINTS))
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])

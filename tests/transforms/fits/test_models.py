@@ -10,7 +10,7 @@ from triframe.pipeline.model.errors import InputError
 from triframe.pipeline.model.frames import LOCAL
 from triframe.pipeline.options import Options
 from triframe.pipeline.registry import make_step, parse_step
-from triframe.transforms.fits.record import record_of
+from triframe.workflows.fitting.record import record_of
 
 
 def helmert(points, east, north, gon, ppm_east=0.0, ppm_north=None):
@@ -82,7 +82,7 @@ def test_a_robust_fit_minimises_hubers_loss(model):
     )
     study = study_of(pairs, model, robust=2.5, sigma=0.02)
     expected = FORMULAS[model][0](pairs.source, *solved.x)
-    assert np.abs(study.warping.forward(pairs.source)[:, :2] - expected[:, :2]).max() < 1e-5
+    assert np.abs(study.fitted.forward(pairs.source)[:, :2] - expected[:, :2]).max() < 1e-5
     assert "P3" in pairs.named(study.suspects)
 
 
@@ -91,7 +91,7 @@ def test_a_robust_fit_without_sigma_withstands_two_blunders():
     pairs.target[[2, 9], :2] += [(3, 1), (-0.4, 0.6)]
 
     def error(**recipe):
-        moved = study_of(pairs, **recipe).warping.forward(pairs.source)
+        moved = study_of(pairs, **recipe).fitted.forward(pairs.source)
         return np.abs(moved - placed(pairs.source))[:, :2].max()
 
     assert error(robust=2) < 0.005 < 0.2 < error()
@@ -102,7 +102,7 @@ def test_the_printed_step_does_what_the_model_does(model):
     pairs = observed(model)[0]
     study = study_of(replace(pairs, target=pairs.target + CORNER), model)
     step = make_step(*parse_step(record_of(study)["step"])).bind(LOCAL, None, Options())
-    assert np.abs(step.forward(pairs.source) - study.warping.forward(pairs.source)).max() < 1e-6
+    assert np.abs(step.forward(pairs.source) - study.fitted.forward(pairs.source)).max() < 1e-6
 
 
 @pytest.mark.parametrize("degree", [2, 3, 5])
@@ -112,10 +112,10 @@ def test_a_polynomial_is_recovered_far_from_the_origin_and_inverts(degree):
         return points[:, :2] + np.column_stack([east**degree - north, east * north ** (degree - 1)])
 
     source, others = scattered(60) + CORNER, scattered(50, seed=5) + CORNER
-    warping = study_of(pairs_of(source, bent(source)), "polynomial", degree=degree).warping
-    moved = warping.forward(others)
+    fitted = study_of(pairs_of(source, bent(source)), "polynomial", degree=degree).fitted
+    moved = fitted.forward(others)
     assert np.abs(moved[:, :2] - bent(others)).max() < 1e-6
-    assert np.abs(warping.inverse(moved) - others).max() < 1e-6
+    assert np.abs(fitted.inverse(moved) - others).max() < 1e-6
 
 
 LINE = [(0, 0, 1), (100, 70, 2), (250, 175, 7), (300, 210, 3)]

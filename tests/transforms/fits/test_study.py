@@ -12,8 +12,8 @@ from tests.transforms.fits.surveys import (
     waves,
 )
 from triframe.transforms.fits.recipe import METHODS, Recipe
-from triframe.transforms.fits.record import record_of
 from triframe.transforms.fits.study import Study
+from triframe.workflows.fitting.record import record_of
 
 
 def suspects(pairs, **recipe):
@@ -56,7 +56,7 @@ def test_points_that_slid_together_bear_each_other_out_in_an_interpolation():
 def test_a_left_out_error_is_what_a_check_point_shows(method):
     pairs = survey(12)
     whole = study_of(pairs, method=method)
-    settings = whole.exact.field.settings if method else {}
+    settings = whole.exact.interpolator.settings if method else {}
     without = Study(pairs, Recipe(method=method, settings=settings), checks=["P5"])
     assert whole.left_out[5] == pytest.approx(without.remainders[5], abs=1e-9)
     assert np.abs(whole.left_out[5]).max() > 1e-4
@@ -67,7 +67,7 @@ def test_the_shortcuts_for_many_points_come_near_leaving_out_one(method):
     pairs = survey(400)
     whole = study_of(pairs, method=method)
     for index in (5, 100, 333):
-        recipe = Recipe(method=method, settings=whole.exact.field.settings)
+        recipe = Recipe(method=method, settings=whole.exact.interpolator.settings)
         without = Study(pairs, recipe, checks=[f"P{index}"])
         assert whole.left_out[index] == pytest.approx(without.remainders[index], abs=5e-4)
 
@@ -78,7 +78,7 @@ def test_the_comparison_predicts_the_errors_at_other_points():
     assert {each.method for each in ranking} == {None, *METHODS}
     assert [each.left_out.rms for each in ranking] == sorted(each.left_out.rms for each in ranking)
     for candidate in (ranking[0], ranking[-1]):
-        moved = study_of(pairs, method=candidate.method).warping.forward(others)
+        moved = study_of(pairs, method=candidate.method).fitted.forward(others)
         errors = (moved - placed(others) - waves(others))[:, :2]
         assert 0.5 < np.sqrt((errors**2).sum(axis=1).mean()) / candidate.left_out.rms < 2
 
@@ -109,14 +109,14 @@ def test_a_perimeter_holds_its_outside_still_without_a_jump(method):
     rings = tuple(shapely.get_coordinates(ring)[:-1] for ring in shapely.get_rings(area))
     source = scattered(40) + CORNER
     study = study_of(pairs_of(source, source + waves(source)), "none", method, rings=rings)
-    warping = study.warping
+    fitted = study.fitted
     assert np.array_equal(study.used, shapely.contains_xy(area, *source[:, :2].T))
     assert method == "collocation" or np.abs(study.remainders[study.used]).max() < 1e-6
 
     points = scattered(1000, seed=3) + CORNER
     outside = np.vstack([*rings, points[~shapely.contains_xy(area, *points[:, :2].T), :2]])
-    assert np.array_equal(warping.forward(outside), outside)
-    assert np.array_equal(warping.inverse(outside), outside)
+    assert np.array_equal(fitted.forward(outside), outside)
+    assert np.array_equal(fitted.inverse(outside), outside)
     just_inside = shapely.get_coordinates(area.buffer(-0.001).segmentize(3))
-    assert np.abs(warping.forward(just_inside) - just_inside).max() < 1e-4
-    assert np.abs(warping.inverse(warping.forward(points)) - points).max() < 1e-5
+    assert np.abs(fitted.forward(just_inside) - just_inside).max() < 1e-4
+    assert np.abs(fitted.inverse(fitted.forward(points)) - points).max() < 1e-5

@@ -6,9 +6,10 @@ import pytest
 from tests.meshes import MOVED, NE, NODES, NW, PROBE, ROWS, SE, SW, TRIANGLES, mesh_text, saved_mesh
 from tests.support import VILLAGE, mutations, proj_move, tinshift_file
 from triframe.pipeline import TriframeError
-from triframe.transforms.mesh.files import load_mesh, official_mesh
+from triframe.readers.mesh.files import official_mesh
+from triframe.readers.official import official_data
 from triframe.transforms.mesh.fineltra import Fineltra
-from triframe.transforms.official import official_data
+from triframe.transforms.mesh.loading import load_mesh
 
 SAVED_AS = {
     "utf-8 with a mark": lambda text: text.encode("utf-8-sig"),

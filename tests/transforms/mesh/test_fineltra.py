@@ -6,8 +6,9 @@ import pytest
 from benchmarks.reframe import has_jdk, reframe
 from tests.meshes import MOVED, NODES, PROBE, saved_mesh
 from tests.support import proj_move
-from triframe.transforms.mesh.files import load_mesh, official_mesh
+from triframe.readers.mesh.files import official_mesh
 from triframe.transforms.mesh.fineltra import Fineltra
+from triframe.transforms.mesh.loading import load_mesh
 
 LOW, HIGH = (460_000, 42_000), (868_000, 322_000)
 

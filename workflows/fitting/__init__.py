@@ -1,0 +1,1 @@
+"""A fit from control points, with its findings, reports and exports."""

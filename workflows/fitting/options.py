@@ -1,0 +1,57 @@
+"""The options of `fit`, for the command line and for Python. It imports nothing heavy."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from triframe.pipeline.model.errors import UsageError
+from triframe.pipeline.option import Option
+from triframe.pipeline.options import all_options
+from triframe.transforms.fits.recipe import HIGHEST_DEGREE, METHODS, MODELS, SETTINGS
+
+SHARED = ("from_frame", "to_frame", "columns", "encoding", "overwrite", "jobs")
+"""The names that a conversion has too."""
+
+
+def _check_robust(corner: float) -> None:
+    if corner and corner < 0.5:
+        raise UsageError(f"--robust must be 0 or at least 0.5, not {corner:g}")
+
+
+_shared = all_options()
+
+# fmt: off
+FIT_OPTIONS: tuple[Option[Any], ...] = (
+    Option("--model", str, f"{', '.join(MODELS)}.  [default: helmert; with --perimeter, none]",
+           "NAME", choices=MODELS),
+    Option("--degree", int, "Of the polynomial.  [default: 2]", "N", least=2, most=HIGHEST_DEGREE),
+    Option("--weights", Path, "A list of names with their weight or sigma.", "FILE"),
+    Option("--sigma", float, "The standard deviation expected of a coordinate of weight 1.",
+           "METRES", least=1e-9),
+    Option("--robust", float, "Lower the weight of residuals beyond K sigma; 2 to 3.5 are usual.",
+           "K", default=0.0, check=_check_robust),
+    Option("--exclude", str, "Leave these points out.", "NAME,...", default=()),
+    Option("--check", str, "Keep these points out of the fit, and test it on them.",
+           "NAME,...", default=()),
+    Option("--interpolate", str, f"Spread the residuals: {', '.join(METHODS)}.",
+           "NAME", choices=tuple(METHODS)),
+    *SETTINGS.values(),
+    Option("--compare", bool, "Rank the interpolations by leave-one-out errors."),
+    Option("--perimeter", Path,
+           "Polygons, or a list of corners, on and beyond which nothing shifts.", "FILE"),
+    replace(_shared["from_frame"], help="LOCAL's frame; by default where it lies, or local."),
+    replace(_shared["to_frame"], help="GLOBAL's frame, likewise."),
+    _shared["columns"],
+    _shared["encoding"],
+    Option("--output", Path, "Save the fit for 'triframe convert --fit'.", "FIT.json"),
+    Option("--report", Path, "Write a report.", "FILE.json|FILE.html", default=()),
+    Option("--grid", float, "Sample the interpolation to a grid with this cell size.",
+           "METRES", least=0.001, most=1e6),
+    Option("--bounds", float,
+           "The grid's extent, in GLOBAL's frame.  [default: the points' and a tenth]",
+           "WEST SOUTH EAST NORTH", count=4),
+    Option("--ntv2", Path, "Export the fit as an NTv2 grid.", "FILE.gsb"),
+    _shared["overwrite"],
+    _shared["jobs"],
+)
+# fmt: on

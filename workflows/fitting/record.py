@@ -1,0 +1,134 @@
+"""A study as plain values: the JSON report, from which the page and the summary are made too."""
+
+import math
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from triframe.pipeline.report import versions
+from triframe.pipeline.support.arrays import Floats
+from triframe.transforms.fits.study import Spread, Study
+from triframe.workflows.fitting.findings import findings_of
+
+REPORT_VERSION = 1
+
+
+def record_of(study: Study) -> dict[str, Any]:
+    """Lengths are in metres, differences are given minus computed, and the unknown is None."""
+    adjustment, recipe, pairs, interpolator = (
+        study.adjustment,
+        study.recipe,
+        study.pairs,
+        study.exact.interpolator,
+    )
+    findings = findings_of(study)
+    record = {
+        "version": REPORT_VERSION,
+        "versions": versions(),
+        "from": pairs.source_frame.name,
+        "to": pairs.target_frame.name,
+        "from_label": pairs.source_frame.label,
+        "to_label": pairs.target_frame.label,
+        "model": recipe.model,
+        "degree": adjustment.model.degree,
+        "parameters": [parameter._asdict() for parameter in adjustment.parameters()],
+        "origin": adjustment.origin,
+        "image": adjustment.image,
+        "step": _step(study),
+        "control_points": len(pairs),
+        "redundancy": adjustment.redundancy,
+        "robust": recipe.robust,
+        "sigma_given": recipe.sigma,
+        "sigma": adjustment.sigma,
+        "interpolation": interpolator
+        and {"method": interpolator.method, "settings": interpolator.settings},
+        "perimeter": bool(study.fitted.rings),
+        "residuals": study.spread(study.residuals, "control"),
+        "remainders": study.spread(study.remainders, "control"),
+        "left_out": Spread.of(pairs.names, study.left_out),
+        "checks": study.spread(study.remainders, "check"),
+        "inverse_error": study.round_trip,
+        "suspects": pairs.named(study.suspects),
+        "comparison": study.comparison,
+        "findings": [asdict(finding) for finding in findings],
+        "finding_counts": dict(findings.counts),
+        "points": _points(study),
+        "new_points": _new_points(study),
+    }
+    return {key: to_jsonable(value) for key, value in record.items()}
+
+
+def to_jsonable(value: Any) -> Any:
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    if isinstance(value, np.ndarray):
+        return to_jsonable(value.tolist())
+    if hasattr(value, "_asdict"):
+        return to_jsonable(value._asdict())
+    if isinstance(value, dict):
+        return {key: to_jsonable(item) for key, item in value.items()}
+    return [to_jsonable(item) for item in value] if isinstance(value, list) else value
+
+
+def _step(study: Study) -> str | None:
+    """The `--step` that applies the model alone."""
+    name = study.recipe.model
+    values = {each.name: each.value for each in study.adjustment.parameters()}
+    if name in ("none", "polynomial", "affine3d"):
+        return None
+    if name == "affine5":
+        entries = study.adjustment.model.matrix(study.adjustment.values).ravel().tolist()
+        values = {key: values[key] for key in ("east", "north")} | dict(
+            zip("abcd", entries, strict=True)
+        )
+    options = ",".join(f"{key}={value:.14g}" for key, value in values.items())
+    return f"{'affine' if name.startswith('affine') else 'helmert'}:{options}"
+
+
+def _points(study: Study) -> list[dict[str, Any]]:
+    everyone, adjustment, axes = study.everyone, study.adjustment, study.solver.model.axes
+
+    def of_everyone(values: Any) -> Floats:
+        spread = np.full((len(everyone), *values.shape[1:]), np.nan)
+        spread[study.used] = values
+        return spread
+
+    sigma = study.recipe.sigma or adjustment.sigma
+    return _rows(
+        name=everyone.names,
+        role=study.roles,
+        suspect=of_everyone(study.suspects) == 1,
+        source=everyone.source[:, :axes],
+        target=everyone.target[:, :axes],
+        weight=everyone.weights,
+        residual=study.residuals,
+        remainder=study.remainders,
+        standardised=of_everyone(adjustment.standardised(sigma)),
+        reliability=of_everyone(adjustment.reliability),
+        robust_weight=of_everyone(adjustment.reductions),
+        left_out=of_everyone(study.left_out),
+        deviation=study.deviations(everyone.source),
+    )
+
+
+def _new_points(study: Study) -> list[dict[str, Any]]:
+    points, axes = study.everyone.new_points, study.solver.model.axes
+    moved = study.fitted.forward(points)
+    return _rows(
+        name=study.everyone.new_names,
+        source=points[:, :axes],
+        target=moved[:, :axes],
+        shift=(moved - study.fitted.trend.forward(points))[:, :axes],
+        extrapolated=study.beyond(points),
+        deviation=study.deviations(points),
+    )
+
+
+def _rows(**columns: Any) -> list[dict[str, Any]]:
+    lists = {
+        key: column.tolist() if isinstance(column, np.ndarray) else column
+        for key, column in columns.items()
+        if column is not None
+    }
+    return [dict(zip(lists, row, strict=True)) for row in zip(*lists.values(), strict=True)]

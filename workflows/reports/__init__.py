@@ -1,0 +1,1 @@
+"""What a run leaves behind for people and programs: JSON, HTML and layers of findings."""

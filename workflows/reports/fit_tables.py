@@ -1,0 +1,219 @@
+"""A fit's record as words and tables, the same for the terminal and the page."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+from triframe.workflows.wording import counted
+
+Record = dict[str, Any]
+
+_DECIMALS = {"m": 4, "gon": 7, "ppm": 4, "arcsec": 5}
+_SHIFTED = "The shift is the image of 0 / 0."
+_TURNED = "m = 1 + ppm / 10⁶, and the rotation ω is clockwise."
+_FORMULAS = {
+    "rigid": "E = east + cos ω·e + sin ω·n and N = north - sin ω·e + cos ω·n.",
+    "helmert": f"E = east + m·(cos ω·e + sin ω·n) and N = north + m·(cos ω·n - sin ω·e); {_TURNED}",
+    "affine5": f"Each axis is scaled by its own m, and then both are turned; {_TURNED}",
+    "affine": "E = east + a·e + b·n and N = north + c·e + d·n.",
+    "polynomial": "east_ij and north_ij multiply e^i·n^j, counted from the source's centroid.",
+    "helmert3d": f"The rotations turn the axes, as PROJ's coordinate_frame does. {_SHIFTED}",
+    "affine3d": f"m_ij multiplies source axis j in target axis i. {_SHIFTED}",
+}
+
+
+class Table(NamedTuple):
+    key: str
+    title: str
+    headings: list[str]
+    """The first and the last column hold words, the others numbers."""
+    rows: list[list[str]]
+    note: str = ""
+
+
+def facts(record: Record) -> Iterator[tuple[str, str]]:
+    yield "Frames", f"{record['from_label']} to {record['to_label']}"
+    model = record["model"] + (f" of degree {record['degree']}" if record["degree"] > 1 else "")
+    yield "Model", model + (f", robust with K = {record['robust']:g}" if record["robust"] else "")
+    if interpolator := record["interpolation"]:
+        within = ", within a perimeter" if record["perimeter"] else ""
+        yield (
+            "Interpolation",
+            ", ".join([interpolator["method"], *_settings(interpolator["settings"])]) + within,
+        )
+    yield "Control points", f"{record['control_points']}, redundancy {record['redundancy']}"
+    if record["sigma"] is not None:
+        given = record["sigma_given"]
+        expected = f", {_millimetres(given)} mm expected" if given else ""
+        yield "Sigma of weight 1", f"{_millimetres(record['sigma'])} mm{expected}"
+    spreads = {"residuals": "Residuals", "remainders": "After interpolation"}
+    spreads |= {"left_out": "Leave-one-out", "checks": "Check points"}
+    for key, title in spreads.items():
+        if (spread := record[key]) and (key != "remainders" or interpolator):
+            rms, greatest = _millimetres(spread["rms"]), _millimetres(spread["greatest"])
+            place = f" at {spread['at']}" if float(greatest) else ""
+            yield title, f"rms {rms} mm, greatest {greatest} mm{place}"
+    yield "Suspects", ", ".join(record["suspects"]) or "none"
+    yield from grid_facts(record)
+
+
+def grid_facts(record: Record) -> Iterator[tuple[str, str]]:
+    for key, title in (("grid", "Grid"), ("ntv2", "NTv2 grid")):
+        if grid := record[key]:
+            size = f"{grid['columns']} x {grid['rows']} nodes, {grid['cell']:g} m apart"
+            rms, greatest = (_millimetres(grid[name], 2) for name in ("rms", "greatest"))
+            yield title, f"{size}; off the fit by rms {rms} mm, greatest {greatest} mm"
+
+
+def tables(record: Record, *, most: int | None, coordinates: bool) -> list[Table]:
+    """Beyond `most` rows, a table keeps the points that fit worst."""
+    found = (
+        _parameters(record),
+        _comparison(record),
+        _control_points(record, most),
+        _unused_points(record, most),
+        _coordinates(record, most) if coordinates else None,
+        _new_points(record, most),
+    )
+    return [table for table in found if table and table.rows]
+
+
+def _parameters(record: Record) -> Table:
+    rows = []
+    for parameter in record["parameters"]:
+        unit, value = parameter["unit"], parameter["value"]
+        style = f"z.{_DECIMALS.get(unit, 12)}f" if unit or record["degree"] == 1 else "z.10e"
+        deviation = "" if parameter["deviation"] is None else f"{parameter['deviation']:{style}}"
+        factor = f", a factor of {1 + value / 1e6:.10f}" if unit == "ppm" else ""
+        rows.append([parameter["name"], f"{value:{style}}", deviation, unit + factor])
+    origin, image = (" / ".join(_metres(record[key], 4)) for key in ("origin", "image"))
+    note = f"{_FORMULAS.get(record['model'], '')} The centroid {origin} goes to {image}."
+    headings = ["Name", "Value", "Standard deviation", "Unit"]
+    return Table("parameters", "Parameters", headings, rows, note.strip())
+
+
+def _comparison(record: Record) -> Table:
+    rows = []
+    for candidate in record["comparison"]:
+        spread, notes = candidate["left_out"] or {}, _settings(candidate["settings"])
+        if spread and (missed := record["control_points"] - spread["points"]):
+            notes.append(f"{counted(missed, 'point')} not predicted")
+        sizes = [_millimetres(spread.get(key)) for key in ("rms", "greatest")]
+        name = candidate["method"] or "model alone"
+        rows.append([name, *sizes, candidate["obstacle"] or ", ".join(notes)])
+    headings = ["Method", "rms [mm]", "Greatest [mm]", "Settings"]
+    note = "By how much each method misses a control point that it is not given; the best first."
+    return Table("comparison", "Methods compared", headings, rows, note)
+
+
+def _control_points(record: Record, most: int | None) -> Table:
+    points = [point for point in record["points"] if point["role"] == "control"]
+    is_weighted = any(point["weight"] != 1 for point in points)
+    shown, cut = _worst(points, most)
+    rows = []
+    for point in shown:
+        scores = [abs(score) for score in point["standardised"] if score is not None]
+        notes = ["suspect"] * point["suspect"]
+        if (share := min(point["robust_weight"])) < 1:
+            notes.append(f"weight lowered to {share:.0%}")
+        rows.append(
+            [
+                point["name"],
+                *[f"{point['weight']:.3g}"] * is_weighted,
+                *_vector(point["residual"]),
+                f"{max(scores):.1f}" if scores else "",
+                f"{min(point['reliability']):.2f}",
+                _millimetres(_length(point["left_out"])),
+                ", ".join(notes),
+            ]
+        )
+    headings = ["Point", *["Weight"] * is_weighted, *_vector_headings(record, "v")]
+    headings += ["Standardised", "Reliability", "Left out [mm]", "Remark"]
+    note = (
+        "A residual is given minus computed, by the model alone. Reliability is the share of an "
+        "error that shows in it. 'Left out' is the whole fit's miss when made without the point."
+    )
+    return Table("residuals", "Residuals", headings, rows, note + cut)
+
+
+def _unused_points(record: Record, most: int | None) -> Table:
+    shown, cut = _worst([point for point in record["points"] if point["role"] != "control"], most)
+    rows = [[point["name"], *_vector(point["remainder"]), point["role"]] for point in shown]
+    headings = ["Point", *_vector_headings(record, "d"), "Role"]
+    note = "Given minus computed, by the whole fit."
+    return Table("unused", "Points kept out of the fit", headings, rows, note + cut)
+
+
+def _coordinates(record: Record, most: int | None) -> Table:
+    shown, cut = _worst(record["points"], most)
+    rows = [
+        [point["name"], *_metres(point["source"] + point["target"]), point["role"]]
+        for point in shown
+    ]
+    axes = _axes(record)
+    headings = ["Point", *(f"Source {axis}" for axis in axes)]
+    headings += [*(f"Target {axis}" for axis in axes), "Role"]
+    return Table("coordinates", "Given coordinates", headings, rows, cut.strip())
+
+
+def _new_points(record: Record, most: int | None) -> Table:
+    points, has_interpolator = record["new_points"], bool(record["interpolation"])
+    has_deviation = any("deviation" in point for point in points[:1])
+    rows = [
+        [
+            point["name"],
+            *_metres(point["target"]),
+            *_vector(point["shift"]) * has_interpolator,
+            *[_millimetres(point.get("deviation"))] * has_deviation,
+            "extrapolated" * point["extrapolated"],
+        ]
+        for point in points[:most]
+    ]
+    headings = ["Point", *_axes(record), *_vector_headings(record, "d") * has_interpolator]
+    headings += [*["Sigma [mm]"] * has_deviation, "Remark"]
+    notes = ["The interpolation's part is given beside the result."] * has_interpolator
+    if len(rows) < len(points):
+        notes.append(f"These are the first {len(rows)} of {len(points)}.")
+    return Table("new", "New points", headings, rows, " ".join(notes))
+
+
+def _worst(points: list[Record], most: int | None) -> tuple[list[Record], str]:
+    if most is None or len(points) <= most:
+        return points, ""
+
+    def badness(point: Record) -> tuple[bool, float]:
+        return point["suspect"], _length(point["left_out"]) or _length(point["remainder"]) or 0.0
+
+    note = f" These are the {most} worst of {len(points)}; a JSON report has all."
+    return sorted(points, key=badness, reverse=True)[:most], note
+
+
+def _settings(settings: Record) -> list[str]:
+    return [
+        f"{name.replace('_', '-')} {value if isinstance(value, str) else format(value, 'g')}"
+        for name, value in settings.items()
+    ]
+
+
+def _axes(record: Record) -> str:
+    return "ENH"[: len(record["origin"])]
+
+
+def _vector_headings(record: Record, prefix: str) -> list[str]:
+    return [*(f"{prefix}{axis} [mm]" for axis in _axes(record)), "Length [mm]"]
+
+
+def _vector(vector: Sequence[Any]) -> list[str]:
+    return [_millimetres(value) for value in (*vector, _length(vector))]
+
+
+def _length(vector: Sequence[Any]) -> float | None:
+    return None if None in vector else math.hypot(*vector)
+
+
+def _millimetres(metres: float | None, decimals: int = 1) -> str:
+    return "" if metres is None else f"{metres * 1000:z.{decimals}f}"
+
+
+def _metres(values: Sequence[float | None], decimals: int = 3) -> list[str]:
+    return ["" if value is None else f"{value:z.{decimals}f}" for value in values]

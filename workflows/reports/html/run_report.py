@@ -1,0 +1,82 @@
+"""The HTML report of a conversion, a folder or a job."""
+
+import json
+import os
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+from triframe.pipeline.report import versions
+from triframe.workflows.jobs.outcome import JobReport, Outcome
+from triframe.workflows.reports.html.page import render
+from triframe.workflows.reports.html.run_map import map_of
+
+_LISTED_PER_CODE = 200
+_SEVERITIES = ("error", "warning", "info")
+
+
+def run_page(report: JobReport, *, is_single: bool) -> str:
+    outcomes = report.outcomes
+    source_name = _below_common([*(item.source for item in outcomes), *report.unrecognised])
+    failed = [outcome for outcome in outcomes if outcome.error]
+    return render(
+        "run.html",
+        report=report,
+        is_single=is_single,
+        failed=failed,
+        stopped_by=None if any(item.error == report.error for item in failed) else report.error,
+        has_tasks=any(outcome.task for outcome in outcomes),
+        methods=_methods(outcomes),
+        findings=_findings(report),
+        map=map_of(outcomes),
+        versions=versions(),
+        source_name=source_name,
+        target_name=_below_common([outcome.target for outcome in outcomes]),
+        number=lambda value: f"{value:,}".replace(",", "\N{NARROW NO-BREAK SPACE}"),
+    )
+
+
+def _below_common(paths: list[str]) -> Callable[[str], str]:
+    """Gives a path without the folders that all of these share."""
+    try:
+        common = os.path.commonpath([Path(path).parent for path in paths])
+    except ValueError:  # there are none, or they lie on several drives
+        return str
+    return lambda path: str(Path(path).relative_to(common))
+
+
+def _methods(outcomes: Iterable[Outcome]) -> list[dict[str, Any]]:
+    """Each distinct way from frame to frame, with its options and how many data sets took it."""
+    methods: dict[str, dict[str, Any]] = {}
+    for outcome in outcomes:
+        own = ("overwrite", "neighbours", "bounds")
+        options = {key: value for key, value in outcome.options.items() if key not in own}
+        texts = {key: _text(value) for key, value in options.items()}
+        for layer in outcome.result.get("layers", ()):
+            route = {key: layer[key] for key in ("from_label", "to_label", "basis", "steps")}
+            method = {**route, "options": texts, "targets": set()}
+            methods.setdefault(json.dumps([route, texts]), method)["targets"].add(outcome.target)
+    return list(methods.values())
+
+
+def _text(value: Any) -> str:
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+
+
+def _findings(report: JobReport) -> list[dict[str, Any]]:
+    """By code, the gravest first."""
+    by_code, totals = defaultdict(list), report.finding_counts
+    for outcome in report.outcomes:
+        for finding in outcome.findings:
+            by_code[finding.code].append((outcome.source, finding))
+    groups: list[dict[str, Any]] = [
+        {
+            "code": code,
+            "severity": min((finding.severity for _, finding in rows), key=_SEVERITIES.index),
+            "count": totals[code],
+            "rows": rows[:_LISTED_PER_CODE],
+        }
+        for code, rows in by_code.items()
+    ]
+    return sorted(groups, key=lambda group: (_SEVERITIES.index(group["severity"]), group["code"]))

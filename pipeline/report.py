@@ -2,6 +2,7 @@
 
 import math
 import sys
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, field, fields
 from datetime import date, time
 from importlib.metadata import version
@@ -74,20 +75,22 @@ def versions() -> dict[str, str]:
     return {**libraries, "python": sys.version.split()[0]}
 
 
-def to_jsonable(value: Any) -> Any:
-    """A value as strict JSON can hold it."""
+def to_jsonable(value: Any, *, non_finite: Callable[[float], Any] = str) -> Any:
+    """A value as strict JSON can hold it. `non_finite` gives what stands for NaN and infinity."""
+    if hasattr(value, "_asdict"):
+        value = value._asdict()
     if isinstance(value, list | tuple):
-        return [to_jsonable(item) for item in value]
+        return [to_jsonable(item, non_finite=non_finite) for item in value]
     if isinstance(value, dict):
-        return {key: to_jsonable(item) for key, item in value.items()}
+        return {key: to_jsonable(item, non_finite=non_finite) for key, item in value.items()}
     if isinstance(value, float):
-        return float(value) if math.isfinite(value) else str(value)
+        return float(value) if math.isfinite(value) else non_finite(value)
     if value is None or isinstance(value, str | int):
         return value
     if isinstance(value, Path | date | time):
         return str(value)
     if hasattr(value, "tolist"):  # numpy's numbers and arrays
-        return to_jsonable(value.tolist())
+        return to_jsonable(value.tolist(), non_finite=non_finite)
     return str(getattr(value, "name", type(value).__name__))
 
 

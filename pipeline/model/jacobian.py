@@ -30,7 +30,7 @@ class Jacobian(NamedTuple):
         return cls((east - 1j * north) / 2, (east + 1j * north) / 2, misfit)
 
     def __call__(self, vectors: Complexes) -> Complexes:
-        return self.conformal * vectors + self.shear * vectors.conj()
+        return np.asarray(self.conformal * vectors + self.shear * vectors.conj())
 
     def take(self, rows: NDArray[Any]) -> "Jacobian":
         return Jacobian(self.conformal[rows], self.shear[rows], self.misfit[rows])

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 from triframe.pipeline.support.arrays import Floats
-from triframe.transforms.official import official_data
+from triframe.readers.official import official_data
 
 _WEST, _NORTH, _STEP, _COLUMNS, _ROWS = 460_000.0, 322_000.0, 1000.0, 409, 281
 _HEADER_BYTES = 57

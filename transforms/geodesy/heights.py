@@ -11,10 +11,10 @@ from triframe.pipeline.model.heights import has_height
 from triframe.pipeline.model.transformation import Transformation
 from triframe.pipeline.options import HEIGHTS, Options
 from triframe.pipeline.support.arrays import Floats, Ints
+from triframe.readers.official import CHECKSUMS
 from triframe.transforms.geodesy.grids import GEOID, HTRANS, Grids
 from triframe.transforms.geodesy.operation import Carry, Operation
 from triframe.transforms.geodesy.systems import system_of
-from triframe.transforms.official import CHECKSUMS
 
 _LABELS = {"ln02": "LN02", "lhn95": "LHN95", "bessel": "Bessel", "ellipsoidal": "ellipsoidal"}
 

@@ -14,6 +14,7 @@ from triframe.pipeline.model.batch import Batch
 from triframe.pipeline.model.errors import InputError, UsageError
 from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.stages import Need, Run
+from triframe.readers.value_table import Entry, read_value_table
 from triframe.transforms.migration.base import (
     FieldStep,
     field_named,
@@ -23,7 +24,6 @@ from triframe.transforms.migration.base import (
 )
 from triframe.transforms.migration.casting import CastError, cast, is_text, type_name
 from triframe.transforms.migration.numeric import NumericStep
-from triframe.transforms.migration.value_table import Entry, read_value_table
 
 
 class MapValues(FieldStep):

@@ -102,22 +102,3 @@ def parse_numbers(text: Bytes, starts: Ints, ends: Ints) -> Floats:
     for index in range(len(starts)):
         values[index] = parse_number(text, starts[index], ends[index])
     return values
-
-
-@kernel
-def splice_numbers(
-    text: Bytes, starts: Ints, ends: Ints, values: Floats, decimals: Ints, least: Ints
-) -> Bytes:
-    """A copy of the text with each span replaced by its value. Spans ascend and do not overlap."""
-    out = np.empty(len(text) + len(starts) * LONGEST_NUMBER, np.uint8)
-    at, taken = 0, 0
-    for index in range(len(starts) + 1):
-        stop = starts[index] if index < len(starts) else len(text)
-        source, target = text[taken:stop], out[at : at + stop - taken]
-        for byte in range(len(source)):
-            target[byte] = source[byte]
-        at += stop - taken
-        if index < len(starts):
-            at = write_number(out, at, values[index], decimals[index], least[index])
-            taken = ends[index]
-    return out[:at]

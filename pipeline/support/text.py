@@ -1,6 +1,11 @@
 """Tells the character set of text as people save it."""
 
 import codecs
+from collections.abc import Iterable
+from pathlib import Path
+
+USUAL_ENCODINGS = ("utf-8", "cp1252")
+"""Text without a declaration is in the first of these in which it is valid."""
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),
@@ -29,14 +34,33 @@ def codec_name(name: str) -> str:
     return codecs.lookup(name).name
 
 
-def decode_unmarked(data: bytes, encoding: str | None = None) -> str:
-    """Text without a declaration: UTF-8 if it is valid as that, else Windows-1252."""
-    for candidate in (codec_name(encoding),) if encoding else ("utf-8", "cp1252"):
+def guess_encoding(path: Path) -> str:
+    """Return "ascii" or one of the usual encodings, for a file of any size that declares none."""
+    strict, fallback = USUAL_ENCODINGS
+    decoder, is_ascii = codecs.getincrementaldecoder(strict)(), True
+    with path.open("rb") as file:
         try:
-            return data.decode(candidate)
+            while block := file.read(1 << 20):
+                is_ascii &= decoder.decode(block).isascii()
+            decoder.decode(b"", final=True)
         except UnicodeDecodeError:
+            return fallback
+    return "ascii" if is_ascii else strict
+
+
+def decode_first_valid(data: bytes, encodings: Iterable[str]) -> str:
+    """Latin-1 is the last resort, as it takes any bytes."""
+    for encoding in encodings:
+        try:
+            return data.decode(encoding)
+        except UnicodeError:
             continue
     return data.decode("latin-1")
+
+
+def decode_unmarked(data: bytes, encoding: str | None = None) -> str:
+    """Decode text that has no byte order mark."""
+    return decode_first_valid(data, (codec_name(encoding),) if encoding else USUAL_ENCODINGS)
 
 
 def decode_file(data: bytes, encoding: str | None = None) -> str:

@@ -1,11 +1,10 @@
 """A drawing's names and texts as Unicode."""
 
-import codecs
 import re
-from contextlib import suppress
 from dataclasses import dataclass
 
 from triframe.pipeline.support.arrays import Ints
+from triframe.pipeline.support.text import USUAL_ENCODINGS, codec_name, decode_first_valid
 from triframe.readers.dxf.parts import Parts
 from triframe.readers.dxf.tags import Tags
 
@@ -16,7 +15,7 @@ _CARET = re.compile(r"\^([ @-_])")
 
 @dataclass(frozen=True)
 class Decoder:
-    encodings: tuple[str, ...] = ("utf-8", "cp1252")
+    encodings: tuple[str, ...] = USUAL_ENCODINGS
     """The first that fits counts."""
 
     @classmethod
@@ -27,8 +26,7 @@ class Decoder:
         number = re.search(r"\d{3,4}$", code_page)
         name = f"cp{number[0]}" if number else code_page.replace("MACINTOSH", "mac_roman")
         try:
-            declared = codecs.lookup(name).name
-            b"a".decode(declared)
+            declared = codec_name(name)
         except (LookupError, ValueError):
             return cls()
         has_wide_characters = declared in ("cp932", "gbk", "cp949", "cp950", "johab")
@@ -36,17 +34,11 @@ class Decoder:
         return cls((declared, "utf-8") if is_first else ("utf-8", declared))
 
     def decode(self, data: bytes) -> str:
-        text = self._in_first_fitting(data)
+        text = decode_first_valid(data, self.encodings)
         if "\\U+" not in text:
             return text
         text = _ESCAPE.sub(lambda match: chr(int(match[1], 16)), text)
         return text.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
-
-    def _in_first_fitting(self, data: bytes) -> str:
-        for encoding in self.encodings:
-            with suppress(UnicodeError):
-                return data.decode(encoding)
-        return data.decode("latin-1")
 
     def name(self, tags: Tags, tag: int, default: str = "") -> str:
         return self.decode(tags.raw(tag)) if tag >= 0 else default

@@ -1,11 +1,11 @@
 """The files beside a TIFF that belong to it."""
 
-import math
 from pathlib import Path
 from xml.etree import ElementTree
 
 from triframe.pipeline.model.errors import InputError
 from triframe.pipeline.model.raster import Grid
+from triframe.pipeline.support.decimal_text import read_number
 from triframe.pipeline.support.text import decode_file
 
 WORLD = (".tfw", ".tifw", ".tiffw", ".wld")
@@ -15,7 +15,6 @@ TIFFS = (".ovr", ".msk", ".msk.ovr")
 VALUE_TABLE = (".vat.dbf", ".vat.cpg")
 
 _MOST_BYTES = 64 << 20
-_PLAIN_NUMBERS = str.maketrans(",", ".", "'’\x1a")
 
 
 def sidecars_of(path: Path) -> dict[str, Path]:
@@ -40,12 +39,9 @@ def small_file(path: Path) -> bytes:
 
 def read_world_file(path: Path, width: int, height: int) -> Grid:
     """Its six numbers place the centre of the first cell, not the corner."""
-    words = decode_file(small_file(path)).translate(_PLAIN_NUMBERS).split()
-    try:
-        numbers = [float(word) for word in words[:6]]
-    except ValueError:
-        numbers = []
-    if len(numbers) < 6 or not all(map(math.isfinite, numbers)):
+    words = decode_file(small_file(path)).replace("\x1a", "").split()
+    numbers = [number for number in map(read_number, words[:6]) if number is not None]
+    if len(numbers) < 6:
         raise InputError("a world file must hold six numbers, one a line", path=path)
     a, d, b, e, east, north = numbers
     return Grid(width, height, (east - (a + b) / 2, north - (d + e) / 2), (a, d), (b, e))

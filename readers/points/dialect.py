@@ -9,7 +9,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from triframe.pipeline.model.errors import InputError
-from triframe.readers.points import numbers
+from triframe.pipeline.support.decimal_text import read_number, style_of
 from triframe.readers.points.source import TextSource
 
 BLANKS = " "
@@ -78,7 +78,7 @@ class Dialect:
         return False
 
     def number(self, text: str) -> float | None:
-        return numbers.parse(text.strip(), self.group)
+        return read_number(text.strip(), self.group)
 
     def is_comment(self, record: str) -> bool:
         is_ltop_style = self.separator != ";" and record.lstrip().startswith(";")
@@ -109,9 +109,9 @@ def sniff(source: TextSource) -> Dialect:
     texts = [cell.text for line in lines for cell in dialect.split(line)]
     # Large numbers are the coordinates; names such as 12.5 say nothing about the dialect.
     values = {text: abs(value) for text in texts if (value := dialect.number(text)) is not None}
-    large = [numbers.style_of(text) for text, value in values.items() if value >= 10_000]
+    large = [style_of(text) for text, value in values.items() if value >= 10_000]
     group = _commonest([style.group for style in large])
-    marks = [numbers.style_of(text, group).mark for text in values]
+    marks = [style_of(text, group).mark for text in values]
     mark = _commonest([style.mark for style in large]) or {".": ",", ",": "."}.get(group)
     return replace(dialect, group=group, mark=mark or _commonest(marks) or ".")
 

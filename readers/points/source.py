@@ -1,12 +1,11 @@
 """A text file's records, in a way that gives back its very bytes."""
 
-import codecs
 import io
 from collections.abc import Callable, Generator
 from pathlib import Path
 
 from triframe.pipeline.model.errors import InputError
-from triframe.pipeline.support.text import codec_name, marked_encoding
+from triframe.pipeline.support.text import codec_name, guess_encoding, marked_encoding
 
 LONGEST_RECORD = 1 << 20
 
@@ -23,7 +22,9 @@ class TextSource:
         marked, self.mark = marked_encoding(head)
         if not marked and b"\0" in head:
             raise InputError("this is not a text file", path=path, place=f"byte {head.index(0)}")
-        self.encoding = marked or (codec_name(encoding) if encoding else self._guess())
+        self.encoding = marked or (codec_name(encoding) if encoding else guess_encoding(path))
+        if self.encoding == "ascii" and not encoding:
+            self.encoding = "utf-8"
         is_wide = self.encoding.startswith(("utf-16", "utf-32"))
         self.errors = "surrogatepass" if is_wide else "surrogateescape"
 
@@ -56,17 +57,6 @@ class TextSource:
                 raise self._fault(
                     number + 1, f"from here on, the text is not {self.encoding}"
                 ) from None
-
-    def _guess(self) -> str:
-        decoder = codecs.getincrementaldecoder("utf-8")()
-        with self.path.open("rb") as file:
-            try:
-                while chunk := file.read(1 << 20):
-                    decoder.decode(chunk)
-                decoder.decode(b"", final=True)
-            except UnicodeDecodeError:
-                return "cp1252"
-        return "utf-8"
 
     def _fault(self, line: int, cause: str) -> InputError:
         return InputError(cause, path=self.path, place=f"line {line}")

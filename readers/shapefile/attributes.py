@@ -6,6 +6,7 @@ import pyarrow.compute as pc
 
 from triframe.pipeline.model.errors import InputError
 from triframe.pipeline.support.arrays import Bytes
+from triframe.pipeline.support.decimal_text import plain_spellings
 from triframe.pipeline.support.text import decode_unmarked
 from triframe.readers.shapefile.dbf import Field, Table
 
@@ -76,12 +77,10 @@ def _column(field: Field, cells: Bytes, encoding: str | None) -> pa.Array:
         text = _null_if(text, "^0*$")
         return pc.replace_substring_regex(text, r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3").cast(kind)
     text = pc.ascii_ltrim(_null_if(text, r"^[*.]*$"), "+")
-    if pa.types.is_floating(kind):
-        return pc.replace_substring(text, ",", ".").cast(kind)
     try:
         return text.cast(kind)
     except pa.ArrowInvalid:
-        return text.cast(pa.float64()).cast(kind)
+        return plain_spellings(text).cast(pa.float64()).cast(kind)
 
 
 def _null_if(text: pa.Array, pattern: str) -> pa.Array:

@@ -1,9 +1,7 @@
 """The layout of a Shapefile's attribute table."""
 
-import codecs
 import re
 import struct
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import IO
 
@@ -12,6 +10,7 @@ import numpy as np
 from triframe.pipeline.model.errors import InputError
 from triframe.pipeline.model.layer import FIRST_ROWS
 from triframe.pipeline.support.arrays import Bytes, Floats
+from triframe.pipeline.support.decimal_text import read_number
 from triframe.pipeline.support.text import codec_name, decode_file, decode_unmarked
 from triframe.readers.shapefile.fileset import FileSet, read_exactly
 
@@ -88,10 +87,10 @@ def first_numbers(files: FileSet, table: Table) -> dict[str, Floats]:
     columns = {}
     for field in table.fields:
         cells = (row.tobytes() for row in rows[:, field.start : field.start + field.width])
-        with suppress(ValueError):
-            columns[field.name] = np.array(
-                [float(cell.strip(b" \0*").replace(b",", b".") or "nan") for cell in cells]
-            )
+        texts = (cell.strip(b" \0*").decode("latin-1") for cell in cells)
+        numbers = [read_number(text) if text else np.nan for text in texts]
+        if None not in numbers:
+            columns[field.name] = np.array(numbers, dtype=float)
     return columns
 
 
@@ -100,8 +99,6 @@ def _declared_encoding(files: FileSet, driver: int) -> str | None:
     text = re.sub(r"^(ansi|oem)\s*(?=\d)", "", text)
     text = re.sub(r"^(?:iso)?[ _-]?8859[ _-]?(\d+)$", r"iso8859-\1", text)
     try:
-        name = "utf-8" if text == "65001" else f"cp{text}" if text.isdigit() else text
-        "".encode(name)
-        return codecs.lookup(name).name
+        return codec_name("utf-8" if text == "65001" else f"cp{text}" if text.isdigit() else text)
     except (LookupError, ValueError):
         return _CODE_PAGES.get(driver)

@@ -1,6 +1,7 @@
 """The files that make up a Shapefile, in a folder or in a zip archive."""
 
 import os
+import re
 import shutil
 import tempfile
 import unicodedata
@@ -93,13 +94,21 @@ def read_exactly(file: IO[bytes], length: int) -> bytes:
     return data
 
 
+def is_attribute_index(suffix: str) -> bool:
+    """ArcGIS names each index after its field, as in roads.OWNER.atx."""
+    return suffix in ATTRIBUTE_INDEXES or bool(re.fullmatch(r"\.\w+\.atx", suffix))
+
+
 def _parts_among(main: str, names: list[str]) -> dict[str, str]:
     stem, parts = main[:-4], {}
     # A name in the very same spelling wins over one in another case.
     for name in sorted(names, key=lambda name: name.startswith(stem)):
         suffix = name[len(stem) :].lower()
         is_other_set = name[: len(stem)] != stem and name[: len(stem)] + main[-4:] in names
-        if name[: len(stem)].lower() == stem.lower() and suffix in ALL and not is_other_set:
+        is_part = suffix in ALL or (
+            is_attribute_index(suffix) and name[:-4] + main[-4:] not in names
+        )
+        if name[: len(stem)].lower() == stem.lower() and is_part and not is_other_set:
             parts[suffix] = name
     return parts | ({".shp": main} if main in names else {})
 

@@ -1,22 +1,31 @@
 """Changes to a chunk of tags, spliced into its bytes."""
 
 import struct
+from typing import NamedTuple
 
 import numpy as np
 
 from triframe.pipeline.model.errors import InputError
 from triframe.pipeline.support.arrays import Bytes, Floats, Ints, Mask
-from triframe.pipeline.support.binary import copy_bytes, store_double
-from triframe.pipeline.support.jit import inline, kernel
-from triframe.pipeline.support.numbers import LARGEST_NUMBER, LONGEST_NUMBER, write_number
+from triframe.pipeline.support.numbers import LARGEST_NUMBER
 from triframe.readers.dxf.parts import Complexes, as_points
-from triframe.readers.dxf.tags import Offsets, Tags
+from triframe.readers.dxf.tags import Tags
+from triframe.writers.splicing import Splicer
 
 POSITION = 8
 """Decimals of a position: well below the gap that CAD programs notice between two ends."""
 EXACT = 14
 """Decimals of factors and directions, which may act over hundreds of kilometres."""
 ANGLE = 12
+
+
+class _Addition(NamedTuple):
+    after: Ints
+    """The tags that it follows."""
+    text: bytes
+    """Whole tags, or the code for the values."""
+    values: Floats | None = None
+    decimals: int = 0
 
 
 class Edits:
@@ -27,10 +36,7 @@ class Edits:
         self._values = np.empty(len(tags.codes) + 1)
         self._decimals = np.zeros(len(tags.codes) + 1, np.uint8)  # 0: unchanged
         self._removed = np.zeros(len(tags.codes), dtype=bool)
-        self._texts = bytearray()
-        # Rows of the tag before, the span in `_texts`, and the decimals of the number that follows.
-        self._added = [np.empty((0, 4), np.int64)]
-        self._added_values: list[Floats] = [np.empty(0)]
+        self._additions: list[_Addition] = []
 
     def set(self, tags: Ints, values: Floats | float, decimals: int = POSITION) -> None:
         """Give tags of floating-point codes new values. One that stays equal keeps its spelling."""
@@ -44,10 +50,10 @@ class Edits:
     def add(self, after: Ints, code: int, values: Floats, decimals: int = POSITION) -> None:
         """Add a number after each of these tags. Additions after one tag keep their order."""
         self._check(after, values)
-        self._add(after, self._code(code), values, decimals)
+        self._additions.append(_Addition(after, self._code(code), values.copy(), decimals))
 
     def add_spelt(self, after: int, text: bytes) -> None:
-        self._add(np.array([after]), text, np.zeros(1), 0)
+        self._additions.append(_Addition(np.array([after]), text))
 
     def replace(self, tag: int, value: int | bytes) -> None:
         """For whole numbers and texts."""
@@ -72,28 +78,22 @@ class Edits:
         return self._code(code) + struct.pack(kind, value)
 
     def applied(self) -> Bytes:
-        tags, added = self.tags, np.concatenate(self._added)
-        order = np.argsort(added[:, 0], kind="stable")
-        numbers = len(added) + np.count_nonzero(self._decimals)
-        room = len(tags.data) + numbers * (LONGEST_NUMBER + 8) + (added[:, 2] - added[:, 1]).sum()
-        out = np.empty(room + len(added) * len(tags.dialect.newline), np.uint8)
-        size = _splice(
-            tags.data, tags.heads, tags.starts, tags.ends, self._values, self._decimals,
-            self._removed, added[order], np.concatenate(self._added_values)[order],
-            np.frombuffer(bytes(self._texts), np.uint8),
-            np.frombuffer(tags.dialect.newline, np.uint8), out,
-        )  # fmt: skip
-        return out[:size]
-
-    def _add(self, after: Ints, text: bytes, values: Floats, decimals: int) -> None:
-        is_known = after >= 0
-        rows = np.tile(
-            [0, len(self._texts), len(self._texts) + len(text), decimals], (len(after), 1)
+        tags, dialect = self.tags, self.tags.dialect
+        splicer = Splicer(trims_zeros=True, is_binary=not dialect.newline)
+        for after, text, values, decimals in self._additions:
+            is_kept = (after >= 0) & ~self._removed[after]
+            at = tags.heads[after[is_kept] + 1]
+            if values is None:
+                splicer.put_text(at, at, text)
+            else:
+                splicer.put_numbers(at, at, values[is_kept], decimals, text, dialect.newline)
+        removed = np.flatnonzero(self._removed)
+        splicer.put_text(tags.heads[removed], tags.heads[removed + 1], b"")
+        changed = np.flatnonzero(self._decimals[:-1] > 0)
+        splicer.put_numbers(
+            tags.starts[changed], tags.ends[changed], self._values[changed], self._decimals[changed]
         )
-        rows[:, 0] = after
-        self._texts += text
-        self._added.append(rows[is_known])
-        self._added_values.append(values[is_known])
+        return splicer.applied(tags.data, 0, len(tags.data))
 
     def _code(self, code: int) -> bytes:
         width = self.tags.dialect.code_bytes
@@ -108,47 +108,3 @@ class Edits:
         if is_wild.any():
             place = self.tags.place(int(tags[is_wild].flat[0]))
             raise InputError("this value is too large, or has no meaningful image", place=place)
-
-
-@inline
-def _number(out: Bytes, at: int, value: float, decimals: int, is_binary: bool) -> int:
-    if is_binary:
-        store_double(out, at, value, False)
-        return at + 8
-    return write_number(out, at, value, decimals, 1)
-
-
-@kernel
-def _splice(
-    data: Bytes,
-    heads: Offsets,
-    starts: Offsets,
-    ends: Offsets,
-    values: Floats,
-    decimals: Bytes,
-    removed: Mask,
-    added: Ints,
-    added_values: Floats,
-    texts: Bytes,
-    newline: Bytes,
-    out: Bytes,
-) -> int:
-    at, taken, row, is_binary = 0, 0, 0, len(newline) == 0
-    for tag in range(len(starts)):
-        if removed[tag]:
-            at = copy_bytes(data, taken, heads[tag], out, at)
-            taken = heads[tag + 1]
-        elif decimals[tag]:
-            at = copy_bytes(data, taken, starts[tag], out, at)
-            at = _number(out, at, values[tag], int(decimals[tag]), is_binary)
-            taken = ends[tag]
-        while row < len(added) and added[row, 0] == tag:
-            if not removed[tag]:
-                at = copy_bytes(data, taken, heads[tag + 1], out, at)
-                taken = heads[tag + 1]
-                at = copy_bytes(texts, added[row, 1], added[row, 2], out, at)
-                if added[row, 3]:
-                    at = _number(out, at, added_values[row], added[row, 3], is_binary)
-                    at = copy_bytes(newline, 0, len(newline), out, at)
-            row += 1
-    return copy_bytes(data, taken, len(data), out, at)

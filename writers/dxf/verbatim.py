@@ -38,8 +38,7 @@ class VerbatimDxfWriter(Writer):
         self._pictures = 0
 
     def check(self, layers: Sequence[Layer], run: Run) -> None:
-        reader = run.reader
-        assert isinstance(reader, DxfReader)
+        reader = run.reader_as(DxfReader)
         route = run.routes[reader.layers()[0].name]
         self._motion = motion = Motion(route, reader.survey, run.options)
         for frame in (route.source, route.target) if route.chains else ():

@@ -70,9 +70,8 @@ class VerbatimGeoPackageWriter(Writer):
         return with_sidecars(path)
 
     def open(self, staged: Path, layers: Sequence[Layer], run: Run) -> None:
-        assert isinstance(run.reader, GeoPackageReader)
-        self._reader = run.reader
-        shutil.copyfile(run.reader.database.file, staged)
+        self._reader = run.reader_as(GeoPackageReader)
+        shutil.copyfile(self._reader.database.file, staged)
         self._connection = sqlite3.connect(staged, isolation_level=None)
         with self._database() as connection:
             disarm(connection)

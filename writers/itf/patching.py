@@ -1,27 +1,21 @@
 """Puts a batch's points back into the bytes of its section."""
 
 import re
-from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Mapping
 
 import numpy as np
 
 from triframe.pipeline.model.batch import AsRead, Batch
 from triframe.pipeline.model.errors import OutputError
 from triframe.pipeline.support.arrays import Ints, Mask, runs_of
-from triframe.pipeline.support.numbers import LARGEST_NUMBER, splice_numbers
+from triframe.pipeline.support.numbers import LARGEST_NUMBER
 from triframe.readers.itf.model import Coding
 from triframe.readers.itf.reader import Origin
+from triframe.writers.splicing import Splicer
 
 _DEFAULT_DECIMALS = 3
 _LINE_END = re.compile(rb"\r\n|\r|\n")
 _LAST_WORD = re.compile(rb".{5,}[ \t](?=[^ \t].)|.{5,}[ \t]", re.DOTALL)
-
-
-class _Edit(NamedTuple):
-    start: int
-    end: int
-    text: bytes
 
 
 def patched(batch: Batch, names: Mapping[str, str], coding: Coding) -> bytes:
@@ -29,19 +23,13 @@ def patched(batch: Batch, names: Mapping[str, str], coding: Coding) -> bytes:
     origin = batch.origin_as(Origin)
     section, state = origin.section, batch.as_read()
     decimals = _decimals(batch, origin)
-    edits = [
-        *_renamed_models(origin, names),
-        *_dropped_rows(origin, state.kept),
-        *_new_vertices(origin, state, decimals, coding),
-    ]
-    starts, ends, values, places = _changed_numbers(origin, state, decimals)
-    source, pieces, at = np.frombuffer(section.records.data, np.uint8), list[Any](), section.begin
-    for edit in [*sorted(edits, key=lambda edit: edit.start), _Edit(section.end, 0, b"")]:
-        span = slice(*np.searchsorted(starts, [at, edit.start]))
-        numbers = (starts[span] - at, ends[span] - at, values[span], places[span], places[span])
-        pieces += [splice_numbers(source[at : edit.start], *numbers).data, edit.text]
-        at = edit.end
-    text = b"".join(pieces)
+    edits = Splicer()
+    _rename_models(origin, names, edits)
+    _drop_rows(origin, state.kept, edits)
+    _insert_vertices(origin, state, decimals, coding, edits)
+    _put_coordinates(origin, state, decimals, edits)
+    source = np.frombuffer(section.records.data, np.uint8)
+    text = edits.applied(source, section.begin, section.end).tobytes()
     if coding.line_size is None:
         return text
     return _wrapped(text, section.records.data[section.begin : section.end], coding)
@@ -60,7 +48,7 @@ def _decimals(batch: Batch, origin: Origin) -> Ints:
     return decimals
 
 
-def _changed_numbers(origin: Origin, state: AsRead, decimals: Ints) -> tuple[np.ndarray, ...]:
+def _put_coordinates(origin: Origin, state: AsRead, decimals: Ints, edits: Splicer) -> None:
     records, old = origin.section.records, origin.points.values
     new = state.points[:, : old.shape[1]]
     changed = new != old
@@ -74,24 +62,26 @@ def _changed_numbers(origin: Origin, state: AsRead, decimals: Ints) -> tuple[np.
     if not np.abs(values).max(initial=0) < LARGEST_NUMBER:
         raise OutputError(f"a coordinate of table {origin.section.name} is no longer a number")
     starts, ends = records.word_starts[words], records.source_ends[words]
-    return starts.astype(np.int64), ends.astype(np.int64), values, decimals.ravel()[chosen]
+    edits.put_numbers(starts, ends, values, decimals.ravel()[chosen])
 
 
-def _renamed_models(origin: Origin, names: Mapping[str, str]) -> Iterator[_Edit]:
+def _rename_models(origin: Origin, names: Mapping[str, str], edits: Splicer) -> None:
     records = origin.section.records
     for word in origin.section.models:
         name = names[origin.section.model_name(word)].encode("latin-1")
-        yield _Edit(int(records.word_starts[word]), int(records.source_ends[word]), name)
+        edits.put_text(records.word_starts[word], records.source_ends[word], name)
 
 
-def _dropped_rows(origin: Origin, kept: Mask) -> Iterator[_Edit]:
+def _drop_rows(origin: Origin, kept: Mask, edits: Splicer) -> None:
     if not kept.all():
         changes = np.flatnonzero(np.diff(kept, prepend=True, append=True))
         bounds = origin.section.records.starts[origin.section.rows[changes]].reshape(-1, 2)
-        yield from (_Edit(start, end, b"") for start, end in bounds.tolist())
+        edits.put_text(bounds[:, 0], bounds[:, 1], b"")
 
 
-def _new_vertices(origin: Origin, state: AsRead, decimals: Ints, coding: Coding) -> Iterator[_Edit]:
+def _insert_vertices(
+    origin: Origin, state: AsRead, decimals: Ints, coding: Coding, edits: Splicer
+) -> None:
     """Each goes before the record that ends its segment, and takes after it."""
     records, ends = origin.section.records, state.insert_after + 1
     if not len(ends):
@@ -104,7 +94,7 @@ def _new_vertices(origin: Origin, state: AsRead, decimals: Ints, coding: Coding)
             for value, places in zip(point[:axes], decimals[end], strict=False)
         ]
         line = f"LIPT {' '.join(numbers)}".encode("latin-1")
-        yield _Edit(at, at, line + _line_end(records.data, at))
+        edits.put_text(at, at, line + _line_end(records.data, at))
 
 
 def _line_end(text: bytes, at: int) -> bytes:

@@ -38,8 +38,7 @@ class VerbatimItfWriter(Writer):
         self._turns = False
 
     def check(self, layers: Sequence[Layer], run: Run) -> None:
-        reader = run.reader
-        assert isinstance(reader, ItfReader)
+        reader = run.reader_as(ItfReader)
         self._route = run.routes[reader.layers()[0].name]
         self._models = TargetModels(reader.layouts, self._route)
         for name in reader.model_names:

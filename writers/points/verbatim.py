@@ -16,7 +16,8 @@ from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.options import Options
 from triframe.pipeline.stages import Need, Run, Writer
 from triframe.pipeline.support.arrays import Floats
-from triframe.readers.points import ltop, numbers
+from triframe.pipeline.support.decimal_text import NumberStyle, format_number, style_of
+from triframe.readers.points import ltop
 from triframe.readers.points.dialect import BLANKS, Cell
 from triframe.readers.points.layout import Row, SingleRows
 from triframe.readers.points.plain import PlainRows
@@ -38,8 +39,8 @@ class VerbatimPointListWriter(Writer):
         self._file: IO[bytes] | None = None
 
     def check(self, layers: Sequence[Layer], run: Run) -> None:
-        assert isinstance(run.reader, PointListReader)
-        self._source, self._layout = run.reader.source, run.reader.layout
+        reader = run.reader_as(PointListReader)
+        self._source, self._layout = reader.source, reader.layout
         self._route = route = run.routes[layers[0].name]
         self._is_ltop = isinstance(self._layout, ltop.LtopLayout)
         if self._is_ltop and (route.target.geographic or route.target.name == "etrs89-xyz"):
@@ -53,7 +54,7 @@ class VerbatimPointListWriter(Writer):
             run.findings.add("height-label-differs", message)
         self._more_digits = _DEGREE_DIGITS * (route.target.geographic - route.source.geographic)
         # Spreadsheets drop trailing zeros, so the file's precision is its best row's.
-        cells = [cell for row in run.reader.sample for cell in row.coordinates[:2]]
+        cells = [cell for row in reader.sample for cell in row.coordinates[:2]]
         self._decimals = max((self._style(cell).decimals for cell in cells), default=0)
 
     def open(self, staged: Path, layers: Sequence[Layer], run: Run) -> None:
@@ -142,15 +143,15 @@ class VerbatimPointListWriter(Writer):
                 )
             style = self._style(cell)
             digits = self._digits(axis, style.decimals, decimals)
-            style = numbers.Style(style.group, style.mark or self._layout.dialect.mark, digits)
+            style = NumberStyle(style.group, style.mark or self._layout.dialect.mark, digits)
             if self._is_ltop:
                 text = _in_columns(text, cell, ltop.COLUMNS[axis], point[axis], style, row.line)
             else:
-                text = self._in_cell(text, cell, numbers.written(point[axis], style))
+                text = self._in_cell(text, cell, format_number(point[axis], style))
         return text
 
-    def _style(self, cell: Cell) -> numbers.Style:
-        return numbers.style_of(cell.text.strip(), self._layout.dialect.group)
+    def _style(self, cell: Cell) -> NumberStyle:
+        return style_of(cell.text.strip(), self._layout.dialect.group)
 
     def _digits(self, axis: int, shown: int, given: int | None) -> int:
         """The decimals for a number that showed so many in the source."""
@@ -179,14 +180,14 @@ def _padding(spare: str, old: str, new: str) -> str:
 
 
 def _in_columns(
-    text: str, cell: Cell, columns: tuple[int, int], value: float, style: numbers.Style, line: int
+    text: str, cell: Cell, columns: tuple[int, int], value: float, style: NumberStyle, line: int
 ) -> str:
     """Keep the number's right edge if there is room; give up decimals beyond mm if not."""
     start, limit = columns
     for decimals in range(style.decimals, min(style.decimals, 3) - 1, -1):
-        number = numbers.written(value, style._replace(decimals=decimals))
+        number = format_number(value, style._replace(decimals=decimals))
         # Where the columns allow it, the decimal points stay under each other.
-        grown = decimals - numbers.style_of(cell.text).decimals
+        grown = decimals - style_of(cell.text).decimals
         end = min(max(cell.end + max(grown, 0), start + len(number)), limit)
         end = max(end, cell.end)
         if len(number) <= end - start:

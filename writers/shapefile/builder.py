@@ -7,8 +7,6 @@ from collections.abc import Iterator, Sequence
 from contextlib import closing
 from pathlib import Path
 
-import numpy as np
-
 from triframe.pipeline.model.crs import esri_wkt
 from triframe.pipeline.model.errors import OutputError
 from triframe.pipeline.model.geometry import shapes as kinds
@@ -16,7 +14,6 @@ from triframe.pipeline.model.geometry.envelopes import envelopes
 from triframe.pipeline.model.geometry.shapes import HAS_M, HAS_Z
 from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.stages import Run
-from triframe.pipeline.support.arrays import Floats
 from triframe.readers.shapefile import fileset, records
 from triframe.readers.shapefile.dbf import END_OF_FILE
 from triframe.writers.building import geometries, siblings
@@ -27,7 +24,7 @@ from triframe.writers.building.names import FILE_NAMES
 from triframe.writers.building.spool import SpooledLayer, SpoolingWriter
 from triframe.writers.shapefile import dbf_file
 from triframe.writers.shapefile.encoding import encode_records
-from triframe.writers.shapefile.shp_file import ShpFile
+from triframe.writers.shapefile.shp_file import ShpFile, ValueRange, replaced_files
 
 _BASE_TYPES = {
     kinds.POINT: records.POINT,
@@ -42,7 +39,7 @@ class ShapefileWriter(SpoolingWriter):
 
     @classmethod
     def members(cls, path: Path) -> list[Path]:
-        return siblings.members(path, fileset.existing_parts)
+        return replaced_files(path)
 
     def check(self, layers: Sequence[Layer], run: Run) -> None:
         self._columns: dict[str, list[Column]] = {}
@@ -69,7 +66,7 @@ class ShapefileWriter(SpoolingWriter):
             self._build_archive(staged, shares, run)
             return
         contents = [share.content for share in shares]
-        parts = fileset.existing_parts
+        parts = fileset.replaced_parts
         with siblings.spread(contents, staged, self.path, run.findings, parts) as paths:
             for index, path in paths.items():
                 self._build_one(path, shares[index], run)
@@ -108,7 +105,7 @@ class ShapefileWriter(SpoolingWriter):
         if shape_type and share.dimensions:
             shape_type += 10 if share.dimensions & HAS_Z else 20
         with_m = bool(share.dimensions & HAS_M)
-        heights, measures = _Range(), _Range()
+        heights, measures = ValueRange(), ValueRange()
         with closing(ShpFile(shp, shx)) as file:
             for features in share.uniform_features(self.losses):
                 if share.dimensions & HAS_Z:
@@ -118,7 +115,7 @@ class ShapefileWriter(SpoolingWriter):
                 boxes = envelopes(features.points, features.starts, features.segment_types)
                 file.append(*encode_records(features, shape_type, with_m, boxes), boxes)
             start = struct.pack(">I24x", records.FILE_CODE)
-            ranges = (*heights.bounds(), *measures.bounds())
+            ranges = (*(heights.bounds() or (0, 0)), *(measures.bounds() or (0, 0)))
             file.finish(start + struct.pack("<II32x4d", 1000, shape_type, *ranges))
 
     def _write_table(self, path: Path, share: Share) -> None:
@@ -134,15 +131,3 @@ class ShapefileWriter(SpoolingWriter):
             for features in all_features():
                 file.write(layout.rows(features).data)
             file.write(END_OF_FILE)
-
-
-class _Range:
-    def __init__(self) -> None:
-        self._low, self._high = np.inf, -np.inf
-
-    def add(self, values: Floats) -> None:
-        self._low = np.fmin.reduce(values, initial=self._low)
-        self._high = np.fmax.reduce(values, initial=self._high)
-
-    def bounds(self) -> tuple[float, float]:
-        return (self._low, self._high) if self._low <= self._high else (0.0, 0.0)

@@ -89,7 +89,7 @@ def _patch(
             store_double(data, xy_at + 16 * index, points[point + index, 0], False)
             store_double(data, xy_at + 16 * index + 8, points[point + index, 1], False)
         low, high, changed = np.inf, -np.inf, False
-        for index in range(count if z_at else 0):
+        for index in range(count if z_at and points.shape[1] == 3 else 0):
             height = points[point + index, 2]
             if not np.isnan(height):
                 changed |= height != load_double(data, z_at + 8 * index, False)

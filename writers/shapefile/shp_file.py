@@ -1,4 +1,4 @@
-"""Writes whole records to a .shp file and its index."""
+"""What both Shapefile writers share: the .shp file with its index, and what they replace."""
 
 import struct
 from pathlib import Path
@@ -10,9 +10,30 @@ from triframe.pipeline.model.geometry.envelopes import Extent
 from triframe.pipeline.support.arrays import Bytes, Floats, Ints
 from triframe.pipeline.support.binary import store_uint32
 from triframe.pipeline.support.jit import kernel
+from triframe.readers.shapefile.fileset import replaced_parts
 from triframe.readers.shapefile.records import HEADER_BYTES
+from triframe.writers.building import siblings
 
 LARGEST_FILE = 2 * (2**32 - 1)
+
+
+def replaced_files(target: Path) -> list[Path]:
+    """List the files of an earlier output, with its further layers but without its styles."""
+    return siblings.members(target, replaced_parts)
+
+
+class ValueRange:
+    """The least and the greatest of the heights or measures so far, for the header."""
+
+    def __init__(self) -> None:
+        self._low, self._high = np.inf, -np.inf
+
+    def add(self, values: Floats) -> None:
+        self._low = np.fmin.reduce(values, initial=self._low)
+        self._high = np.fmax.reduce(values, initial=self._high)
+
+    def bounds(self) -> tuple[float, float] | None:
+        return (self._low, self._high) if self._low <= self._high else None
 
 
 class ShpFile:

@@ -22,7 +22,7 @@ from triframe.readers.shapefile.dbf import END_OF_FILE
 from triframe.readers.shapefile.reader import Origin, Shapefile, ShapefileReader
 from triframe.readers.shapefile.records import MULTIPATCH
 from triframe.writers.shapefile.patching import patched_records
-from triframe.writers.shapefile.shp_file import ShpFile
+from triframe.writers.shapefile.shp_file import ShpFile, ValueRange, replaced_files
 
 _HARMLESS_IN_ARCHIVES = (".pdf", ".md", ".htm", ".html", ".doc", ".docx", ".rtf", ".ds_store")
 
@@ -39,14 +39,14 @@ class VerbatimShapefileWriter(Writer):
 
     @classmethod
     def members(cls, path: Path) -> list[Path]:
-        return fileset.replaced_parts(path)
+        return replaced_files(path)
 
     def check(self, layers: Sequence[Layer], run: Run) -> None:
         if len(layers) > 1 and not self._zipped:
             raise OutputError(
                 f"the source holds {len(layers)} Shapefiles", remedy="Write a .zip or a .gpkg."
             )
-        shapefiles = _reader(run).shapefiles.values()
+        shapefiles = run.reader_as(ShapefileReader).shapefiles.values()
         inserts = run.options.densify or run.options.keep_contacts
         if inserts and any(item.stream.shape_type == MULTIPATCH for item in shapefiles):
             raise OutputError(
@@ -67,7 +67,9 @@ class VerbatimShapefileWriter(Writer):
             if self._zipped:
                 shp = staged.with_name(f"{staged.name}.parts") / f"{index}.shp"
                 shp.parent.mkdir(exist_ok=True)
-            self._copies[layer.name] = _Copy(_reader(run).shapefiles[layer.name], layer, shp)
+            self._copies[layer.name] = _Copy(
+                run.reader_as(ShapefileReader).shapefiles[layer.name], layer, shp
+            )
 
     def write(self, batch: Batch, run: Run) -> None:
         self._copies[batch.layer].write(batch, run)
@@ -83,7 +85,7 @@ class VerbatimShapefileWriter(Writer):
             copy.close()
 
     def _pack(self, run: Run) -> None:
-        source = _reader(run).archive
+        source = run.reader_as(ShapefileReader).archive
         with zipfile.ZipFile(self._staged, "w", zipfile.ZIP_DEFLATED) as archive:
             for copy in self._copies.values():
                 parts = copy.source.files.parts
@@ -129,11 +131,6 @@ def _mirrors(layer: Layer, run: Run) -> bool:
     return bool(a * d - b * c < 0)
 
 
-def _reader(run: Run) -> ShapefileReader:
-    assert isinstance(run.reader, ShapefileReader)
-    return run.reader
-
-
 def _label_of_heights(files: fileset.FileSet) -> str:
     """ArcGIS names the height system at the end of the .prj."""
     found = re.search(r",\s*VERTCS\[.*", decode_file(files.head(".prj", 1 << 16)), re.DOTALL)
@@ -153,7 +150,7 @@ class _Copy:
         self.written: dict[str, Path] = {}
         self._shp: ShpFile | None = None
         self._dbf: IO[bytes] | None = None
-        self._heights = (np.inf, -np.inf)
+        self._heights = ValueRange()
         self._heights_changed = self._dropped = self._finished = False
 
     def write(self, batch: Batch, run: Run) -> None:
@@ -166,11 +163,7 @@ class _Copy:
             )
         if batch.points.shape[1] == 3 and len(batch.points):
             heights = batch.points[:, 2]
-            low, high = self._heights
-            self._heights = (
-                np.fmin.reduce(heights, initial=low),
-                np.fmax.reduce(heights, initial=high),
-            )
+            self._heights.add(heights)
             before = batch.original.points[:, 2]
             self._heights_changed |= not np.array_equal(heights, before, equal_nan=True)
         if origin.records.first + len(batch.original) == self.source.stream.count:
@@ -181,12 +174,14 @@ class _Copy:
             return
         self._finished = True
         shp, header, files = self._opened(), self.source.stream.header, self.source.files
-        if self._heights_changed and self._heights[0] <= self._heights[1]:
-            header = header[:68] + struct.pack("<2d", *self._heights) + header[84:]
+        if self._heights_changed and (heights_range := self._heights.bounds()):
+            header = header[:68] + struct.pack("<2d", *heights_range) + header[84:]
         shp.finish(header)
         self._finish_table(shp.count)
         route = run.routes[self.layer.name]
-        copied = [*fileset.KEPT, *(() if self._dropped else fileset.ATTRIBUTE_INDEXES)]
+        copied = list(fileset.KEPT)
+        if not self._dropped:  # an index of attributes points at rows by their numbers
+            copied += filter(fileset.is_attribute_index, files.parts)
         if not route.moves and self.layer.declared == route.target and ".prj" in files.parts:
             copied.append(".prj")
         elif wkt := esri_wkt(route.target):

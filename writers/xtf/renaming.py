@@ -15,7 +15,7 @@ from triframe.readers.xtf.census import is_named_for, within
 from triframe.readers.xtf.chunks import Chunk, declarations_of
 from triframe.readers.xtf.passage import Passage, Slot
 from triframe.readers.xtf.transfer import Transfer, model_elements
-from triframe.writers.xtf.edits import Edits
+from triframe.writers.splicing import Splicer
 
 _LEADING_NAME = re.compile(r"\s*([A-Za-z]\w*)", re.ASCII)
 _NAMESPACE = re.compile(rf"(?<={re.escape(grammar.MODEL_NAMESPACE)})\w+(?!\S)", re.ASCII)
@@ -33,7 +33,7 @@ class Renaming:
         self._without_twin: set[str] = set()
         self._stale_domains: set[str] = set()
 
-    def edit(self, passage: Passage, edits: Edits) -> None:
+    def edit(self, passage: Passage, edits: Splicer) -> None:
         if self._is_idle:
             return
         if passage.is_namespaced:
@@ -91,7 +91,7 @@ class Renaming:
         """A header that lists both twins keeps both."""
         return name if self._twin(name.strip()) in self._listed else self._qualified(name)
 
-    def _edit_qualified_names(self, passage: Passage, edits: Edits) -> None:
+    def _edit_qualified_names(self, passage: Passage, edits: Splicer) -> None:
         chunk, roles = passage.chunk, passage.roles
         named = np.flatnonzero((roles == grammar.BASKET) | (roles == grammar.OBJECT))
         for tag, elements in _by_tag(chunk, named):
@@ -119,7 +119,7 @@ class Renaming:
             if "." in chunk.values(row[None])[0] and not (is_value and name in ("FROM", "TO")):
                 _edit_values(chunk, row[None], self._qualified, edits)
 
-    def _edit_namespaces(self, passage: Passage, edits: Edits) -> None:
+    def _edit_namespaces(self, passage: Passage, edits: Splicer) -> None:
         chunk, attributes = passage.chunk, passage.chunk.attributes
         declarations = declarations_of(chunk)
         declared = {(attributes.elements[row], prefix) for row, prefix, _ in declarations}
@@ -168,7 +168,7 @@ def _by_tag(chunk: Chunk, elements: Ints) -> list[tuple[int, Ints]]:
     return [(int(tag), elements[tags == tag]) for tag in np.flatnonzero(np.bincount(tags))]
 
 
-def _edit_tags(chunk: Chunk, elements: Ints, lead: int, old: str, new: str, edits: Edits) -> None:
+def _edit_tags(chunk: Chunk, elements: Ints, lead: int, old: str, new: str, edits: Splicer) -> None:
     """Replace the text that stands `lead` bytes into the name of start and end tags."""
     closes = chunk.closes[elements]
     closes = closes[closes != chunk.stops[elements]]
@@ -176,14 +176,14 @@ def _edit_tags(chunk: Chunk, elements: Ints, lead: int, old: str, new: str, edit
         edits.put_text(starts, starts + len(old), new.encode())
 
 
-def _edit_values(chunk: Chunk, rows: Ints, change: Callable[[str], str], edits: Edits) -> None:
+def _edit_values(chunk: Chunk, rows: Ints, change: Callable[[str], str], edits: Splicer) -> None:
     for row in rows:
         start, end = chunk.attributes.values[row], chunk.attributes.value_ends[row]
         _edit_span(chunk, start, end, change, edits)
 
 
 def _edit_span(
-    chunk: Chunk, start: int, end: int, change: Callable[[str], str], edits: Edits
+    chunk: Chunk, start: int, end: int, change: Callable[[str], str], edits: Splicer
 ) -> None:
     old = chunk.raw(start, end)
     if (new := change(old)) != old:

@@ -20,7 +20,7 @@ from triframe.readers.xtf.chunks import Chunk
 from triframe.readers.xtf.model_aid import MILLIMETRES
 from triframe.readers.xtf.reader import Origin, XtfReader
 from triframe.readers.xtf.vertices import RADIUS_COLUMN
-from triframe.writers.xtf.edits import Edits
+from triframe.writers.splicing import Splicer
 from triframe.writers.xtf.radii import Arcs
 from triframe.writers.xtf.renaming import Renaming
 
@@ -39,8 +39,7 @@ class VerbatimXtfWriter(Writer):
             raise OutputError("a transfer's plane coordinates and arcs cannot be geocentric")
 
     def open(self, staged: Path, layers: Sequence[Layer], run: Run) -> None:
-        assert isinstance(run.reader, XtfReader)
-        transfer, (self._route,) = run.reader.transfer, run.routes.values()
+        transfer, (self._route,) = run.reader_as(XtfReader).transfer, run.routes.values()
         self._wide, self._dropped = transfer.source.wide, 0
         self._renaming = Renaming(transfer, self._route, is_idle=not self._route.chains)
         self._file = staged.open("wb")
@@ -49,7 +48,7 @@ class VerbatimXtfWriter(Writer):
     def write(self, batch: Batch, run: Run) -> None:
         assert self._file
         origin = batch.origin_as(Origin)
-        chunk, state, edits = origin.passage.chunk, batch.as_read(), Edits()
+        chunk, state, edits = origin.passage.chunk, batch.as_read(), Splicer()
         self._dropped += _drop_objects(chunk, origin.passage.objects[~state.kept], edits)
         patch = _Patch(batch, state, run)
         patch.insert_vertices(edits)
@@ -82,7 +81,7 @@ def _indentation(chunk: Chunk, element: int) -> bytes:
     return before[len(before.rstrip()) :]
 
 
-def _drop_objects(chunk: Chunk, objects: Ints, edits: Edits) -> int:
+def _drop_objects(chunk: Chunk, objects: Ints, edits: Splicer) -> int:
     indents = np.array([len(_indentation(chunk, element)) for element in objects], np.int64)
     edits.put_text(chunk.starts[objects] - indents, chunk.stops[objects], b"")
     return len(objects)
@@ -103,7 +102,7 @@ class _Patch:
             for column in (0, 1):
                 self.decimals[origin.points, column] = batch.decimals
 
-    def put_coordinates(self, edits: Edits) -> None:
+    def put_coordinates(self, edits: Splicer) -> None:
         numbers = self.vertices.numbers
         cells = numbers.points * 3 + np.minimum(numbers.columns, _HEIGHT_COLUMN)
         values = self.points.ravel()[cells]
@@ -116,7 +115,7 @@ class _Patch:
         decimals = self.decimals.ravel()[cells]
         edits.put_numbers(numbers.starts[changed], numbers.ends[changed], values, decimals)
 
-    def put_radii(self, edits: Edits) -> None:
+    def put_radii(self, edits: Splicer) -> None:
         """From the points as they are written. An arc that they do not determine keeps its own."""
         numbers, before = self.vertices.numbers, self.vertices.points
         radii = np.flatnonzero(numbers.columns == RADIUS_COLUMN)
@@ -143,7 +142,7 @@ class _Patch:
             np.searchsorted(self.origin.points, ends[wrong]),
         )
 
-    def insert_vertices(self, edits: Edits) -> None:
+    def insert_vertices(self, edits: Splicer) -> None:
         """Each is a copy of the segment's last COORD, so that it is spelt and indented alike."""
         chunk = self.chunk
         ends = self.origin.points[self.state.insert_after] + 1

@@ -44,7 +44,8 @@ compare-windows: $(READY)
 
 # uv keeps each version of constraints.txt that fits the lower bounds, and replaces the others.
 $(LOWEST)/.ready: pyproject.toml constraints.txt | $(READY)
-	$(UV) venv --clear --seed --python $(BIN)/python $(LOWEST)
+	rm -rf $(LOWEST)
+	$(UV) venv --seed --python $(BIN)/python $(LOWEST)
 	$(BIN)/python -m tools.lower_bounds > $(LOWEST)/bounds.txt
 	cp constraints.txt $(LOWEST)/pins.txt
 	$(UV) pip compile pyproject.toml --all-extras --constraints $(LOWEST)/bounds.txt \

@@ -6,6 +6,8 @@ from typing import Any
 
 import pyarrow as pa
 
+from triframe.pipeline.model.errors import UsageError
+
 _TYPES = {
     "str": pa.string(),
     "int": pa.int64(),
@@ -22,6 +24,19 @@ _TYPES = {
     "datetime": pa.string(),
     "time": pa.string(),
 }
+
+
+def feature_class() -> Any:
+    """This gives `fiona.Feature`, or says why fiona is missing."""
+    try:
+        import fiona
+    except ImportError as error:
+        raise UsageError(
+            "features need the library fiona, which is not installed: it has no wheels for "
+            "Python 3.14 or later, so triframe does not install it there",
+            remedy="Use Python 3.11 to 3.13, or install fiona yourself. All else works without it.",
+        ) from error
+    return fiona.Feature
 
 
 def field_of(name: str, declared: str) -> pa.Field | None:

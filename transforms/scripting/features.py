@@ -5,7 +5,6 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, overload
 
-import fiona
 import numpy as np
 import pyarrow as pa
 
@@ -13,7 +12,13 @@ from triframe.pipeline.model.batch import Batch
 from triframe.pipeline.model.collector import Collector
 from triframe.pipeline.model.errors import InputError, TriframeError, UsageError
 from triframe.pipeline.model.findings import place_text
-from triframe.pipeline.model.fiona_types import column_of, field_of, misfit, plain_value
+from triframe.pipeline.model.fiona_types import (
+    column_of,
+    feature_class,
+    field_of,
+    misfit,
+    plain_value,
+)
 from triframe.pipeline.model.geometry import wkb
 from triframe.pipeline.model.geometry.geojson import from_geojson, has_heights, to_geojson
 from triframe.pipeline.model.geometry.shapes import ARC_MIDDLE
@@ -56,6 +61,7 @@ class _FeatureStep(Transformer):
     ) -> None:
         self.name = getattr(function, "__name__", "function")
         self._function, self._patterns = function, layers or ["*"]
+        self._feature_class = feature_class()
         self.__doc__ = function.__doc__
         self._fields = [field_of(name, kind) for name, kind in fields.items()]
         for field, kind in zip(self._fields, fields.values(), strict=True):
@@ -89,7 +95,7 @@ class _FeatureStep(Transformer):
         results, changed = [], {}
         for row, (geometry, values) in enumerate(zip(geometries, rows, strict=True)):
             before = from_geojson(geometry)
-            feature = fiona.Feature.from_dict(
+            feature = self._feature_class.from_dict(
                 id=str(ids[row]),
                 geometry=geometry,
                 properties={name: plain_value(values.get(name)) for name in names},

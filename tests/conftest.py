@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.without_fiona import pytest_make_collect_report, pytest_runtest_makereport  # noqa: F401
+
 # With every core busy, spinning BLAS threads make small solves fifty times slower.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 

@@ -91,12 +91,14 @@ class _RasterConversion:
 
     def plan(self) -> None:
         (route,) = self.run.routes.values()
+        self.run.extras.add(*self._reader.extras())
         self._raster = self._warp.apply(self._reader.raster(self.run), route, self.run)
         self.writer.check(self._reader.layers(), self.run)
 
     def write(self, staged: Path) -> None:
         with closing(self.writer):
             self.writer.write(staged, self._raster, self.run)
+        self.run.extras.report_rest(self.run.findings, ())
 
 
 class _FeatureConversion:
@@ -110,6 +112,8 @@ class _FeatureConversion:
         self._layers: Sequence[Layer] = ()
 
     def plan(self) -> None:
+        if not self._verbatim:
+            self.run.extras.add(*self.run.source.extras())
         self._layers = self._flow.plan(self.run)
         self.writer.check(self._layers, self.run)
         if self._is_rebuilt and self.run.source.suffixes:
@@ -125,6 +129,9 @@ class _FeatureConversion:
             self._stream()
             self._flow.finish(run)
             writer.finish(run)
+        if not self._verbatim:
+            left_out = run.routes.keys() - {layer.name for layer in self._layers}
+            run.extras.report_rest(run.findings, left_out)
         if run.rejects.count and (rejects := self._target.rejects(staged)):
             self._write_rejects(*rejects)
 

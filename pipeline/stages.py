@@ -1,7 +1,7 @@
 """The protocols of the stages, and the run that they share."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import Flag, auto
 from pathlib import Path
@@ -9,6 +9,7 @@ from typing import Any, ClassVar, TypeVar
 
 from triframe.pipeline.model.batch import Batch
 from triframe.pipeline.model.errors import UsageError
+from triframe.pipeline.model.extras import Extra, Extras
 from triframe.pipeline.model.findings import Findings
 from triframe.pipeline.model.frames import Frame, frame_of_points
 from triframe.pipeline.model.layer import Layer
@@ -55,6 +56,7 @@ class Run:
     routes: dict[str, Route] = field(default_factory=dict)
     """By layer name. Empty when data is only inspected."""
     findings: Findings = field(default_factory=Findings)
+    extras: Extras = field(default_factory=Extras)
     tally: Tally = field(default_factory=Tally)
     rejects: Rejects = field(default_factory=Rejects)
     inputs: set[Path] = field(default_factory=set)
@@ -78,7 +80,9 @@ class Run:
 
     def aside(self) -> "Run":
         """A run for an extra pass over the source, whose findings and counts go nowhere."""
-        return replace(self, findings=Findings(), tally=Tally(), rejects=Rejects(), details={})
+        return replace(
+            self, findings=Findings(), extras=Extras(), tally=Tally(), rejects=Rejects(), details={}
+        )
 
 
 class DataSetReader(ABC):
@@ -108,6 +112,13 @@ class DataSetReader(ABC):
     @abstractmethod
     def inventory(self, run: Run) -> list[LayerSummary]:
         """Counts and extents for `info`."""
+
+    def extras(self) -> Iterable[Extra]:
+        """What it holds besides geometries and values. It is asked only if the target is rebuilt.
+
+        What shows only while reading goes to `run.extras.add`.
+        """
+        return ()
 
     def keeps_format(self, target: Path) -> bool:
         return target.suffix.lower() in self.suffixes

@@ -32,6 +32,7 @@ class RenameField(FieldStep):
             raise self.refusal(layer.name, "the new name is empty")
         if field_named(self._to, (name for name in schema.names if name != field.name)):
             raise self.refusal(layer.name, f"there already is a field '{self._to}'")
+        run.extras.rename_field(layer.name, field.name, self._to)
         return schema.set(schema.names.index(field.name), field.with_name(self._to))
 
     def change(self, batch: Batch, run: Run, *fields: pa.Field) -> Batch:
@@ -59,7 +60,10 @@ class DropFields(FieldStep):
         return super().plan(layers, run)
 
     def reshape(self, layer: Layer, run: Run, *fields: pa.Field) -> pa.Schema:
-        return pa.schema(layer.schema.field(index) for index in self._kept(layer.schema))
+        schema = pa.schema(layer.schema.field(index) for index in self._kept(layer.schema))
+        for name in set(layer.schema.names) - set(schema.names):
+            run.extras.drop_field(layer.name, name)
+        return schema
 
     def change(self, batch: Batch, run: Run, *fields: pa.Field) -> Batch:
         table = batch.attributes

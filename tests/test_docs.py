@@ -42,10 +42,12 @@ def test_links_lead_somewhere():
             assert (page.parent / link).exists(), f"{page.name}: {link}"
 
 
-def test_the_readme_lists_every_page_and_the_manual_every_option():
-    readme, commands = (
-        (ROOT / name).read_text(encoding="utf-8") for name in ("README.md", "docs/commands.md")
-    )
+def test_the_readme_lists_every_page():
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
     assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
-    assert [name for name, spec in all_options().items() if f"`{spec.flag}" not in commands] == []
-    assert [name for name in all_options() if f"`{name}`" not in commands] == []
+
+
+def test_the_manual_lists_every_option():
+    page = (ROOT / "docs/options.md").read_text(encoding="utf-8")
+    assert [name for name, option in all_options().items() if f"`{option.flag}" not in page] == []
+    assert [name for name in all_options() if f"`{name}`" not in page] == []

@@ -1,0 +1,188 @@
+# `python -m tools.generate` writes this file from the declarations; edit those.
+# ruff: noqa: E501
+# fmt: off
+"""These classes list the options as keywords, for type checkers and editors."""
+
+from collections.abc import Sequence
+from os import PathLike
+from typing import Literal, TypedDict
+
+PathName = str | PathLike[str]
+
+
+class RouteOptions(TypedDict, total=False):
+    """These options say how a point moves."""
+
+    from_frame: str | int | None
+    """The source's frame; by default its label, or where it lies."""
+    to_frame: str | int | None
+    """The target's frame, by name or EPSG code.  [default: lv95]"""
+    from_height: Literal["ln02", "lhn95", "bessel", "ellipsoidal"] | None
+    """The source's heights."""
+    to_height: Literal["ln02", "lhn95", "bessel", "ellipsoidal"] | None
+    """The target's heights; untouched unless given."""
+    mesh: PathName | Sequence[PathName] | None
+    """A mesh instead of CHENyx06; the first that covers a point wins."""
+    mesh_year: int | None
+    """Use the mesh as it stood in this year."""
+    fit: PathName | None
+    """A fit saved by 'triframe fit'."""
+    inverse: bool | None
+    """Apply --mesh or --fit backwards."""
+    steps: Sequence[object] | None
+    """A step from 'triframe steps'; several run in order."""
+    outside: Literal["fail", "reject", "shift", "keep"] | None
+    """What happens to points outside the mesh."""
+    precision: int | None
+    """Round coordinates to this many decimals."""
+
+
+class ReadingOptions(TypedDict, total=False):
+    """These options change how a source is read."""
+
+    encoding: str | None
+    """The source's character set, where it declares none."""
+    unmovable: Literal["fail", "keep", "drop"] | None
+    """What happens to entities that cannot be moved."""
+    model_dirs: PathName | Sequence[PathName] | None
+    """A folder with .ili models."""
+    infer_points: bool | None
+    """ITF: find coordinate columns without a model."""
+    columns: str | None
+    """The coordinate columns, by name or number from 1."""
+
+
+class TransformOptions(RouteOptions, total=False):
+    """These options belong to `transform`."""
+
+    tolerance: float | None
+    """How far a line may stray from its true image."""
+    densify: bool | None
+    """Insert vertices where lines bend by more than the tolerance."""
+    keep_contacts: bool | None
+    """Keep vertices on the segments they lay on."""
+    max_rejects: int | None
+    """Fail when more features than this are rejected."""
+    fail_on: str | Sequence[str] | None
+    """Fail, and publish nothing, on any warning or on this finding."""
+
+
+class CheckOptions(RouteOptions, ReadingOptions, total=False):
+    """These options belong to `check`."""
+
+    tolerance: float | None
+    """How far a line may stray from its true image."""
+    overwrite: bool | None
+    """Replace an existing target."""
+
+
+class ConvertOptions(RouteOptions, ReadingOptions, total=False):
+    """These options belong to `convert`."""
+
+    tolerance: float | None
+    """How far a line may stray from its true image."""
+    densify: bool | None
+    """Insert vertices where lines bend by more than the tolerance."""
+    keep_contacts: bool | None
+    """Keep vertices on the segments they lay on."""
+    max_rejects: int | None
+    """Fail when more features than this are rejected."""
+    fail_on: str | Sequence[str] | None
+    """Fail, and publish nothing, on any warning or on this finding."""
+    overwrite: bool | None
+    """Replace an existing target."""
+    dry_run: bool | None
+    """Check and show the plan; write nothing."""
+    jobs: int | None
+    """How many cores to use.  [default: all]"""
+    creation_options: str | Sequence[str] | None
+    """A creation option that is passed to GDAL."""
+    raster_method: Literal["strict", "affine", "shift"] | None
+    """Resample, or change only the georeference."""
+    resampling: Literal["nearest", "bilinear", "cubic"] | None
+    """By default nearest for palettes, else bilinear."""
+    resolution: float | None
+    """The target's cell size."""
+    bounds: Sequence[float] | None
+    """The target's extent, in the target frame."""
+    tile_size: float | None
+    """Cut the target into tiles on this grid."""
+    neighbours: PathName | Sequence[PathName] | None
+    """An adjoining tile to read across the border."""
+    cog: bool | None
+    """Write a Cloud Optimized GeoTIFF."""
+    rename_models: str | Sequence[str] | None
+    """A model's name in the target frame."""
+    xtf_model: PathName | None
+    """Writing XTF from features: the model's name or file."""
+    xtf_classes: str | Sequence[str] | None
+    """Writing XTF from features: the class that a layer becomes."""
+
+
+class FitOptions(TypedDict, total=False):
+    """These options belong to `fit`."""
+
+    model: Literal["none", "translation", "rigid", "helmert", "affine5", "affine", "polynomial", "translation3d", "helmert3d", "affine3d"] | None
+    """none, translation, rigid, helmert, affine5, affine, polynomial, translation3d, helmert3d, affine3d.  [default: helmert; with --perimeter, none]"""
+    degree: int | None
+    """Of the polynomial.  [default: 2]"""
+    weights: PathName | None
+    """A list of names with their weight or sigma."""
+    sigma: float | None
+    """The standard deviation expected of a coordinate of weight 1."""
+    robust: float | None
+    """Lower the weight of residuals beyond K sigma; 2 to 3.5 are usual."""
+    exclude: str | Sequence[str] | None
+    """Leave these points out."""
+    check: str | Sequence[str] | None
+    """Keep these points out of the fit, and test it on them."""
+    interpolate: Literal["idw", "transint", "shepard", "cdl", "multiquadric", "collocation", "mesh"] | None
+    """Spread the residuals: idw, transint, shepard, cdl, multiquadric, collocation, mesh."""
+    d0: float | None
+    """transint, collocation: the distance at which the correlation is 0.5."""
+    neighbours: int | None
+    """shepard, transint: how many of the nearest points are solved for."""
+    power: float | None
+    """idw: p in the weights 1 / (d^p + c).  [default: 2]"""
+    damping: float | None
+    """idw: c in the weights.  [default: 0]"""
+    radius: float | None
+    """idw: use only the points this near."""
+    nodal: Literal["constant", "linear", "quadratic"] | None
+    """shepard: the function around each point.  [default: linear]"""
+    nodal_neighbours: int | None
+    """shepard: the points that shape it.  [default: 13]"""
+    shape: float | None
+    """multiquadric: G in sqrt(d^2 + G)."""
+    signal: float | None
+    """collocation: the distortion's standard deviation."""
+    noise: float | None
+    """collocation: the noise's standard deviation; 0 meets every point."""
+    trend: Literal["none", "constant", "plane"] | None
+    """collocation: what is solved along with it.  [default: constant]"""
+    compare: bool | None
+    """Rank the interpolations by leave-one-out errors."""
+    perimeter: PathName | None
+    """Polygons, or a list of corners, on and beyond which nothing shifts."""
+    from_frame: str | int | None
+    """LOCAL's frame; by default where it lies, or local."""
+    to_frame: str | int | None
+    """GLOBAL's frame, likewise."""
+    columns: str | None
+    """The coordinate columns, by name or number from 1."""
+    encoding: str | None
+    """The source's character set, where it declares none."""
+    output: PathName | None
+    """Save the fit for 'triframe convert --fit'."""
+    report: PathName | Sequence[PathName] | None
+    """Write a report."""
+    grid: float | None
+    """Sample the interpolation to a grid with this cell size."""
+    bounds: Sequence[float] | None
+    """The grid's extent, in GLOBAL's frame.  [default: the points' and a tenth]"""
+    ntv2: PathName | None
+    """Export the fit as an NTv2 grid."""
+    overwrite: bool | None
+    """Replace an existing target."""
+    jobs: int | None
+    """How many cores to use.  [default: all]"""

@@ -95,6 +95,13 @@ CODES = (
            "bleiben erhalten.",
         fr="La cible est reconstruite à partir des objets ; seuls les géométries et les "
            "attributs sont repris.", loss=True),
+    Code("not-carried", "warning",
+        "The target lacks something that the source holds besides geometries and values, such as "
+        "domains, styles or metadata.",
+        de="Dem Ziel fehlt etwas, was die Quelle neben Geometrien und Werten enthält, etwa "
+           "Wertebereiche, Stile oder Metadaten.",
+        fr="Il manque à la cible ce que la source contient outre les géométries et les valeurs, "
+           "par exemple des domaines, styles ou métadonnées.", loss=True),
     Code("option-ignored", "warning",
         "An option has no effect on this data.",
         de="Eine Option hat auf diese Daten keine Wirkung.",

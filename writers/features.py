@@ -5,13 +5,12 @@ from datetime import date, datetime, time
 from pathlib import Path
 from typing import Any
 
-import fiona
 import numpy as np
 
 from triframe.pipeline.model.batch import Batch
 from triframe.pipeline.model.crs import frame_of_wkt
 from triframe.pipeline.model.errors import OutputError, UsageError
-from triframe.pipeline.model.fiona_types import plain_value
+from triframe.pipeline.model.fiona_types import feature_class, plain_value
 from triframe.pipeline.model.frames import LOCAL
 from triframe.pipeline.model.geometry.geojson import to_geojson
 from triframe.pipeline.model.geometry.shapes import ARC_MIDDLE
@@ -36,6 +35,7 @@ class FeatureWriter(Writer):
                 f"the target, of type {type(sink).__name__}, cannot take features",
                 remedy="Give a path, a fiona collection that is open for writing, or a list.",
             )
+        self._feature_class = feature_class()
         self._losses: set[tuple[str, str]] = set()
 
     def check(self, layers: Sequence[Layer], run: Run) -> None:
@@ -69,7 +69,7 @@ class FeatureWriter(Writer):
         schema = {} if self._collection is None else self._collection.schema
         kinds = schema.get("properties") or dict.fromkeys(batch.attributes.schema.names)
         features = [
-            fiona.Feature.from_dict(
+            self._feature_class.from_dict(
                 id=str(name),
                 geometry=_as_declared(geometry, str(schema.get("geometry"))),
                 properties={key: _typed(values.get(key), kind) for key, kind in kinds.items()},

@@ -9,6 +9,9 @@ from pathlib import Path
 from triframe.pipeline.model.errors import OutputError
 from triframe.pipeline.support.lock import FileLock
 
+PATIENCE = 1.0
+"""Seconds. The system frees a killed process's lock only some time after the process is gone."""
+
 
 class HeldFolder:
     """A folder that one process holds at a time, and that tells the others who does."""
@@ -18,7 +21,7 @@ class HeldFolder:
         self._lock, self._holder = FileLock(folder / "lock"), folder / "holder"
         self._made: list[Path] = []
 
-    def acquire(self, target: Path, *, patience: float = 0.0) -> None:
+    def acquire(self, target: Path, *, patience: float = PATIENCE) -> None:
         """Hold it for writing `target`, or raise after `patience` seconds."""
         deadline = time.monotonic() + patience
         while not self.try_acquire():
@@ -60,9 +63,11 @@ class HeldFolder:
             try:
                 self.folder.mkdir(parents=True, exist_ok=True)
                 return self._lock.try_acquire()
-            except (FileNotFoundError, FileExistsError):  # a run that just ended took its folders
+            except (FileNotFoundError, FileExistsError, PermissionError):
+                # A run that just ended takes its folders, and Windows denies access meanwhile.
                 if not (attempts_left := attempts_left - 1):
                     raise
+                time.sleep(0.01)
 
     def _holder_text(self) -> str:
         for _ in range(10):  # it signs just after it has taken the lock

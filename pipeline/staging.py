@@ -5,46 +5,58 @@ files aside and renames the new ones in, the main file last. Whoever next takes 
 interrupted publication and clears the folder.
 """
 
+import base64
 import contextlib
 import hashlib
 import json
 import os
-import shutil
-import sys
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from types import TracebackType
 
-from triframe.pipeline.held_folder import HeldFolder
+from triframe.pipeline.error_context import cannot_write
+from triframe.pipeline.held_folder import PATIENCE, HeldFolder
 from triframe.pipeline.model.errors import OutputError
+from triframe.pipeline.support.files import flush, folded, is_held_open, remove_tree, rename
 
-SUFFIX = ".triframe-tmp"
-_LONGEST_NAME = 60
-"""A staged path holds the target's name twice, and Windows allows 260 characters in all."""
+_FOLDER_NAME = re.compile(r"\.tf~[a-z2-7]{6}|\..*\.triframe-tmp")
 
 
 def is_staging_folder(path: Path) -> bool:
-    return path.name.startswith(".") and path.name.endswith(SUFFIX)
+    return bool(_FOLDER_NAME.fullmatch(path.name))
+
+
+def _folder_of(target: Path) -> Path:
+    """Its name is short, since Windows allows a path 260 characters."""
+    digest = hashlib.sha256(os.fsencode(folded(target.name))).digest()
+    return target.with_name(f".tf~{base64.b32encode(digest)[:6].decode().lower()}")
+
+
+def _former_folder_of(target: Path) -> Path:
+    """A killed run of version 0.1 has left its files here."""
+    name = target.name
+    if len(name) > 60:
+        name = hashlib.sha256(os.fsencode(name.lower())).hexdigest()[:16]
+    return target.with_name(f".{name}.triframe-tmp")
 
 
 class Staging:
     """A context in which `staged` can be written and then published as `target`."""
 
-    patience = 0.0
+    patience = PATIENCE
     """How many seconds to wait for another writer of the same target."""
 
     def __init__(self, target: Path) -> None:
         self.target = target
-        name = target.name
-        if len(name) > _LONGEST_NAME:
-            name = hashlib.sha256(os.fsencode(name.lower())).hexdigest()[:16]
-        self._folder = target.with_name(f".{name}{SUFFIX}")
+        self._folder = _folder_of(target)
         self._held = HeldFolder(self._folder)
         self.staged = self._folder / "new" / target.name
 
     def __enter__(self) -> "Staging":
         self._held.acquire(self.target, patience=self.patience)
         try:
+            self._recover_former()
             _clear(self._folder)
             self.staged.parent.mkdir()
         except BaseException:
@@ -62,7 +74,11 @@ class Staging:
 
     def recover(self) -> None:
         """Undo what a killed run left of this target, before judging what exists."""
+        self._recover_former()
         clear_leftover(self._folder)
+
+    def _recover_former(self) -> None:
+        clear_leftover(_former_folder_of(self.target))
 
     def refuse(
         self, existing: Iterable[Path], *, overwrite: bool, protected: Sequence[Path] = ()
@@ -87,18 +103,21 @@ class Staging:
     def _swap(self, finals: list[Path], replaced: list[Path]) -> None:
         new, old, journal = self.staged.parent, self._folder / "old", self._folder / "journal"
         if len(finals) == 1 and (not replaced or (replaced == finals and not finals[0].is_dir())):
-            (new / finals[0].name).replace(finals[0])
-            flush(self.target.parent)
-            return
+            # Windows refuses this for a read-only file as for an open one. Below, they differ.
+            with contextlib.suppress(PermissionError):
+                (new / finals[0].name).replace(finals[0])
+                flush(self.target.parent)
+                return
         old.mkdir()
         names = [[path.name for path in paths] for paths in (finals, replaced)]
         journal.write_text(json.dumps(names), encoding="utf-8")
         flush(journal)
+        flush(self._folder)
         for path in reversed(replaced):
             if os.path.lexists(path):  # two spellings of one file where case is ignored
-                path.rename(old / path.name)
+                _set_aside(path, old)
         for final in finals:
-            (new / final.name).rename(final)
+            rename(new / final.name, final)
         flush(self.target.parent)
         journal.unlink()
 
@@ -108,10 +127,23 @@ class Staging:
         return path.name.lower() == self.target.name.lower(), is_like_target, path.name
 
 
+def _set_aside(path: Path, folder: Path) -> None:
+    try:
+        rename(path, folder / path.name)
+    except OSError as error:
+        if not is_held_open(error):
+            raise
+        raise OutputError(
+            "another program, such as QGIS or Excel, holds it open",
+            path=path,
+            remedy="Close it there, and run again. The earlier output is unchanged.",
+        ) from error
+
+
 def clear_leftover(folder: Path) -> None:
     """Roll back and remove a staging folder, unless a living run holds it."""
     held = HeldFolder(folder)
-    if folder.is_dir() and held.try_acquire():
+    if os.path.isdir(folder) and held.try_acquire():  # noqa: PTH112 (its name may be too long)
         try:
             _clear(folder)
         finally:
@@ -122,7 +154,7 @@ def _clear(folder: Path) -> None:
     if (folder / "journal").exists():
         _roll_back(folder)
     for name in ("new", "old"):
-        shutil.rmtree(folder / name, ignore_errors=True)
+        remove_tree(folder / name)
 
 
 def _roll_back(folder: Path) -> None:
@@ -134,10 +166,10 @@ def _roll_back(folder: Path) -> None:
         published = replaced = []
     for final in map(folder.with_name, reversed(published)):
         if not (new / final.name).exists() and final.exists():
-            final.rename(new / final.name)
+            rename(final, new / final.name)
     for final in map(folder.with_name, replaced):
         if os.path.lexists(old / final.name):
-            (old / final.name).replace(final)
+            rename(old / final.name, final, replace=True)
     journal.unlink()
 
 
@@ -173,21 +205,4 @@ def whole_file(
             yield staging.staged
             staging.publish([], overwrite=overwrite, protected=protected)
     except OSError as error:
-        raise OutputError(f"cannot write it: {error.strerror or error}", path=target) from error
-
-
-def flush(path: Path) -> None:
-    """Have a file, or a folder's names, on the disk."""
-    if path.is_dir():
-        # Windows and some network drives cannot flush a folder.
-        with contextlib.suppress(OSError):
-            _flush_descriptor(os.open(path, os.O_RDONLY))
-    else:
-        _flush_descriptor(os.open(path, os.O_RDWR if sys.platform == "win32" else os.O_RDONLY))
-
-
-def _flush_descriptor(descriptor: int) -> None:
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
+        raise cannot_write(target, error) from error

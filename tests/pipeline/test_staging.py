@@ -1,6 +1,8 @@
 import errno
 import os
 import shutil
+import sys
+import threading
 from pathlib import Path
 
 import pytest
@@ -8,6 +10,7 @@ import pytest
 from tests.jobs import contents, copy_shapefile, write_points
 from tests.support import names_in
 from triframe.pipeline import Pipeline, TriframeError, convert, staging
+from triframe.pipeline.held_folder import HeldFolder
 from triframe.pipeline.staging import Staging, whole_file
 from triframe.pipeline.support import lock
 
@@ -61,14 +64,14 @@ def test_a_kill_at_any_step_leaves_no_mixed_set_and_is_undone(tmp_path, monkeypa
 
 @pytest.mark.parametrize("failing", range(len(OLD) + len(NEW)))
 def test_a_file_that_another_program_holds_brings_the_old_set_back(tmp_path, monkeypatch, failing):
-    calls, rename = iter(range(100)), Path.rename
+    calls, rename = iter(range(100)), staging.rename
 
-    def refusing(path, new):
+    def refusing(path, new, **how):
         if next(calls) == failing:
             raise PermissionError(errno.EACCES, "in use")
-        rename(path, new)
+        rename(path, new, **how)
 
-    monkeypatch.setattr(Path, "rename", refusing)
+    monkeypatch.setattr(staging, "rename", refusing)
     with pytest.raises(PermissionError):
         replace_set(tmp_path / "out")
     assert contents(tmp_path / "out") == OLD
@@ -141,3 +144,106 @@ def test_the_longest_names_can_be_written(tmp_path):
     target = tmp_path / f"{'x' * 251}.csv"
     convert(write_points(tmp_path / "a.csv"), target)
     assert target.exists()
+
+
+@pytest.mark.parametrize("name", ["a.shp", f"{'x' * 80}.shp"])
+def test_a_staged_path_is_barely_longer_than_the_final_one(tmp_path, name):
+    assert len(str(Staging(tmp_path / name).staged)) - len(str(tmp_path / name)) <= 15
+
+
+def test_a_publication_that_the_first_release_left_halfway_is_undone(tmp_path):
+    left = tmp_path / ".a.shp.triframe-tmp"
+    files = {"old/a.shp": b"old", "old/a.dbf": b"old", "new/a.shp": b"new", "../a.dbf": b"new"}
+    for name, data in files.items():
+        (left / name).parent.mkdir(parents=True, exist_ok=True)
+        (left / name).write_bytes(data)
+    (left / "journal").write_bytes(b'[["a.dbf", "a.shp"], ["a.dbf", "a.shp"]]')
+    assert staging.is_staging_folder(left)
+    recover(tmp_path)
+    assert contents(tmp_path) == {"a.shp": b"old", "a.dbf": b"old"} and not left.exists()
+
+
+def test_a_final_end_of_file_mark_stays(tmp_path):
+    with whole_file(tmp_path / "a.dbf") as staged:
+        staged.write_bytes(b"\r\n\x1a")
+    assert (tmp_path / "a.dbf").read_bytes() == b"\r\n\x1a"
+
+
+@pytest.mark.parametrize("name", ["a.shp", "a.csv"])
+def test_read_only_sources_and_outputs_block_no_overwrite(tmp_path, name):
+    source, folder = copy_shapefile("pipes", tmp_path / "a.shp"), tmp_path / "out"
+    convert(source, folder / name)
+    first = contents(folder)
+    for _ in range(2):
+        for path in tmp_path.rglob("a.*"):
+            path.chmod(0o444)
+        convert(source, folder / name, overwrite=True)
+        assert names_in(folder) == sorted(first)
+
+
+@pytest.mark.parametrize(("name", "held"), [("a.shp", "a.dbf"), ("a.csv", "a.csv")])
+def test_an_output_that_is_held_open_is_named_and_stays_whole(cli, tmp_path, name, held):
+    source, folder = copy_shapefile("pipes", tmp_path / "a.shp"), tmp_path / "out"
+    convert(source, folder / name)
+    before = contents(folder)
+    copy_shapefile("labels", source)
+    with (folder / held).open("rb") as file:
+        result = cli("convert", source, folder / name, "--overwrite")
+        assert file.read() == before[held]
+    if sys.platform == "win32":
+        assert result.code == 1 and f"{held}: another program, such as QGIS or Excel" in result.err
+        assert contents(folder) == before
+    else:
+        assert result.code == 0
+
+
+@pytest.mark.parametrize("is_folder", [False, True])
+def test_a_place_that_does_not_exist_is_named(cli, tmp_path, is_folder):
+    source = write_points(tmp_path / "in" / "a.csv")
+    nowhere, cause = source, ""
+    if sys.platform == "win32":
+        drive = next(f"{letter}:" for letter in "QRSTUVW" if not Path(f"{letter}:/").exists())
+        nowhere, cause = Path(f"{drive}/"), f"there is no drive {drive}"
+    target = nowhere / "out" if is_folder else nowhere / "out" / "a.csv"
+    result = cli("convert", source.parent if is_folder else source, target)
+    assert result.code == 1 and f"{target}: cannot write it: {cause}" in result.err
+
+
+def test_files_journal_and_run_state_are_on_the_disk_before_they_are_published(
+    tmp_path, monkeypatch
+):
+    source, target = copy_shapefile("pipes", tmp_path / "in" / "a.shp").parent, tmp_path / "out"
+    write_points(source / "b.csv")
+    flushed, published, fsync = set(), [], os.fsync
+
+    def identity(status):
+        return status.st_ino, status.st_size, status.st_mtime_ns
+
+    def flushing(descriptor):
+        fsync(descriptor)
+        flushed.add(identity(os.fstat(descriptor)))
+
+    def checking(rename):
+        def call(path, new):
+            if new.is_relative_to(target):
+                journal = [path.parent.parent / "journal"] if path.stem == "a" else []
+                published.append((new, {identity(f.stat()) for f in (path, *journal)} <= flushed))
+            return rename(path, new)
+
+        return call
+
+    monkeypatch.setattr(os, "fsync", flushing)
+    for name in ("rename", "replace"):
+        monkeypatch.setattr(Path, name, checking(getattr(Path, name)))
+    convert(source, target, jobs=1)
+    assert {path for path, _ in published} == set(filter(Path.is_file, target.rglob("*")))
+    assert [path for path, was_flushed in published if not was_flushed] == []
+
+
+def test_a_lock_that_outlives_its_holder_for_a_moment_is_waited_for(tmp_path):
+    source, target = write_points(tmp_path / "in" / "a.csv").parent, tmp_path / "out"
+    held = HeldFolder(target / ".triframe")
+    held.acquire(target)
+    (timer := threading.Timer(0.3, held.release)).start()
+    assert convert(source, target, jobs=1).counts["converted"] == 1
+    timer.join()

@@ -1,6 +1,6 @@
 """A lock that the system frees when its holder dies, and whose file goes when it is released.
 
-The usual libraries leave their file behind, and take a twentieth of our start-up to import.
+The library `filelock` takes the lock. Its own class would leave the file in the user's folder.
 """
 
 import contextlib
@@ -9,20 +9,13 @@ import os
 import sys
 from pathlib import Path
 
-_BUSY = (errno.EAGAIN, errno.EACCES, errno.EDEADLK)
 _UNSUPPORTED = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP)
 
-if sys.platform == "win32":
-    import msvcrt
 
-    def _lock(descriptor: int) -> None:
-        msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
+def _lock(descriptor: int) -> bool:
+    from filelock import lock_descriptor
 
-else:
-    import fcntl
-
-    def _lock(descriptor: int) -> None:
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    return lock_descriptor(descriptor, blocking=False)
 
 
 class FileLock:
@@ -39,13 +32,13 @@ class FileLock:
         while True:
             descriptor = os.open(self.path, os.O_RDWR | os.O_CREAT, 0o666)
             try:
-                _lock(descriptor)
+                if not _lock(descriptor):
+                    os.close(descriptor)
+                    return False
             except OSError as error:
                 # A file system without locks must not make conversions impossible.
                 if error.errno not in _UNSUPPORTED:
                     os.close(descriptor)
-                    if error.errno in _BUSY:
-                        return False
                     raise
             with contextlib.suppress(FileNotFoundError):
                 if os.path.samestat(os.fstat(descriptor), self.path.stat()):

@@ -46,10 +46,10 @@ class KernelCache(NullCache):  # type: ignore[misc]
         # numba would first import its whole compiler, and with it scipy: half of a short run.
         rtsys.initialize(context)
         self._release()  # still held if the last attempt to compile failed
-        if path := self._path(signature, context.codegen()):
-            if (found := _load(path, context)) is None:
-                self._wait_for_turn(path)
-                found = _load(path, context)
+        if name := self._name(signature, context.codegen()):
+            if (found := _find(name, context)) is None and (folder := cache_folder()):
+                self._wait_for_turn(folder / name)
+                found = _load(folder / name, context)
             if found is not None:
                 self._release()
                 return found
@@ -58,11 +58,11 @@ class KernelCache(NullCache):  # type: ignore[misc]
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        path = self._path(signature, compiled.codegen)
-        if path and not compiled.library.has_dynamic_globals:
+        folder, name = cache_folder(), self._name(signature, compiled.codegen)
+        if folder and name and not compiled.library.has_dynamic_globals:
             # A full disk costs the next run some time, and nothing else.
             with contextlib.suppress(OSError):
-                _save(path, serialize.dumps(compiled._reduce()))
+                _save(folder / name, serialize.dumps(compiled._reduce()))
         self._release()
 
     @cached_property
@@ -72,14 +72,13 @@ class KernelCache(NullCache):  # type: ignore[misc]
         except UnknownIngredientError:
             return None
 
-    def _path(self, signature: Any, codegen: Any) -> Path | None:
-        folder = cache_folder()
-        if folder is None or self._fingerprint is None:
+    def _name(self, signature: Any, codegen: Any) -> str | None:
+        if self._fingerprint is None:
             return None
         versions = (own_version(), numba.__version__, llvmlite.__version__, np.__version__)
         settings = (sys.version, codegen.magic_tuple(), numba.config.BOUNDSCHECK)
         key = repr((self._fingerprint, [*map(_type_text, signature)], versions, settings))
-        return folder / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}{_SUFFIX}"
+        return f"{hashlib.sha256(key.encode()).hexdigest()[:32]}{_SUFFIX}"
 
     def _wait_for_turn(self, path: Path) -> None:
         self._lock = FileLock(path.with_suffix(".lock"))
@@ -99,6 +98,11 @@ def _type_text(kind: Any) -> str:
         home = getattr(kind, "instance_class", tuple).__module__
         return f"{home} {kind} {getattr(kind, 'fields', '')} {[*map(_type_text, kind)]}"
     return str(kind)
+
+
+def _find(name: str, context: Any) -> Any:
+    loaded = (_load(folder / name, context) for folder in _folders()[0])
+    return next((found for found in loaded if found is not None), None)
 
 
 def _load(path: Path, context: Any) -> Any:
@@ -148,19 +152,25 @@ def _announce() -> None:
     logging.getLogger("triframe").info("compiling for this machine; later runs start faster")
 
 
-@cache
 def cache_folder() -> Path | None:
     """The first candidate that can be written. A service may have no home folder."""
+    return _folders()[1]
+
+
+@cache
+def _folders() -> tuple[list[Path], Path | None]:
+    """Those to look in, and the one to write to. A read-only one may hold kernels all the same."""
+    searched = []
     for folder in _candidates():
+        searched.append(folder)
         with contextlib.suppress(OSError):
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             # Under Windows, only trying tells; and tempfile would try for ever.
-            if not any(folder.glob(f"*{_SUFFIX}")) or not os.access(folder, os.W_OK):
-                probe = folder / f"probe.{os.getpid()}"
-                probe.touch()
-                probe.unlink()
-            return folder
-    return None
+            probe = folder / f"probe.{os.getpid()}"
+            probe.touch()
+            probe.unlink(missing_ok=True)
+            return searched, folder
+    return searched, None
 
 
 def _candidates() -> Iterator[Path]:

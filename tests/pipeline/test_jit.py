@@ -5,12 +5,16 @@ import os
 import pkgutil
 import subprocess
 import sys
+from functools import cache
+from pathlib import Path
 
 import pytest
 from numba.core.dispatcher import Dispatcher
 
 import triframe
+from triframe.pipeline.support import kernel_cache
 from triframe.pipeline.support.fingerprint import fingerprint
+from triframe.pipeline.support.jit import kernel
 
 KERNEL = """
 import logging
@@ -142,3 +146,28 @@ def test_workers_compile_once_and_again_only_after_a_change_or_damage(tmp_path):
     for path in kept:
         path.write_bytes(path.read_bytes()[:-1] + b"x")
     assert run(install, home) == ([43], 1)
+
+
+def test_a_read_only_cache_is_read_and_new_kernels_go_elsewhere(tmp_path, monkeypatch):
+    locked, own, touch = tmp_path / "locked", tmp_path / "own", Path.touch
+
+    def use_folders(*folders):
+        monkeypatch.setattr(kernel_cache, "_candidates", lambda: iter(folders))
+        monkeypatch.setattr(kernel_cache, "_folders", cache(kernel_cache._folders.__wrapped__))
+
+    def refusing(path):
+        """Like a Windows access list, this shows only to those who try."""
+        if path.parent == locked:
+            raise PermissionError
+        touch(path)
+
+    def add(more):
+        return kernel(lambda number: number + more)(40)
+
+    use_folders(locked)
+    assert add(2) == 42
+    monkeypatch.setattr(Path, "touch", refusing)
+    use_folders(locked, own)
+    assert add(2) == 42 and not any(own.iterdir())
+    assert add(3) == 43
+    assert [len(list(folder.iterdir())) for folder in (locked, own)] == [1, 1]

@@ -24,7 +24,7 @@ def readable(path: Path, encoding: str | None, scratch: Callable[[], Path]) -> P
     if path.suffix.lower() == ".zip":
         return _unpacked(path, scratch() / "data.gdb")
     if path.is_dir():
-        return shutil.copytree(path, scratch() / "data.gdb") if is_misread(path) else path
+        return _copied(path, scratch() / "data.gdb") if is_misread(path) else path
     parts = formats.existing_parts(path)
     recodings = _recodings(parts, encoding and codec_name(encoding))
     if not recodings and not is_misread(path):
@@ -37,6 +37,15 @@ def readable(path: Path, encoding: str | None, scratch: Callable[[], Path]) -> P
         else:
             shutil.copyfile(part, copy)
     return main
+
+
+def _copied(path: Path, folder: Path) -> Path:
+    """The copy has neither ArcGIS's locks, which nobody may read, nor read-only files."""
+    folder.mkdir()
+    for file in path.iterdir():
+        if file.is_file() and not formats.is_lock(file):
+            shutil.copyfile(file, folder / file.name)
+    return folder
 
 
 def _unpacked(path: Path, folder: Path) -> Path:

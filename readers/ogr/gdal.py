@@ -32,7 +32,7 @@ _SETTINGS = {
     "OGR_GEOJSON_MAX_OBJ_SIZE": "4000",
     "OGR_WKT_PRECISION": "17",
 }
-_UNLISTED_TYPES = {2**31: "Unknown Z", 2000: "Unknown M", 3000: "Unknown ZM"}
+_UNLISTED_TYPES = {2000: "Unknown M", 3000: "Unknown ZM"}
 _ADVICE = ("; It might help to specify", ". You may set the")
 
 
@@ -91,7 +91,9 @@ def list_all_geometry_types() -> None:
     """pyogrio refuses a layer of mixed geometries with heights only because it has no name."""
     from pyogrio._geometry import GEOMETRY_TYPE_CODES, GEOMETRY_TYPES
 
-    for code, name in _UNLISTED_TYPES.items():
+    # The flag for heights is the highest of 32 bits, which Windows' compiler takes for the sign.
+    with_heights = GEOMETRY_TYPE_CODES["Point Z"] - GEOMETRY_TYPE_CODES["Point"]
+    for code, name in {with_heights: "Unknown Z", **_UNLISTED_TYPES}.items():
         GEOMETRY_TYPES.setdefault(code, name)
         GEOMETRY_TYPE_CODES.setdefault(name, code)
     for patch in (15, 16, 17):

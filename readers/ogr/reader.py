@@ -82,8 +82,7 @@ class OgrReader(Reader):
 
     @classmethod
     def is_trace(cls, member: Path) -> bool:
-        """ArcGIS keeps its locks inside the geodatabase, and lets nobody read them."""
-        return member.suffix.lower() == ".lock"
+        return formats.is_lock(member)
 
     @classmethod
     def recognises(cls, path: Path) -> bool:

@@ -1,8 +1,13 @@
 """Grids of shifts in longitude and latitude: NTv2 files and PROJ's GeoTIFFs."""
 
 import hashlib
+import re
+import shutil
 import struct
+import tempfile
 import warnings
+import weakref
+from contextlib import ExitStack
 from pathlib import Path
 from typing import BinaryIO
 
@@ -18,6 +23,8 @@ from triframe.transforms.geodesy.projections import ProjOperation
 from triframe.transforms.geodesy.systems import system_of
 
 _RECORD, _HEADER = 16, 11 * 16
+_MISREAD = re.compile(r'[,;"#+=]|\s\s')
+"""PROJ takes these for its own syntax, even within quotes, so it gets a copy of such a file."""
 _ALIASES = {"chtrs95": "etrs89", "etrf93": "etrs89"}
 _GRIDS = {CH1903: LV03, CH1903PLUS: LV95}
 _OF_THE_MESH = "the official grid is off the mesh by up to 0.4 m, mostly by millimetres"
@@ -74,22 +81,27 @@ def _grid_operation(path: Path, given: tuple[str | None, str | None]) -> Operati
     except OSError as error:
         raise InputError(f"cannot read the grid: {error.strerror or error}", path=path) from error
     source, target = (_datum(a or b, path) for a, b in zip(given, declared, strict=True))
-    # An absolute path keeps PROJ from searching its own folders and the network.
-    location = str(path.resolve()).replace('"', '""')
-    if "," in location:
-        raise InputError("PROJ cannot open a path with a comma", path=path, remedy="Rename it.")
     accuracy = _OF_THE_MESH if source == CH1903 != target else "as good as the grid"
-    try:
-        return ProjOperation(
-            f"NTv2 grid {path.name}",
-            source,
-            target,
-            f'+proj=hgridshift +grids="{location}"',
-            accuracy=accuracy,
-            sha256=checksum,
-        )
-    except ProjError:
-        raise InputError("PROJ finds no valid grid of horizontal shifts in it", path=path) from None
+    with ExitStack() as cleanup:
+        # An absolute path keeps PROJ from searching its own folders and the network.
+        readable = path.resolve()
+        if _MISREAD.search(str(readable)):
+            folder = cleanup.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
+            readable = shutil.copyfile(path, Path(folder, "grid"))
+        try:
+            operation = ProjOperation(
+                f"NTv2 grid {path.name}",
+                source,
+                target,
+                f'+proj=hgridshift +grids="{readable}"',
+                accuracy=accuracy,
+                sha256=checksum,
+            )
+        except ProjError:
+            cause = "PROJ finds no valid grid of horizontal shifts in it"
+            raise InputError(cause, path=path) from None
+        weakref.finalize(operation.pipeline, cleanup.pop_all().close)  # PROJ reads as it goes
+    return operation
 
 
 def _datum(name: str, path: Path) -> Frame:
@@ -128,7 +140,7 @@ def _tiff_frames(path: Path) -> tuple[str, str]:
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about a missing georeference, which is refused below
-        with rasterio.open(path, driver="GTiff") as grid:
+        with rasterio.open(path.absolute(), driver="GTiff") as grid:
             tags = grid.tags()
             if tags.get("TYPE") != "HORIZONTAL_OFFSET" or grid.count < 2:
                 raise InputError("the GeoTIFF is not a grid of horizontal shifts", path=path)

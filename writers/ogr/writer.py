@@ -1,10 +1,6 @@
 """The writer of the formats that GDAL handles."""
 
-import shutil
-import tempfile
-import zipfile
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -23,7 +19,7 @@ from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.options import Options
 from triframe.pipeline.stages import Run
 from triframe.readers.ogr import formats
-from triframe.readers.ogr.gdal import gdal, is_misread
+from triframe.readers.ogr.gdal import gdal
 from triframe.readers.ogr.tables import Table
 from triframe.writers.building import geometries, siblings
 from triframe.writers.building.columns import ROW_NUMBERS, numbered, plan_columns
@@ -33,6 +29,7 @@ from triframe.writers.building.spool import SpooledLayer, SpoolingWriter
 from triframe.writers.ogr import grids
 from triframe.writers.ogr.dialects import dialect_of
 from triframe.writers.ogr.fields import Fields
+from triframe.writers.ogr.paths import plain_path
 from triframe.writers.ogr.readback import Comparison
 
 _GEOMETRY = "\tgeometry"
@@ -102,7 +99,7 @@ class OgrWriter(SpoolingWriter):
 
     def build(self, staged: Path, layers: Sequence[SpooledLayer], run: Run) -> None:
         if self._format is formats.GEODATABASE:
-            with _plain_path(staged) as path:
+            with plain_path(staged) as path:
                 for content in self._feature_classes(layers, run):
                     self._write(path, content, run)
             return
@@ -119,7 +116,7 @@ class OgrWriter(SpoolingWriter):
             files, staged, self.path, run.findings, formats.existing_parts
         ) as paths:
             for index, final in paths.items():
-                with _plain_path(final) as path:
+                with plain_path(final) as path:
                     self._write(path, contents[index], run)
 
     def _whole(self, source: SpooledLayer, run: Run) -> _Content:
@@ -242,24 +239,3 @@ def _type_name(kind: int, dimensions: int) -> str:
     if (kind, dimensions) == (kinds.POINT, HAS_M):
         return "PointM"
     return ("{}", "{} Z", "Measured {}", "Measured 3D {}")[dimensions].format(KIND_NAMES[kind])
-
-
-@contextmanager
-def _plain_path(final: Path) -> Iterator[Path]:
-    """Give GDAL a path that it can write to; what it wrote is then packed or moved to `final`."""
-    is_zip = final.suffix.lower() == ".zip"
-    if not is_zip and not is_misread(final.absolute()) and final.suffix.islower():
-        yield final.absolute()
-        return
-    near = None if is_misread(final.absolute()) else final.parent
-    with tempfile.TemporaryDirectory(dir=near) as name:
-        folder = Path(name).absolute()
-        path = folder / ("data.gdb" if is_zip else f"data{final.suffix.lower()}")
-        yield path
-        if is_zip:
-            with zipfile.ZipFile(final, "w", zipfile.ZIP_DEFLATED) as archive:
-                for file in sorted(path.iterdir()):
-                    archive.write(file, f"{final.stem}/{file.name}")
-            return
-        for file in folder.iterdir():
-            shutil.move(file, final if file == path else final.with_suffix(file.suffix))

@@ -1,0 +1,31 @@
+"""Gives GDAL paths that it takes as they are meant."""
+
+import shutil
+import tempfile
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from triframe.readers.ogr.gdal import is_misread
+
+
+@contextmanager
+def plain_path(final: Path) -> Iterator[Path]:
+    """Give GDAL a path that it can write to; what it wrote is then packed or moved to `final`."""
+    is_zip = final.suffix.lower() == ".zip"
+    if not is_zip and not is_misread(final.absolute()) and final.suffix.islower():
+        yield final.absolute()
+        return
+    near = None if is_misread(final.absolute()) else final.parent
+    with tempfile.TemporaryDirectory(dir=near) as name:
+        folder = Path(name).absolute()
+        path = folder / ("data.gdb" if is_zip else f"data{final.suffix.lower()}")
+        yield path
+        if is_zip:
+            with zipfile.ZipFile(final, "w", zipfile.ZIP_DEFLATED) as archive:
+                for file in sorted(path.iterdir()):
+                    archive.write(file, f"{final.stem}/{file.name}")
+            return
+        for file in folder.iterdir():
+            shutil.move(file, final if file == path else final.with_suffix(file.suffix))

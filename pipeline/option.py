@@ -44,6 +44,10 @@ class Option(Generic[Value]):
     """For text that may name a file: such a value becomes a Path."""
     is_searched: bool = False
     """Its paths are folders to look in, so that their content is no input as a whole."""
+    offers: Callable[[Path, Any], list[Any]] | None = None
+    """It lists what a search finds, given a source's folder and the value. Reruns compare that."""
+    locates: bool = False
+    """It says where the coordinates are, in a file that its reader would not recognise."""
     reads: bool = False
     """It changes how a source is read, so `info` and `check` take it too."""
     is_work: bool = False

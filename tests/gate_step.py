@@ -17,7 +17,7 @@ class GateStep(Transformer):
     def apply(self, batch, run):
         hold = self.folder / f"{batch.layer}.hold"
         if hold.exists():
-            (self.folder / f"{os.getpid()}.pid").touch()
+            (self.folder / f"{os.getpid()}.pid").mkdir(exist_ok=True)
         while hold.exists():
             time.sleep(0.02)
         return batch

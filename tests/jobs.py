@@ -79,8 +79,10 @@ def wait_for(condition):
 
 
 def is_gone(pid):
+    """A process shows as a zombie once its first thread has ended, but its last holds its files."""
     try:
-        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+        process = psutil.Process(pid)
+        return process.status() == psutil.STATUS_ZOMBIE and process.num_threads() <= 1
     except psutil.NoSuchProcess:
         return True
 
@@ -108,7 +110,7 @@ class Gate:
     def arrival(self):
         """The id of the next process that is held, once it is."""
         mark = wait_for(lambda: next(self.folder.glob("*.pid"), None))
-        mark.unlink()
+        mark.rmdir()
         return int(mark.stem)
 
 

@@ -4,12 +4,13 @@ from pathlib import Path
 
 from triframe.pipeline.model.codes import Code
 from triframe.pipeline.option import Option
+from triframe.readers.interlis.search import models_on_offer
 
 # fmt: off
 MODEL_DIRS = Option[tuple[Path, ...]](
     "--model-dir", Path, "A folder with .ili models.", "DIR",
     name="model_dirs", default=(), topic="INTERLIS", reads=True, is_searched=True,
-    hint="is for INTERLIS")
+    offers=models_on_offer, hint="is for INTERLIS")
 RENAME_MODELS = Option[tuple[str, ...]](
     "--rename-model", str, "A model's name in the target frame.", "OLD=NEW",
     name="rename_models", default=(), topic="INTERLIS", hint="is for INTERLIS as the target")

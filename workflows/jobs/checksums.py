@@ -3,12 +3,13 @@
 import contextlib
 import hashlib
 import json
-import os
 import time
 from collections.abc import Iterable
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
+
+from triframe.pipeline.support.files import change_time
 
 _CLOCK_TICK = 2.0
 """Seconds; FAT and some network drives keep times no finer."""
@@ -21,21 +22,22 @@ class Seen(NamedTuple):
     """While the file has this stamp, it has this content. None if that cannot be told."""
 
 
-def stamp_of(status: os.stat_result, *, is_ours: bool = False) -> str | None:
+def stamp_of(path: Path, *, is_ours: bool = False) -> str | None:
     """None for another's file that was written just now: a further write might not show."""
+    status = path.stat()
     if not is_ours and abs(time.time() - status.st_mtime) < _CLOCK_TICK:
         return None
-    return f"{status.st_size}:{status.st_mtime_ns}:{status.st_ctime_ns}"
+    changed = change_time(path, status)
+    return None if changed is None else f"{status.st_size}:{status.st_mtime_ns}:{changed}"
 
 
 def look(path: Path, earlier: Seen | None = None, *, is_ours: bool = False) -> Seen:
     """The file as it is now. It is read only if the stamp does not vouch for `earlier`."""
-    status = path.stat()
-    stamp = stamp_of(status, is_ours=is_ours)
+    stamp, size = stamp_of(path, is_ours=is_ours), path.stat().st_size
     if stamp and earlier and stamp == earlier.stamp:
         return earlier
     sha256 = _known_sha256(path, stamp) if stamp and not is_ours else _sha256(path)
-    return Seen(sha256, status.st_size, stamp)
+    return Seen(sha256, size, stamp)
 
 
 def files_of(paths: Iterable[Path]) -> list[Path]:
@@ -43,7 +45,7 @@ def files_of(paths: Iterable[Path]) -> list[Path]:
     files: set[Path] = set()
     for path in paths:
         files.update(filter(Path.is_file, path.rglob("*")) if path.is_dir() else [path])
-    return sorted(path for path in files if not _is_a_readers_trace(path))
+    return sorted(files)
 
 
 def checksums(paths: Iterable[Path]) -> dict[str, str]:
@@ -57,13 +59,6 @@ def checksums(paths: Iterable[Path]) -> dict[str, str]:
 
 def digest(value: Any) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True, default=str).encode()).hexdigest()
-
-
-def _is_a_readers_trace(path: Path) -> bool:
-    """Merely opening an SQLite database leaves a -shm file and an empty -wal file."""
-    if path.name.endswith("-wal"):
-        return not (path.is_file() and path.stat().st_size)
-    return path.name.endswith("-shm")
 
 
 def _sha256(path: Path) -> str:

@@ -1,10 +1,10 @@
 """The unit of a job's work."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from triframe.pipeline.model.errors import TriframeError
+from triframe.pipeline.model.errors import FindingsError, TriframeError
 from triframe.pipeline.options import Options
 from triframe.pipeline.report import to_jsonable
 from triframe.workflows.jobs.outcome import Outcome, Status, error_text
@@ -22,10 +22,12 @@ class Conversion:
     options: Options
     files: tuple[Path, ...]
     """The source's members, and the files that the options name."""
+    contents: tuple[Path, ...]
+    """Those of them, or of the files within them, whose bytes the result depends on."""
     models: str = ""
-    """A digest of which INTERLIS models are within reach."""
+    """A digest of what the options' searches find, such as models."""
     used_elsewhere: tuple[str, ...] = ()
-    """The options that other data sets of its task follow, and that it need not warn of."""
+    """The options that other data sets of its task follow or warn of."""
     reason: str | None = None
 
     def outcome(self, status: Status, **facts: Any) -> Outcome:
@@ -45,4 +47,7 @@ class Conversion:
         text = error_text(error)
         if not (isinstance(error, TriframeError) and error.path):
             text = f"{self.source}: {text}"
+        if isinstance(error, FindingsError):
+            findings = to_jsonable([asdict(finding) for finding in error.findings])
+            facts["result"] = {"findings": findings, "finding_counts": dict(error.finding_counts)}
         return self.outcome("failed", error=text, **facts)

@@ -2,16 +2,18 @@
 
 import os
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Sequence
-from contextlib import closing
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
+from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from triframe.pipeline import registry
 from triframe.pipeline.guards import followed_options
 from triframe.pipeline.model.errors import InputError, TriframeError
+from triframe.pipeline.options import Options, all_options
 from triframe.pipeline.report import to_jsonable
 from triframe.pipeline.sources import is_folder, reader_for
 from triframe.pipeline.stages import RasterReader
@@ -22,16 +24,51 @@ from triframe.workflows.jobs.state import STATE_FOLDER
 from triframe.workflows.jobs.task import Task, named_files
 
 
+class Files(NamedTuple):
+    members: list[Path]
+    contents: list[Path]
+    """The files that hold its bytes, without what programs leave by merely opening it."""
+
+
+def files_in(source: Path) -> Files:
+    """A data set's files, as far as they can be told."""
+    with suppress(TriframeError, OSError):
+        if (reader := reader_for(source)) and (members := reader.members(source)):
+            return Files(members, reader.contents(source))
+    return Files([source], [source])
+
+
 @dataclass
 class Contents:
     """What a task's source holds, in plain values, so that the run state can keep it."""
 
     pieces: list[dict[str, Any]] = field(default_factory=list)
-    """Each with `source`, `target`, `members` and `options`."""
+    """Each with `source`, `target`, `members`, `contents`, `searches` and `options`."""
     unrecognised: list[str] = field(default_factory=list)
     failures: dict[str, str] = field(default_factory=dict)
     followed: list[str] = field(default_factory=list)
     """The options that have an effect on some of the pieces."""
+
+    def add(
+        self,
+        read: Sequence[Path],
+        target: Path,
+        options: Mapping[str, Any],
+        files: Callable[[Path], Files] = files_in,
+    ) -> None:
+        """Note a piece. The first of the data sets that it reads is its source."""
+        followed = _followed(read[0], target)
+        self.followed = sorted(followed.union(self.followed))
+        self.pieces.append(
+            {
+                "source": str(read[0]),
+                "target": str(target),
+                "members": [str(member) for path in read for member in files(path).members],
+                "contents": [str(file) for path in read for file in files(path).contents],
+                "searches": sorted(name for name in followed if _searches(name)),
+                "options": to_jsonable(dict(options)),
+            }
+        )
 
     def fail(self, path: Path, error: Exception) -> None:
         if isinstance(error, OSError):
@@ -90,6 +127,7 @@ def discover(task: Task, paths: Sequence[Path], found: Contents) -> None:
                 groups[readers[path]].append(path)
         except Exception as error:
             found.fail(path, error)
+    files = cache(files_in)  # a tile is also its neighbours' input
     for reader, group in groups.items():
         try:
             pieces = reader.plan_folder(group, task.options)
@@ -98,34 +136,31 @@ def discover(task: Task, paths: Sequence[Path], found: Contents) -> None:
                 found.fail(path, error)
             continue
         for piece in pieces:
-            read = [piece.source, *map(Path, piece.options.get("neighbours") or ())]
+            read = [piece.source, *named_files(Options.of(piece.options))]
             folder = task.target / piece.source.parent.relative_to(task.source)
             target = folder / _target_name(piece.name, reader, task)
-            if task.options.changed():
-                followed = followed_options([reader, *writers_for(reader, target)])
-                found.followed = sorted(followed.union(found.followed))
-            found.pieces.append(
-                {
-                    "source": str(piece.source),
-                    "target": str(target),
-                    "members": [str(p) for path in read for p in members.get(path) or [path]],
-                    "options": to_jsonable(dict(piece.options)),
-                }
-            )
+            found.add(read, target, piece.options, files)
 
 
 def members_of(source: Path) -> list[Path]:
-    """A data set's files, as far as they can be told."""
-    try:
-        reader = reader_for(source)
-        return (reader.members(source) if reader else []) or [source]
-    except (TriframeError, OSError):
-        return [source]
+    return files_in(source).members
 
 
 def with_format(name: str, extension: str | None) -> str:
     own = registry.extension_of(Path(name), "readers") or ""
     return name if extension in (None, own) else f"{name[: len(name) - len(own) - 1]}.{extension}"
+
+
+def _followed(source: Path, target: Path) -> set[str]:
+    try:
+        reader = reader_for(source)
+        return followed_options([reader, *writers_for(reader, target)]) if reader else set()
+    except (TriframeError, OSError):  # the conversion will say why
+        return set()
+
+
+def _searches(name: str) -> bool:
+    return name in all_options() and all_options()[name].offers is not None
 
 
 def _target_name(name: str, reader: Any, task: Task) -> str:
@@ -142,7 +177,8 @@ def _recognises(reader: Any, path: Path, task: Task) -> bool:
 
 def _opens_as_told(reader: Any, path: Path, task: Task) -> bool:
     """Readers tell their files by Swiss coordinates, but the options may announce others."""
-    if not (task.options.from_frame or task.options.fit or task.options.declared.get("columns")):
+    is_located = any(all_options()[name].locates for name in task.options.declared)
+    if not (task.options.from_frame or task.options.fit or is_located):
         return False
     try:
         with closing(reader(path, task.options)) as opened:

@@ -7,6 +7,7 @@ from pathlib import Path
 from triframe.pipeline.model.errors import InputError, OutputError, TriframeError
 from triframe.pipeline.report import result_of
 from triframe.pipeline.staging import Staging, refuse_replacing
+from triframe.pipeline.support.files import folded
 from triframe.workflows.jobs.checksums import Seen, files_of, look
 from triframe.workflows.jobs.conversion import Conversion
 from triframe.workflows.jobs.outcome import Outcome, is_stop
@@ -34,7 +35,7 @@ def _execute(conversion: Conversion, inputs: dict[Path, Seen]) -> Outcome:
     from triframe.pipeline.targets import FileTarget
 
     source, target, options = conversion.source, conversion.target, conversion.options
-    files, state = files_of(conversion.files), State(conversion)
+    files, state = files_of(conversion.contents), State(conversion)
     if not options.dry_run:
         inputs.update((path, _look_at_input(path)) for path in files)
     staging = _OwnStaging(state)
@@ -45,8 +46,8 @@ def _execute(conversion: Conversion, inputs: dict[Path, Seen]) -> Outcome:
     if options.dry_run:
         return conversion.outcome("planned", result=result)
     # What was seen beforehand stands, so that a change during the conversion shows next time.
-    further = (path for path in files_of(map(Path, report.inputs)) if path not in inputs)
-    inputs.update({path: _look_at_input(path) for path in further})
+    further = files_of(set(map(Path, report.inputs)) - set(conversion.files))
+    inputs.update({path: _look_at_input(path) for path in further if path not in inputs})
     names = [Path(output).name for output in report.outputs]
     try:
         state.complete(
@@ -75,7 +76,8 @@ class _OwnStaging(Staging):
     ) -> None:
         existing = sorted(existing)
         refuse_replacing(existing, overwrite=True, protected=self._state.conversion.files)
-        foreign = [path for path in existing if path.name not in self._state.owned]
+        owned = set(map(folded, self._state.owned))
+        foreign = [path for path in existing if folded(path.name) not in owned]
         if foreign and not overwrite:
             raise OutputError(
                 "it exists already, and the run state does not show it as this source's output",

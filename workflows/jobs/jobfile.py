@@ -178,10 +178,11 @@ def _tasks(name: str, table: dict[str, Any], defaults: dict[str, Any], folder: P
         exclude=tuple(_paths(table, "exclude")),
         format=extension,
     )
-    return [_with_source(common, source, is_file) for source in sources]
+    return [with_source(common, source, is_file) for source in sources]
 
 
-def _with_source(task: Task, text: str, target_is_file: bool) -> Task:
+def with_source(task: Task, text: str, target_is_file: bool) -> Task:
+    """The task for a file, a folder or a glob, which counts from `task.source`."""
     source, parts = task.source, Path(text).parts
     for index, part in enumerate(parts):
         if re.search(r"[*?[]", part) and not os.path.lexists(source / part):

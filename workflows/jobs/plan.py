@@ -1,27 +1,29 @@
 """Turns tasks into conversions."""
 
 import contextlib
-import os
-import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 from triframe.pipeline import registry
 from triframe.pipeline.model.errors import InputError, OutputError
+from triframe.pipeline.options import all_options
 from triframe.pipeline.rejects import rejects_paths
 from triframe.pipeline.report import to_jsonable
+from triframe.pipeline.support.files import folded
 from triframe.pipeline.support.plugins import own_version
 from triframe.workflows.jobs.checksums import digest, stamp_of
 from triframe.workflows.jobs.conversion import Conversion
-from triframe.workflows.jobs.discovery import Contents, discover, list_folders, members_of
+from triframe.workflows.jobs.discovery import Contents, discover, list_folders
 from triframe.workflows.jobs.outcome import Outcome
 from triframe.workflows.jobs.state import STATE_FOLDER, read_state, write_state
 from triframe.workflows.jobs.task import Task, named_files
 
-_WITH_MODELS = (".itf", ".xtf", ".xml")
+_LAYOUT = 2
+"""The version of `Contents` in the run state. Another one is planned anew."""
 
 
 @dataclass
@@ -35,26 +37,28 @@ def plan_tasks(
     tasks: Sequence[Task], left_out: Callable[[Task], set[Path]], earlier: Sequence[Conversion]
 ) -> Plan:
     """`left_out` gives what a task must pass over; `earlier` are the job's conversions so far."""
-    plan, models = Plan(), cache(_models_digest)
+    plan, offered = Plan(), cache(_offered)
     for task in tasks:
         contents = _contents(task, left_out)
-        for piece in contents.pieces:
-            source, target, options = Path(piece["source"]), Path(piece["target"]), task.options
+        for index, piece in enumerate(contents.pieces):
+            source, options = Path(piece["source"]), task.options
             if piece["options"]:
                 options = options.updated(piece["options"])
-            uses_models = source.suffix.lower() in _WITH_MODELS or target.suffix.lower() == ".xtf"
+            named = named_files(options)
+            searches = tuple((name, options[all_options()[name]]) for name in piece["searches"])
+            # The first warns for all of an option that none follows, unless all must fail on it.
+            is_quiet = index > 0 and not options.fail_on
             plan.conversions.append(
                 Conversion(
                     task=task.name,
                     source=source,
-                    target=target,
+                    target=Path(piece["target"]),
                     root=task.root,
                     options=options,
-                    files=(*map(Path, piece["members"]), *named_files(options)),
-                    models=models(source.parent, options.declared.get("model_dirs", ()))
-                    if uses_models
-                    else "",
-                    used_elsewhere=tuple(contents.followed),
+                    files=(*map(Path, piece["members"]), *named),
+                    contents=(*map(Path, piece["contents"]), *named),
+                    models=offered(source.parent, searches) if searches else "",
+                    used_elsewhere=tuple(options.changed() if is_quiet else contents.followed),
                 )
             )
         if not contents.pieces and not contents.failures:
@@ -76,9 +80,7 @@ def _contents(task: Task, left_out: Callable[[Task], set[Path]]) -> Contents:
     """What the source holds. An unchanged listing is answered from the state, loading no reader."""
     contents = Contents()
     if task.pattern is None:
-        members = [str(path) for path in members_of(task.source)]
-        paths = {"source": str(task.source), "target": str(task.target)}
-        contents.pieces.append({**paths, "members": members, "options": {}})
+        contents.add([task.source], task.target, {})
         return contents
     folders = list(list_folders(task, left_out(task), contents))
     listed = [path for paths in folders for path in paths]
@@ -86,6 +88,7 @@ def _contents(task: Task, left_out: Callable[[Task], set[Path]]) -> Contents:
     options = replace(task.options, overwrite=False, dry_run=False, jobs=None)
     key = digest(
         [
+            _LAYOUT,
             own_version(),
             registry.names(*registry.READERS),
             to_jsonable(options.changed()),
@@ -96,7 +99,7 @@ def _contents(task: Task, left_out: Callable[[Task], set[Path]]) -> Contents:
     identity = digest([task.name, task.source, task.pattern, task.exclude, task.format])
     path = task.root / STATE_FOLDER / f"plan-{identity[:16]}.jsonl"
     kept = read_state(path)
-    if kept and kept["key"] == key and "followed" in kept["contents"] and not contents.failures:
+    if kept and kept["key"] == key and not contents.failures:
         return Contents(**kept["contents"])
     for files in folders:
         discover(task, files, contents)
@@ -109,25 +112,18 @@ def _contents(task: Task, left_out: Callable[[Task], set[Path]]) -> Contents:
 
 def _stamp(path: Path) -> str | None:
     try:
-        return stamp_of(path.stat())
+        return stamp_of(path)
     except OSError:
         return None
 
 
-def _models_digest(beside: Path, model_dirs: Iterable[Path]) -> str:
-    """Changes when a model appears or goes. The content of those in use is an input of its own."""
-    found = []
-    for index, folder in enumerate((beside, *model_dirs)):
-        for path in sorted(folder.glob(f"{'**/' if index else ''}*.[iI][lL][iI]")):
-            with contextlib.suppress(OSError):
-                names = _model_names(path, path.stat().st_mtime_ns)
-                found.append([index, path.relative_to(folder).as_posix(), names])
+def _offered(beside: Path, searches: Iterable[tuple[str, Any]]) -> str:
+    """It changes when a model appears or goes. Those in use are inputs of their own."""
+    found: list[Any] = []
+    for name, value in searches:
+        if offers := all_options()[name].offers:
+            found += offers(beside, value)
     return digest(found)
-
-
-@cache
-def _model_names(path: Path, modified: int) -> list[bytes]:
-    return re.findall(rb"MODEL\s+(\w+)", path.read_bytes()) if path.is_file() else []
 
 
 def _fail_clashes(plan: Plan, earlier: Sequence[Conversion]) -> None:
@@ -135,7 +131,7 @@ def _fail_clashes(plan: Plan, earlier: Sequence[Conversion]) -> None:
     real_folder = cache(Path.resolve)
 
     def real(path: Path) -> str:
-        return os.path.normcase(str(real_folder(path.parent) / path.name))
+        return folded(str(real_folder(path.parent) / path.name))
 
     everything = (*earlier, *plan.conversions)
     sources = {real(path) for conversion in everything for path in conversion.files}

@@ -1,19 +1,23 @@
 """Runs conversions in worker processes on this machine.
 
-`concurrent.futures` fails every task when one process dies, and `multiprocessing` runs the user's
-script again in each worker. So the workers are plain subprocesses, each fed by a thread.
+The workers are plain subprocesses, each fed by a thread, because the libraries fail these trials.
+With loky 3.7, which works like `concurrent.futures`, one dying worker failed 6 of 6 tasks, and a
+worker went on with its task after its run was killed. Pebble 5.2 lost only the one task, but
+like `multiprocessing` it ran the user's script again in each worker that it spawned.
 """
 
 import contextlib
 import logging
 import os
 import pickle
+import re
 import subprocess
 import sys
 import threading
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
+from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import IO
 
@@ -33,8 +37,15 @@ _START = (
 _Process = subprocess.Popen[bytes]
 
 
+def can_start_workers() -> bool:
+    """Within a host such as QGIS or FME, `sys.executable` would start the host once more."""
+    name = Path(sys.executable or "").name.lower()
+    is_python = re.fullmatch(r"python[\d.]*[wt]?(\.exe)?", name)
+    return bool(is_python) and not getattr(sys, "frozen", False)
+
+
 class ThisProcess:
-    """For steps that exist only here, as Python objects."""
+    """It converts one data set after the other, and starts no process."""
 
     def __init__(self, cores: int) -> None:
         self._cores = cores
@@ -121,17 +132,20 @@ class Pool:
             while self._idle:
                 if (process := self._idle.pop()).poll() is None:
                     return process
-            environment = {
-                "OPENBLAS_NUM_THREADS": "1",
-                **os.environ,
-                "PYTHONPATH": os.pathsep.join(map(str, sys.path)),
-            }
-            command = [sys.executable, "-P", "-c", _START]
-            pipe = subprocess.PIPE
-            self._started.append(
-                subprocess.Popen(command, stdin=pipe, stdout=pipe, env=environment)
-            )
+            self._started.append(_start_worker())
             return self._started[-1]
+
+
+def _start_worker() -> _Process:
+    search_path = os.pathsep.join(map(str, sys.path))
+    return subprocess.Popen(
+        [sys.executable, "-P", "-c", _START],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL if sys.__stderr__ is None else None,
+        env={"OPENBLAS_NUM_THREADS": "1", **os.environ, "PYTHONPATH": search_path},
+        creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+    )
 
 
 def with_cores(conversion: Conversion, cores: int) -> Conversion:

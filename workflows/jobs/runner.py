@@ -8,15 +8,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from triframe.pipeline.error_context import error_context
 from triframe.pipeline.held_folder import HeldFolder
-from triframe.pipeline.model.errors import OutputError, TriframeError, UsageError
+from triframe.pipeline.model.errors import TriframeError, UsageError
 from triframe.pipeline.options import Options
 from triframe.pipeline.staging import Staging, clear_leftover, is_staging_folder
 from triframe.workflows.jobs.cluster import Cluster, check_scheduler
 from triframe.workflows.jobs.conversion import Conversion
 from triframe.workflows.jobs.outcome import JobError, JobReport, Outcome
 from triframe.workflows.jobs.plan import plan_tasks
-from triframe.workflows.jobs.pool import Pool, ThisProcess
+from triframe.workflows.jobs.pool import Pool, ThisProcess, can_start_workers
 from triframe.workflows.jobs.state import STATE_FOLDER, State
 from triframe.workflows.jobs.task import (
     Job,
@@ -88,7 +89,7 @@ def workers_for(job: Job) -> Workers:
     if job.scheduler:
         check_scheduler(job.scheduler)
         return Cluster(job.scheduler)
-    return Pool(cores)
+    return Pool(cores) if job.jobs != 1 and can_start_workers() else ThisProcess(cores)
 
 
 class _JobRun:
@@ -118,17 +119,16 @@ class _JobRun:
     def _hold_targets(self, cleanup: ExitStack) -> None:
         """A single file needs no more than its staging's lock, and shares its folder."""
         roots = {task.root.resolve(): task.root for task in self.tasks if task.pattern is not None}
-        try:
-            for root in roots.values():
+        for root in roots.values():
+            with error_context(None, root):
                 held = HeldFolder(root / STATE_FOLDER)
                 held.acquire(root)
                 cleanup.callback(held.release)
                 _clear_leftovers(root)
-            for task in self.tasks:
-                if task.pattern is None:
+        for task in self.tasks:
+            if task.pattern is None:
+                with error_context(None, task.target):
                     Staging(task.target).recover()
-        except OSError as error:
-            raise OutputError(f"cannot write it: {error.strerror}", path=error.filename) from error
 
     def _clear_unfinished(self) -> None:
         """A worker that died could not clear up after itself."""

@@ -5,7 +5,7 @@ from pathlib import Path
 from triframe.pipeline.options import Options
 from triframe.pipeline.report import Report, result_of, to_jsonable
 from triframe.workflows.jobs.checksums import checksums
-from triframe.workflows.jobs.discovery import members_of
+from triframe.workflows.jobs.discovery import files_in, members_of
 from triframe.workflows.jobs.outcome import Outcome, error_text, is_stop
 from triframe.workflows.jobs.task import anchored, named_files
 
@@ -23,12 +23,17 @@ def single_outcome(
         "options": to_jsonable(options.changed()),
     }
     if isinstance(end, BaseException):
-        read = {} if is_stop(end) else checksums(inputs)  # a stop has to be quick
+        read = {} if is_stop(end) else _input_checksums(source, inputs)  # a stop has to be quick
         return Outcome(**request, status="failed", error=error_text(end), inputs=read)
     return Outcome(
         **request,
         status="planned" if options.dry_run else "converted",
-        inputs=checksums([*inputs, *map(Path, end.inputs)]),
+        inputs=_input_checksums(source, [*inputs, *map(Path, end.inputs)]),
         outputs=checksums(map(Path, end.outputs)),
         result=result_of(end),
     )
+
+
+def _input_checksums(source: Path, inputs: list[Path]) -> dict[str, str]:
+    own = files_in(source)
+    return checksums([*own.contents, *(path for path in inputs if path not in own.members)])

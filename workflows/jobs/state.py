@@ -15,7 +15,7 @@ from typing import Any
 
 from triframe.pipeline.options import all_options
 from triframe.pipeline.report import to_jsonable
-from triframe.pipeline.staging import flush
+from triframe.pipeline.support.files import flush, folded, rename
 from triframe.pipeline.support.plugins import own_version
 from triframe.workflows.jobs.checksums import Seen, digest, files_of, look
 from triframe.workflows.jobs.conversion import Conversion
@@ -24,13 +24,6 @@ from triframe.workflows.jobs.task import has_live_steps, map_paths
 
 STATE_FOLDER = ".triframe"
 STATE_VERSION = 1
-
-_REASONS = {
-    "triframe": "triframe's version changed",
-    "options": "the options changed",
-    "files": "input files were added or removed",
-    "models": "models were added or removed",
-}
 
 
 def read_state(path: Path) -> Any:
@@ -50,7 +43,7 @@ def write_state(path: Path, content: Any) -> None:
     try:
         draft.write_bytes(_head(body) + body)
         flush(draft)
-        draft.replace(path)
+        rename(draft, path, replace=True)
     finally:
         draft.unlink(missing_ok=True)
 
@@ -79,16 +72,16 @@ class State:
 
     def __init__(self, conversion: Conversion) -> None:
         self.conversion = conversion
-        key = digest(self._relative(conversion.target))[:32]
-        self._path = conversion.root / STATE_FOLDER / f"{key}.jsonl"
-        self._record = Record(**read_state(self._path) or {})
+        self._path = self._path_for(self._relative(conversion.target))
+        self._record = Record(**read_state(self._path) or self._under_other_spelling() or {})
         folder = conversion.source.parent
         self._origin = [self._relative(folder), folder.as_posix()]
 
     @property
     def owned(self) -> list[str]:
         """Nothing if they came from another folder, whose results must not be lost by a slip."""
-        is_same = any(a == b for a, b in zip(self._origin, self._record.origin, strict=False))
+        spellings = zip(self._origin, self._record.origin, strict=False)
+        is_same = any(folded(ours) == folded(noted) for ours, noted in spellings)
         return self._record.owned if is_same else []
 
     def why_due(self) -> str | None:
@@ -98,9 +91,8 @@ class State:
             return "new"
         if has_live_steps(self.conversion.options):
             return "its steps are Python objects"
-        for part, value in self._recipe(files_of(self.conversion.files)).items():
-            if record.recipe[part] != value:
-                return _REASONS[part]
+        if reason := self._change_of_recipe(record.recipe):
+            return reason
         inputs, outputs = dict(record.inputs), dict(record.outputs)
         if changed := self._first_changed(inputs, is_ours=False):
             return f"{changed} changed"
@@ -149,17 +141,51 @@ class State:
         write_state(self._path, asdict(record))
         self._record = record
 
-    def _recipe(self, files: Iterable[Path]) -> dict[str, Any]:
+    def _path_for(self, target: str) -> Path:
+        return self.conversion.root / STATE_FOLDER / f"{digest(target)[:32]}.jsonl"
+
+    def _under_other_spelling(self) -> Any:
+        """The record of a target whose name on the disk differs in letter case."""
+        target, root = self.conversion.target, self.conversion.root
+        with contextlib.suppress(OSError, ValueError):
+            on_disk = target.resolve().relative_to(root.resolve()).as_posix()
+            if folded(on_disk) == folded(self._relative(target)):
+                return read_state(self._path_for(on_disk))
+        return None
+
+    def _options(self) -> dict[str, Any]:
         options = self.conversion.options.changed()
-        effective = {
-            key: value for key, value in options.items() if all_options()[key].affects_result
-        }
+        return {key: value for key, value in options.items() if all_options()[key].affects_result}
+
+    def _recipe(self, files: Iterable[Path]) -> dict[str, Any]:
         return {
             "triframe": own_version(),
-            "options": to_jsonable(map_paths(effective, self._relative)),
+            "options": to_jsonable(map_paths(self._options(), self._relative)),
             "files": sorted(map(self._relative, files)),
             "models": self.conversion.models,
         }
+
+    def _change_of_recipe(self, noted: dict[str, Any]) -> str | None:
+        files = map(self._relative, files_of(self.conversion.contents))
+        if noted["triframe"] != own_version():
+            return "triframe's version changed"
+        if not self._is_as_noted(self._options(), noted["options"]):
+            return "the options changed"
+        if set(map(folded, noted["files"])) != set(map(folded, files)):
+            return "input files were added or removed"
+        if noted["models"] not in ("", self.conversion.models):  # 0.1 noted none for some formats
+            return "models were added or removed"
+        return None
+
+    def _is_as_noted(self, value: Any, noted: Any) -> bool:
+        """Letter case counts in all values but paths."""
+        if isinstance(value, Path) and isinstance(noted, str):
+            return folded(self._relative(value)) == folded(noted)
+        if isinstance(value, dict) and isinstance(noted, dict) and value.keys() == noted.keys():
+            return all(self._is_as_noted(value[key], noted[key]) for key in value)
+        if isinstance(value, list | tuple) and isinstance(noted, list) and len(value) == len(noted):
+            return all(map(self._is_as_noted, value, noted))
+        return bool(to_jsonable(value) == noted)
 
     def _first_changed(self, files: dict[str, Any], *, is_ours: bool) -> str | None:
         """Brings the stamps of files that were only touched up to date on the way."""

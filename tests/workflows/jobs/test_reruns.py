@@ -3,6 +3,9 @@
 import json
 import os
 import shutil
+import subprocess
+import sys
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -18,8 +21,11 @@ from tests.jobs import (
     write_points,
 )
 from tests.support import VILLAGE, mutations
-from triframe.pipeline import convert
+from triframe.pipeline import TriframeError, convert
+from triframe.pipeline.options import Options, all_options
+from triframe.pipeline.support.lock import FileLock
 from triframe.workflows.jobs import checksums, plan, state
+from triframe.workflows.jobs.conversion import Conversion
 
 
 @pytest.fixture(autouse=True)
@@ -51,7 +57,7 @@ def test_content_counts_and_not_the_time():
     os.utime("in/b.shp", (1e9, 1e9))
     old = Path("in/a.csv").stat()
     write_points(Path("in/a.csv"), (INSIDE[0] + 1, INSIDE[1]))
-    os.utime("in/a.csv", ns=(old.st_atime_ns, old.st_mtime_ns + (os.name == "nt") * 1000))
+    os.utime("in/a.csv", ns=(old.st_atime_ns, old.st_mtime_ns))
     assert due() == {"a.csv": "a.csv changed"}
 
 
@@ -155,3 +161,84 @@ def test_a_damaged_state_never_passes_for_a_whole_one():
         path.write_bytes(damaged)
         assert state.read_state(path) is None
     assert len(due(overwrite=True)) == 1
+
+
+def two_values(option):
+    """They are of the option's type, and neither is its default."""
+    by_kind = {
+        bool: [True, False],
+        int: [3, 4],
+        float: [3.5, 4.5],
+        str: ["case", "CASE"],
+        Path: [Path("a").absolute(), Path("b").absolute()],
+        object: [{"step": "set", "value": "case"}, {"step": "set", "value": "CASE"}],
+    }
+    choices = [choice for choice in option.choices if choice != option.default]
+    values = [*choices, option.default][:2] if choices else by_kind[option.kind]
+    is_several = option.repeated or option.count > 1
+    return [(value,) * option.count if is_several else value for value in values]
+
+
+@pytest.mark.parametrize("name", all_options())
+def test_every_option_counts_but_those_that_steer_the_run(name):
+    def state_with(**given):
+        own = {key: given.pop(key) for key in list(given) if hasattr(Options, key)}
+        paths = {key: Path(key).absolute() for key in ("source", "target", "root")}
+        options = replace(Options(declared=given), **own)
+        return state.State(Conversion(task="", options=options, files=(), contents=(), **paths))
+
+    first, second = two_values(all_options()[name])
+    state_with(**{name: first}).complete(names=[], files=[], inputs={}, outputs={}, result={})
+    expected = None if name in ("overwrite", "dry_run", "jobs") else "the options changed"
+    assert state_with(**{name: first}).why_due() is None
+    assert state_with(**{name: second}).why_due() == expected
+    assert state_with().why_due() == expected
+
+
+def test_letter_case_counts_only_where_the_system_heeds_it():
+    write_mesh(Path("m.json"), 0.25)
+    due(mesh="m.json")
+    if Path("IN").exists():
+        assert due("IN", "OUT", mesh="M.JSON") == {}
+    Path("in/a.csv").rename("in/A.csv")
+    assert due(mesh="m.json") == ({} if Path("IN").exists() else {"A.csv": "new"})
+    write_points(Path("in/A.csv"), INSIDE, INSIDE)
+    assert due(mesh="m.json").keys() == {"A.csv"}
+
+
+def test_what_programs_leave_by_opening_a_source_is_no_input():
+    convert("in/b.shp", "in/c.gdb", to_frame="lv03")
+    shutil.copy(VILLAGE / "village.gpkg", "in")
+    lock = FileLock(Path("in/c.gdb/_gdb.PC1.100.200.sr.lock"))
+    lock.path.write_bytes(b"held")
+    assert lock.try_acquire()  # under Windows, nobody else can read it now
+    try:
+        assert {"c.gdb", "village.gpkg"} < due().keys()
+    finally:
+        lock.release()
+    Path("in/village.gpkg-wal").touch()
+    Path("in/village.gpkg-shm").write_bytes(b"index")
+    assert due() == {}
+    Path("in/c.gdb/timestamps").write_bytes(b"other")
+    assert due() == {"c.gdb": "timestamps changed"}
+
+
+def test_an_unchanged_run_loads_no_reader():
+    shutil.copy(VILLAGE / "cadastre.itf", "in")
+    options = {"model_dirs": str(VILLAGE)}
+    due(**options)
+    script = (
+        "import sys; from triframe.pipeline import convert; "
+        "from triframe.workflows.jobs import checksums; checksums._CLOCK_TICK = 0; "
+        f"print(convert('in', 'out', **{options}).counts['unchanged'], "
+        "[name for name in sys.modules if name.endswith(('.reader', 'numba', 'pyogrio'))])"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "3 []\n"
+
+
+def test_an_option_that_no_data_set_follows_is_one_warning():
+    assert convert("in", "out", resampling="cubic").finding_counts["option-ignored"] == 1
+    with pytest.raises(TriframeError) as caught:
+        convert("in", "strict", resampling="cubic", fail_on="option-ignored")
+    assert caught.value.report.counts["failed"] == 2
+    assert caught.value.report.finding_counts["option-ignored"] == 2

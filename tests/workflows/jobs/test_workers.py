@@ -4,13 +4,14 @@ import json
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import psutil
 import pytest
 
 from tests.jobs import INSIDE, contents, copy_shapefile, is_gone, statuses, wait_for, write_points
 from tests.support import names_in
-from triframe.workflows.jobs import runner
+from triframe.workflows.jobs import pool, runner
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs signals and resource limits")
 
@@ -85,10 +86,10 @@ def test_sigterm_stops_cleanly_and_is_reported(folders, gate, start, tmp_path):
 
 def test_a_dead_worker_is_replaced_and_a_deadly_file_given_up(gate, start, tmp_path):
     source, target, report = tmp_path / "in", tmp_path / "out", tmp_path / "report.json"
-    write_points(source / "deadly.csv", INSIDE, INSIDE)  # the largest goes first
+    write_points(source / "deadly.csv", INSIDE, INSIDE)
     write_points(source / "last.csv")
     gate.hold("deadly")
-    options = ["--step", gate.step, "--jobs", 1, "--report", report]
+    options = ["--step", gate.step, "--jobs", 2, "--report", report]
     run = start("triframe.cli", "convert", source, target, *options)
     for _ in range(2):
         psutil.Process(gate.arrival()).kill()
@@ -131,3 +132,28 @@ def test_a_write_that_fails_halfway_keeps_the_earlier_output(here, tmp_path):
     assert run.returncode == 1 and "a.csv: cannot write it" in run.stderr
     assert contents(target) == before
     assert "1 converted" in here(source, target).err
+
+
+@pytest.mark.parametrize(
+    ("program", "jobs"),
+    [(sys.executable, 1), ("qgis-bin.exe", 2), ("", 2), (None, 2)],
+    ids=["one job", "a host", "empty", "none"],
+)
+def test_no_process_starts_for_one_job_or_within_a_host(cli, tmp_path, monkeypatch, program, jobs):
+    for name in ("a.csv", "b.csv"):
+        write_points(tmp_path / "in" / name)
+    monkeypatch.setattr(sys, "executable", program)
+    monkeypatch.delattr(pool, "_start_worker")
+    assert "2 converted" in cli("convert", tmp_path / "in", tmp_path / "out", "--jobs", jobs).err
+
+
+def test_workers_need_no_console(tmp_path):
+    write_points(tmp_path / "in" / "a.csv")
+    script = "from triframe.pipeline import convert; convert('in', 'out', jobs=2)"
+    if sys.platform == "win32":
+        command = [Path(sys.executable).with_name("pythonw.exe"), "-c", script]
+    else:
+        command = ["sh", "-c", 'exec "$0" -c "$1" <&- >&- 2>&-', sys.executable, script]
+    detached = getattr(subprocess, "DETACHED_PROCESS", 0)
+    subprocess.run(command, cwd=tmp_path, creationflags=detached, check=True)
+    assert names_in(tmp_path / "out") == [".triframe", "a.csv"]

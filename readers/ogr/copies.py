@@ -1,13 +1,12 @@
 """Scratch copies of sources that GDAL would misread as they are."""
 
-import codecs
 import re
 import shutil
 from collections.abc import Callable
 from pathlib import Path, PurePosixPath
 
 from triframe.pipeline.model.errors import InputError
-from triframe.pipeline.support.text import codec_name, marked_encoding
+from triframe.pipeline.support.text import codec_name, guess_encoding, marked_encoding
 from triframe.readers.ogr import formats
 from triframe.readers.ogr.gdal import is_misread
 from triframe.readers.shapefile.fileset import open_archive, open_member
@@ -16,7 +15,6 @@ _CATALOGUE = "a00000001.gdbtable"
 _TEXT_SUFFIXES = (".geojson", ".gml", ".mif", ".mid", ".tab")
 _XML_ENCODING = r"""^(\s*<\?xml[^>]*?encoding\s*=\s*["'])([\w.-]+)"""
 _CHARSET = r'(?im)^(\s*charset\s+")(\w+)'
-_BLOCK = 1 << 20
 
 
 def readable(path: Path, encoding: str | None, scratch: Callable[[], Path]) -> Path:
@@ -86,7 +84,7 @@ def _recodings(parts: list[Path], given: str | None) -> dict[Path, str]:
             return {texts[0]: _known(declared[2])}
         if charset and texts[0].suffix.lower() == ".tab" and charset[2].lower() != "neutral":
             return {}
-    found = {part: marks[part] or given or _detected(part) for part in texts}
+    found = {part: marks[part] or given or guess_encoding(part) for part in texts}
     is_plain = not any(marks.values()) and set(found.values()) <= {"ascii", "utf-8"}
     claims_latin = bool(charset and charset[2].lower() == "windowslatin1")
     return {} if is_plain and not (claims_latin and "utf-8" in found.values()) else found
@@ -94,22 +92,10 @@ def _recodings(parts: list[Path], given: str | None) -> dict[Path, str]:
 
 def _known(encoding: str) -> str:
     try:
-        "".encode(encoding)
+        return codec_name(encoding)
     except LookupError:
         cause = f"it declares the unknown character set {encoding}"
         raise InputError(cause, remedy="Name the character set with --encoding.") from None
-    return encoding
-
-
-def _detected(path: Path) -> str:
-    decoder, is_ascii = codecs.getincrementaldecoder("utf-8")(), True
-    with path.open("rb") as file:
-        try:
-            while block := file.read(_BLOCK):
-                is_ascii &= decoder.decode(block).isascii()
-        except UnicodeDecodeError:
-            return "cp1252"
-    return "ascii" if is_ascii else "utf-8"
 
 
 def _recode(source: Path, encoding: str, target: Path) -> None:

@@ -93,6 +93,6 @@ def test_mixed_geometries_with_heights_overflow_no_c_long(tmp_path, extension):
     convert(target, tmp_path / "out.gpkg", to_frame="lv95")
     with fiona.open(tmp_path / "out.gpkg") as features:
         found = shapely.get_coordinates(
-            [shapely.geometry.shape(f.geometry) for f in features], True
+            [shapely.geometry.shape(f.geometry) for f in features], include_z=True
         )
     assert sorted(found[:, 2]) == [500, 500, 501]

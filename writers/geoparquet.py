@@ -13,7 +13,8 @@ from triframe.pipeline.model.crs import pyproj_crs
 from triframe.pipeline.model.errors import OutputError
 from triframe.pipeline.model.frames import LOCAL
 from triframe.pipeline.model.geometry import wkb
-from triframe.pipeline.model.geometry.envelopes import Extent, envelopes
+from triframe.pipeline.model.geometry.envelopes import envelopes
+from triframe.pipeline.model.geometry.extent import Extent
 from triframe.pipeline.model.geometry.shapes import HAS_M, HAS_Z, KIND_NAMES
 from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.stages import Run
@@ -99,10 +100,10 @@ def _schema(layer: Layer, run: Run) -> pa.Schema:
 def _description(source: SpooledLayer, run: Run) -> dict[str, Any]:
     extent, types = Extent(), set()
     for features in source:
-        extent.add(envelopes(features.points, features.starts, features.segment_types))
+        extent.add_boxes(envelopes(features.points, features.starts, features.segment_types))
         pairs = np.unique(np.column_stack([features.kinds, features.dimensions & HAS_Z]), axis=0)
         types |= {KIND_NAMES[kind] + " Z" * has_z for kind, has_z in pairs.tolist() if kind}
-    frame, bounds = run.routes[source.layer.name].target, extent.bounds()
+    frame, bounds = run.routes[source.layer.name].target, extent.box
     return {
         "encoding": "WKB",
         "geometry_types": sorted(types),

@@ -34,14 +34,14 @@ class Placing(NamedTuple):
 
 
 def placing_of(parts: Parts, inserts: Ints) -> Placing:
-    turns = np.exp(1j * np.radians(parts.numbers(inserts, 50) % 360))
+    rotations = np.exp(1j * np.radians(parts.numbers(inserts, 50) % 360))
     columns, rows = (
         np.maximum(parts.flags(inserts, count) - 1, 0) * parts.numbers(inserts, step)
         for count, step in ((70, 44), (71, 45))
     )
     across, up = parts.numbers(inserts, 41, 1.0), 1j * parts.numbers(inserts, 42, 1.0)
-    turned = np.array([across, up, columns + 1j * rows]) * turns
-    return Placing(parts.pairs(inserts, 10), *turned)
+    axes = np.array([across, up, columns + 1j * rows]) * rotations
+    return Placing(parts.pairs(inserts, 10), *axes)
 
 
 @dataclass(frozen=True)
@@ -95,7 +95,7 @@ class _Uses(NamedTuple):
     is_dimension: Mask
 
 
-class Census:
+class BlockStatistics:
     """Gathers the blocks and their uses, chunk by chunk."""
 
     def __init__(self) -> None:

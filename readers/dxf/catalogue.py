@@ -11,8 +11,8 @@ from triframe.pipeline.support.arrays import Ints, Mask, offsets_of
 from triframe.readers.dxf.blocks import DEEPEST_NESTING
 from triframe.readers.dxf.chunks import Chunk
 from triframe.readers.dxf.parts import rule_mask
+from triframe.readers.dxf.prescan import Prescan
 from triframe.readers.dxf.rules import DIMENSIONS
-from triframe.readers.dxf.survey import Survey
 from triframe.readers.dxf.values import attached_values, names_of, own_values
 
 OWN_FIELDS = ("layer", "type", "handle", "text", "block", "angle", "size")
@@ -33,8 +33,8 @@ class Content:
 class Catalogue:
     """The content of a block in world coordinates takes on the values of what shows it."""
 
-    def __init__(self, chunks: Iterable[Chunk], survey: Survey) -> None:
-        self._survey = survey
+    def __init__(self, chunks: Iterable[Chunk], prescan: Prescan) -> None:
+        self._prescan = prescan
         self._hosts: dict[float, tuple[float, dict[str, Any]]] = {}
         self._spellings: dict[str, str] = {}
         self._field_names: dict[str, str] = {}
@@ -60,7 +60,7 @@ class Catalogue:
         return [self._inherited(space, row) for space, row in zip(spaces, rows, strict=True)]
 
     def _own_rows(self, chunk: Chunk, entities: Ints) -> list[dict[str, Any]]:
-        rows = own_values(chunk.parts, chunk.layout.planes, entities, self._survey.decoder)
+        rows = own_values(chunk.parts, chunk.layout.planes, entities, self._prescan.decoder)
         for row in rows:
             row["layer"] = self._spelt(row["layer"])
         for index, values in self._attached(chunk, entities).items():
@@ -69,7 +69,7 @@ class Catalogue:
 
     def _attached(self, chunk: Chunk, entities: Ints) -> dict[int, dict[str, Any]]:
         rows: dict[int, dict[str, Any]] = {}
-        for index, name, value in attached_values(chunk.parts, entities, self._survey.decoder):
+        for index, name, value in attached_values(chunk.parts, entities, self._prescan.decoder):
             is_taken = name.lower() in (*OWN_FIELDS, FOREIGN_DATA)
             name = f"attribute_{name}" if is_taken else name or FOREIGN_DATA
             row, free, number = rows.setdefault(index, {}), name, 1
@@ -95,7 +95,7 @@ class Catalogue:
         return row
 
     def _add_hosts(self, chunk: Chunk) -> None:
-        parts, blocks = chunk.parts, self._survey.blocks
+        parts, blocks = chunk.parts, self._prescan.blocks
         heads = parts.of("world insert", *DIMENSIONS)
         heads = heads[blocks.in_world(parts.spaces[parts.entities[heads]])]
         entities = parts.entities[heads]
@@ -108,7 +108,7 @@ class Catalogue:
     def _add_features(self, chunk: Chunk) -> None:
         parts, entities = chunk.parts, entities_with_geometry(chunk)
         tags = parts.find_in_record(parts.heads[entities], 8)
-        layers = [self._spelt(name or "0") for name in names_of(parts, tags, self._survey.decoder)]
+        layers = [self._spelt(name or "0") for name in names_of(parts, tags, self._prescan.decoder)]
         keys = list(zip(parts.spaces[entities].tolist(), layers, strict=True))
         for key, count in Counter(keys).items():
             self._found.setdefault(key, Content()).count += count

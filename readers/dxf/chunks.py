@@ -13,8 +13,8 @@ from triframe.pipeline.support.arrays import Floats, Ints, Mask
 from triframe.readers.dxf.blocks import carries_its_block
 from triframe.readers.dxf.parts import Complexes, Parts, read_parts, rule_mask
 from triframe.readers.dxf.positions import Layout, check_needs, lay_out
+from triframe.readers.dxf.prescan import Prescan
 from triframe.readers.dxf.rules import DIMENSIONS, NUMBERS
-from triframe.readers.dxf.survey import Survey
 
 _NAMED_IN_ERROR = 8
 
@@ -38,28 +38,28 @@ class Chunk:
         return self.layout.parts
 
 
-def read_chunks(path: Path, survey: Survey) -> Iterator[Chunk]:
+def read_chunks(path: Path, prescan: Prescan) -> Iterator[Chunk]:
     size = max(path.stat().st_size, 1)
     for parts in read_parts(path):
-        in_world = survey.blocks.in_world(parts.spaces)
-        is_unmovable = in_world & _cannot_move(parts, survey)
+        in_world = prescan.blocks.in_world(parts.spaces)
+        is_unmovable = in_world & _cannot_move(parts, prescan)
         inserts = parts.of("INSERT")
         inserts = inserts[in_world[parts.entities[inserts]]]
-        is_world = survey.blocks.is_world[survey.blocks.rows(parts.keys(inserts, 2))]
+        is_world = prescan.blocks.is_world[prescan.blocks.rows(parts.keys(inserts, 2))]
         parts.rules[inserts[is_world]], symbols = NUMBERS["world insert"], inserts[~is_world]
         check_needs(parts, in_world & ~is_unmovable)
         levers, reaches = np.zeros(len(parts.rules), np.complex128), np.zeros(len(parts.rules))
-        levers[symbols], reaches[symbols] = survey.blocks.footprints(parts, symbols)
+        levers[symbols], reaches[symbols] = prescan.blocks.footprints(parts, symbols)
         dimensions = parts.of(*DIMENSIONS)
         carriers = np.append(
             parts.of("ACAD_TABLE"), dimensions[carries_its_block(parts, dimensions)]
         )
-        corners = survey.blocks.corners(survey.blocks.rows(parts.keys(carriers, 2)))
+        corners = prescan.blocks.corners(prescan.blocks.rows(parts.keys(carriers, 2)))
         reaches[carriers] = np.abs(corners).max(axis=0)
         layout = lay_out(
             parts,
             in_world & ~is_unmovable,
-            is_far=survey.is_far,
+            is_far=prescan.is_far,
             levers=levers if levers[symbols].any() else None,
         )
         features = np.flatnonzero(np.diff(layout.entity_starts()))
@@ -67,9 +67,9 @@ def read_chunks(path: Path, survey: Survey) -> Iterator[Chunk]:
         yield Chunk(layout, features, np.flatnonzero(is_unmovable), levers, reaches, progress)
 
 
-def refusal(chunks: Iterator[Chunk], survey: Survey) -> InputError:
+def refusal(chunks: Iterator[Chunk], prescan: Prescan) -> InputError:
     """Names the unmovable entities in these chunks: the first of each type, and a few more."""
-    decoder, counts, named = survey.decoder, Counter[str](), list[str]()
+    decoder, counts, named = prescan.decoder, Counter[str](), list[str]()
     for chunk in chunks:
         for entity in chunk.unmovable.tolist():
             kind = decoder.type(chunk.parts, entity)[:60]
@@ -90,10 +90,12 @@ def refusal(chunks: Iterator[Chunk], survey: Survey) -> InputError:
     )
 
 
-def report_unmovable(chunk: Chunk, survey: Survey, findings: Findings, *, is_dropped: bool) -> None:
+def report_unmovable(
+    chunk: Chunk, prescan: Prescan, findings: Findings, *, is_dropped: bool
+) -> None:
     code = "unmovable-dropped" if is_dropped else "unmovable-kept"
     outcome = "left out" if is_dropped else "left at its old coordinates"
-    decoder, room = survey.decoder, findings.room(code)
+    decoder, room = prescan.decoder, findings.room(code)
     for entity in chunk.unmovable[:room].tolist():
         findings.add(
             code,
@@ -104,11 +106,11 @@ def report_unmovable(chunk: Chunk, survey: Survey, findings: Findings, *, is_dro
     findings.count(code, len(chunk.unmovable[room:]))
 
 
-def _cannot_move(parts: Parts, survey: Survey) -> Mask:
+def _cannot_move(parts: Parts, prescan: Prescan) -> Mask:
     """Unknown types, and dimensions whose block has to stay because something else shows it too."""
     is_stuck = rule_mask("unknown")[parts.rules[parts.heads[:-1]]]
     if len(dimensions := parts.of(*DIMENSIONS)):
-        blocks = survey.blocks
+        blocks = prescan.blocks
         rows = blocks.rows(parts.keys(dimensions, 2))
         stays = np.isfinite(blocks.boxes[rows, 0]) & ~blocks.is_world[rows]
         is_stuck[parts.entities[dimensions[stays & ~carries_its_block(parts, dimensions)]]] = True

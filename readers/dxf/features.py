@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import chain
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from triframe.pipeline.model.geometry.shapes import POINT
 from triframe.pipeline.model.geometry.tree import Geometry
 from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.model.summary import LayerSummary
+from triframe.pipeline.options import Options
 from triframe.pipeline.stages import Reader, Run
 from triframe.pipeline.support.arrays import Floats, gather_runs, offsets_of
 from triframe.readers.dxf.catalogue import (
@@ -24,11 +26,11 @@ from triframe.readers.dxf.catalogue import (
     Content,
     entities_with_geometry,
 )
-from triframe.readers.dxf.chunks import Chunk, refusal, report_unmovable
+from triframe.readers.dxf.chunks import Chunk, read_chunks, refusal, report_unmovable
 from triframe.readers.dxf.declarations import UNMOVABLE
 from triframe.readers.dxf.geometry import Geometries
 from triframe.readers.dxf.parts import PAPER, rule_mask
-from triframe.readers.dxf.reader import DxfReader
+from triframe.readers.dxf.prescan import Prescan
 
 _FOLLOWS = {"follows": "geometry"}
 _OWN = [
@@ -44,13 +46,13 @@ class DxfFeatureReader(Reader):
     format = "dxf"
     suffixes = (".dxf",)
 
-    def __init__(self, drawing: DxfReader) -> None:
-        super().__init__(drawing.path, drawing.options)
-        self._drawing = drawing
+    def __init__(self, path: Path, options: Options, prescan: Prescan) -> None:
+        super().__init__(path, options)
+        self._prescan = prescan
 
     @cached_property
     def _catalogue(self) -> Catalogue:
-        return Catalogue(self._drawing.chunks(), self._drawing.survey)
+        return Catalogue(read_chunks(self.path, self._prescan), self._prescan)
 
     @cached_property
     def schema(self) -> pa.Schema:
@@ -67,31 +69,31 @@ class DxfFeatureReader(Reader):
         return pa.Table.from_pylist(rows, schema=self.schema)
 
     def layers(self) -> Sequence[Layer]:
-        survey = self._drawing.survey
+        prescan = self._prescan
         return [
             Layer(
-                name=name, declared=survey.declared, sample=survey.sample, count=content.count,
+                name=name, declared=prescan.declared, sample=prescan.sample, count=content.count,
                 has_z=content.has_z,
             ).with_schema(_schema(content))
             for name, content in (self._catalogue.layers or {"0": Content()}).items()
         ]  # fmt: skip
 
     def batches(self, run: Run) -> Iterator[Batch]:
-        survey, chunks = self._drawing.survey, self._drawing.chunks()
+        prescan, chunks = self._prescan, read_chunks(self.path, self._prescan)
         collectors = {layer.name: Collector(layer) for layer in self.layers()}
         texts = {name: _text_fields(each.layer.schema) for name, each in collectors.items()}
         losses = _Losses()
         for chunk in chunks:
             if len(chunk.unmovable) and self.options[UNMOVABLE] == "fail":
-                raise refusal(chain([chunk], chunks), survey)
-            report_unmovable(chunk, survey, run.findings, is_dropped=True)
+                raise refusal(chain([chunk], chunks), prescan)
+            report_unmovable(chunk, prescan, run.findings, is_dropped=True)
             entities = entities_with_geometry(chunk)
             geometries = Geometries(chunk.layout, self.options.tolerance)
             for entity, row in zip(
                 entities.tolist(), self._catalogue.rows(chunk, entities), strict=True
             ):
                 geometry, collector = geometries.of(entity), collectors[row["layer"]]
-                name = row["handle"] or survey.decoder.handle(chunk.parts, entity)
+                name = row["handle"] or prescan.decoder.handle(chunk.parts, entity)
                 collector.add(name, geometry, _typed(row, texts[row["layer"]]))
                 losses.add(row, geometry, geometries.is_stroked)
                 if collector.is_full:
@@ -105,18 +107,18 @@ class DxfFeatureReader(Reader):
             if sum(map(len, collectors.values())) > _MOST_WAITING:
                 yield from (_flushed(each, chunk.progress) for each in collectors.values() if each)
         yield from (_flushed(each, 1.0) for each in collectors.values() if each)
-        losses.report(run, self._drawing.survey.sample)
+        losses.report(run, self._prescan.sample)
 
     def inventory(self, run: Run) -> list[LayerSummary]:
-        survey = self._drawing.survey
+        prescan = self._prescan
         summaries = {
-            name: LayerSummary(name=name, geometry="Geometry", declared=survey.declared)
+            name: LayerSummary(name=name, geometry="Geometry", declared=prescan.declared)
             for name in self._catalogue.layers
         }
         types = {name: Counter[str]() for name in summaries}
         unmovable = Counter[str]()
-        for chunk in self._drawing.chunks():
-            unmovable.update(survey.decoder.type(chunk.parts, each) for each in chunk.unmovable)
+        for chunk in read_chunks(self.path, self._prescan):
+            unmovable.update(prescan.decoder.type(chunk.parts, each) for each in chunk.unmovable)
             entities, members = entities_with_geometry(chunk), dict[str, list[int]]()
             for entity, row in zip(
                 entities.tolist(), self._catalogue.rows(chunk, entities), strict=True
@@ -131,7 +133,7 @@ class DxfFeatureReader(Reader):
                 )
         for name, summary in summaries.items():
             summary.details["types"] = _listed(types[name])
-        run.details["version"] = survey.version
+        run.details["version"] = prescan.version
         if unmovable:
             run.details["unmovable"] = _listed(unmovable)
         return list(summaries.values())
@@ -167,10 +169,8 @@ class _Losses:
             add("paper-space-dropped", f"entities in paper space are left out: {self.on_paper}")
         route = next(iter(run.routes.values()), None)
         if self._has_angles and route and route.moves and not route.target.geographic:
-            ends = route.transformation.forward_or_shift(
-                sample[len(sample) // 2] + [(0, 0), (1, 0)]
-            )
-            if abs(complex(*ends[1] - ends[0]) - 1) > 1e-3:
+            local = route.transformation.jacobian(sample[[len(sample) // 2]])
+            if abs(local.conformal[0] - 1) + abs(local.shear[0]) > 1e-3:
                 message = "the data turns or scales, but the fields angle and size stay"
                 add("orientations-stay", f"{message}; --step orientation turns an angle")
 

@@ -79,10 +79,10 @@ class Geometries:
         flat = np.array(path.points) @ axes.T
         pieces = [
             stroke(flat[index - 2 : index + 1], self._tolerance)[1:]
-            if link == ARC_END
+            if segment_type == ARC_END
             else flat[[index]]
-            for index, link in enumerate(path.segment_types)
-            if link != ARC_MIDDLE
+            for index, segment_type in enumerate(path.segment_types)
+            if segment_type != ARC_MIDDLE
         ]
         return Path.straight(np.vstack(pieces) @ axes)
 
@@ -134,9 +134,9 @@ class Geometries:
         parts, planes, own = self._parts, self._layout.planes, np.array([part])
         major = parts.points(own, 11)
         major = as_complex(major if is_edge else major @ planes.axes[planes.numbers[part]].T)[0]
-        turns = ellipse_parameters(parts, own, abs(major), self._tolerance, is_edge)
+        parameters = ellipse_parameters(parts, own, abs(major), self._tolerance, is_edge)
         self.is_stroked = True
-        spokes = np.cos(turns) + 1j * parts.numbers(own, 40)[0] * np.sin(turns)
+        spokes = np.cos(parameters) + 1j * parts.numbers(own, 40)[0] * np.sin(parameters)
         if abs(spokes[0] - spokes[-1]) < 1e-9:
             spokes[-1] = spokes[0]
         return Path.straight(self._around(part, major * spokes))

@@ -15,7 +15,7 @@ from triframe.pipeline.stages import Reader, Run
 from triframe.readers.dxf.chunks import Chunk, read_chunks, refusal
 from triframe.readers.dxf.declarations import UNMOVABLE
 from triframe.readers.dxf.parts import Parts
-from triframe.readers.dxf.survey import Survey, survey_drawing
+from triframe.readers.dxf.prescan import Prescan, prescan_drawing
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -32,15 +32,15 @@ class DxfReader(Reader):
     reads_ahead = True
 
     @cached_property
-    def survey(self) -> Survey:
-        return survey_drawing(self.path, self.options)
+    def prescan(self) -> Prescan:
+        return prescan_drawing(self.path, self.options)
 
     def layers(self) -> Sequence[Layer]:
         return [
             Layer(
                 name=self.path.stem,
-                declared=self.survey.declared,
-                sample=self.survey.sample,
+                declared=self.prescan.declared,
+                sample=self.prescan.sample,
                 has_z=True,
                 load_schema=lambda: self._features.schema,
                 load_numbers=dict,  # the writer looks for coordinates that are left behind
@@ -53,17 +53,14 @@ class DxfReader(Reader):
     def inventory(self, run: Run) -> list[LayerSummary]:
         return self._features.inventory(run)
 
-    def chunks(self) -> Iterator[Chunk]:
-        return read_chunks(self.path, self.survey)
-
     def batches(self, run: Run) -> Iterator[Batch]:
-        chunks, decoder = self.chunks(), self.survey.decoder
+        chunks, decoder = read_chunks(self.path, self.prescan), self.prescan.decoder
         for chunk in chunks:
             if len(chunk.unmovable) and self.options[UNMOVABLE] == "fail":
-                raise refusal(chain([chunk], chunks), self.survey)
+                raise refusal(chain([chunk], chunks), self.prescan)
             layout = chunk.layout
             points = layout.points
-            if self.survey.is_far:  # on a map, a height of 0 says that there is none
+            if self.prescan.is_far:  # on a map, a height of 0 says that there is none
                 points = points.copy()
                 points[points[:, 2] == 0, 2] = np.nan
             yield Batch(
@@ -82,7 +79,7 @@ class DxfReader(Reader):
     def _features(self) -> "DxfFeatureReader":
         from triframe.readers.dxf.features import DxfFeatureReader
 
-        return DxfFeatureReader(self)
+        return DxfFeatureReader(self.path, self.options, self.prescan)
 
     def _attributes(self, chunk: Chunk) -> "pa.Table":
         return self._features.table_of(chunk)

@@ -19,7 +19,7 @@ APPLICATION = "TRIFRAME"
 FIELDS_VERSION = 1
 
 _TEXTS = ("TEXT", "ATTRIB", "ATTDEF")
-_TURNED = (*_TEXTS, "MTEXT", "INSERT", "SHAPE")
+_WITH_ANGLE = (*_TEXTS, "MTEXT", "INSERT", "SHAPE")
 _WITH_TEXT = (*_TEXTS, "MTEXT", "TOLERANCE", "MULTILEADER", "MLEADER", "ACAD_TABLE", *DIMENSIONS)
 
 
@@ -51,10 +51,10 @@ def own_values(
         return np.flatnonzero(rule_mask(*rules)[parts.rules[heads]])
 
     inserts = among("INSERT", "world insert")
-    turned, lettered = among(*_TURNED), among(*_TEXTS, "MTEXT")
+    has_angle, lettered = among(*_WITH_ANGLE), among(*_TEXTS, "MTEXT")
     for name, chosen, values in (
         ("block", inserts, names_of(parts, parts.find(heads[inserts], 2), decoder)),
-        ("angle", turned, _angles(parts, planes, heads[turned]).tolist()),
+        ("angle", has_angle, _angles(parts, planes, heads[has_angle]).tolist()),
         ("size", lettered, parts.numbers(heads[lettered], 40).tolist()),
         ("size", inserts, parts.numbers(heads[inserts], 41, 1.0).tolist()),
         (
@@ -105,12 +105,12 @@ def _angles(parts: Parts, planes: Planes, heads: Ints) -> np.ndarray:
     """Degrees counter-clockwise from east."""
     stated = parts.numbers(heads, 50)
     radians, flat = np.radians(stated), np.zeros(len(heads))
-    ways = planes.to_world(np.column_stack([np.cos(radians), np.sin(radians), flat]), heads)
+    directions = planes.to_world(np.column_stack([np.cos(radians), np.sin(radians), flat]), heads)
     is_mtext = parts.rules[heads] == NUMBERS["MTEXT"]
-    ways[is_mtext & (parts.find(heads, 50) < 0)] = (1, 0, 0)
+    directions[is_mtext & (parts.find(heads, 50) < 0)] = (1, 0, 0)
     is_vector = is_mtext & (parts.find(heads, 11) >= 0)
-    ways[is_vector] = parts.points(heads[is_vector], 11)
-    return np.asarray(np.degrees(np.arctan2(ways[:, 1], ways[:, 0])).round(10) % 360)
+    directions[is_vector] = parts.points(heads[is_vector], 11)
+    return np.asarray(np.degrees(np.arctan2(directions[:, 1], directions[:, 0])).round(10) % 360)
 
 
 def _text(parts: Parts, head: int, decoder: Decoder) -> str:

@@ -199,19 +199,19 @@ def _sides_of(points: Floats, segment_types: Bytes, owners: Ints) -> _Sides:
 
 def _successors(points: Floats, sides: _Sides) -> Ints:
     """For each side, the next one around the face on its left."""
-    origins, turns = points[sides.starts, :2], np.sign(sides.sweeps)
+    origins, senses = points[sides.starts, :2], np.sign(sides.sweeps)
     chords = points[sides.ends, :2] - origins
-    across = (origins - sides.centres)[:, ::-1] * [-1, 1] * turns[:, None]
-    tangents = np.arctan2(*np.where(turns[:, None] == 0, chords, across).T[::-1])
+    across = (origins - sides.centres)[:, ::-1] * [-1, 1] * senses[:, None]
+    tangents = np.arctan2(*np.where(senses[:, None] == 0, chords, across).T[::-1])
     reaches = np.where(np.abs(sides.sweeps) > math.pi, 2 * sides.radii, np.hypot(*chords.T)) * 0.99
 
     def bend(side: Ints, distance: Floats) -> Floats:
-        return np.asarray(turns[side] * np.arcsin(distance / (2 * sides.radii[side])))
+        return np.asarray(senses[side] * np.arcsin(distance / (2 * sides.radii[side])))
 
     # Tangents mislead where an arc first crosses its neighbour, so look as far out as possible.
     nearest = np.full(sides.nodes.max(initial=0) + 1, np.inf)
     np.minimum.at(nearest, sides.nodes, reaches)
-    bends = bend(np.arange(len(turns)), nearest[sides.nodes])
+    bends = bend(np.arange(len(senses)), nearest[sides.nodes])
     angles = (tangents + bends) % math.tau
     order = np.lexsort((angles, sides.nodes))
     nodes = sides.nodes[order]

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import groupby
+from pathlib import Path
 
 import pyarrow as pa
 
@@ -12,14 +13,15 @@ from triframe.pipeline.model.batch import Batch
 from triframe.pipeline.model.collector import Collector
 from triframe.pipeline.model.geometry.tree import Geometry
 from triframe.pipeline.model.layer import Layer
+from triframe.pipeline.options import Options
 from triframe.pipeline.stages import Reader, Run
 from triframe.readers.interlis.precision import warn_if_too_fine
 from triframe.readers.itf import values
 from triframe.readers.itf.geometry import Column, Polygons
 from triframe.readers.itf.model import Kind, Table
 from triframe.readers.itf.points import Points
-from triframe.readers.itf.reader import ItfReader, Origin, decimals_for
 from triframe.readers.itf.schema import ID_FIELD, TableSchema, column_text, edge_table, schemas_of
+from triframe.readers.itf.source import Origin, Source, decimals_for
 from triframe.readers.itf.transfer import TableName
 
 
@@ -39,11 +41,11 @@ class _Rows:
 class ItfFeatureReader(Reader):
     """Tables with surfaces or areas, and their edges, are held until their topic ends."""
 
-    format = ItfReader.format
-    suffixes = ItfReader.suffixes
+    format = "itf"
+    suffixes = (".itf",)
 
-    def __init__(self, source: ItfReader) -> None:
-        super().__init__(source.path, source.options)
+    def __init__(self, path: Path, options: Options, source: Source) -> None:
+        super().__init__(path, options)
         self._source = source
 
     def layers(self) -> Sequence[Layer]:

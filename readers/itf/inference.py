@@ -36,7 +36,7 @@ class Evidence:
 
 
 @dataclass
-class Survey:
+class Prescan:
     tables: dict[TableName, Evidence] = field(default_factory=dict)
     has_fractions: bool = False
     longest_line: int | None = None
@@ -54,7 +54,7 @@ class Survey:
         chosen[1:] &= ~chosen[:-1].copy()
         return [int(column) for column in np.flatnonzero(chosen)]
 
-    def doubtful_columns(self, name: TableName, table: Table) -> list[int]:
+    def ambiguous_columns(self, name: TableName, table: Table) -> list[int]:
         swiss = np.flatnonzero(self.tables[name].swiss).tolist()
         return [column for column in swiss if column not in table.point_columns]
 
@@ -80,18 +80,18 @@ class Survey:
         return Table((*attributes, *lines), is_inferred=True)
 
 
-def survey_of(sections: Iterable[Section], undefined_of: Callable[[str], int]) -> Survey:
-    survey, records = Survey(), None
+def prescan_sections(sections: Iterable[Section], undefined_of: Callable[[str], int]) -> Prescan:
+    prescan, records = Prescan(), None
     line_starts = swiss_line_starts = 0
     for section in sections:
         if section.records is not records:
             records = section.records
-            _measure_lines(records, survey)
+            _measure_lines(records, prescan)
         if section.name is None or not len(section):
             continue
-        if section.name not in survey.tables:
-            survey.tables[section.name] = Evidence(min(int(section.widths[0]), MOST_COLUMNS))
-        found = survey.tables[section.name]
+        if section.name not in prescan.tables:
+            prescan.tables[section.name] = Evidence(min(int(section.widths[0]), MOST_COLUMNS))
+        found = prescan.tables[section.name]
         _check_widths(section, found)
         _weigh_rows(section, found, undefined_of(section.name.model))
         kinds = records.kinds[section.rows[0] : section.rows[-1]]
@@ -101,19 +101,19 @@ def survey_of(sections: Iterable[Section], undefined_of: Callable[[str], int]) -
         firsts = firsts[records.firsts[firsts + 1] - records.firsts[firsts] >= 2]
         swiss, fractional = _weigh(records, records.firsts[firsts].astype(np.int64))
         line_starts, swiss_line_starts = line_starts + len(firsts), swiss_line_starts + swiss.sum()
-        survey.has_fractions |= bool(fractional.any() or found.fractional.any())
+        prescan.has_fractions |= bool(fractional.any() or found.fractional.any())
     if line_starts and not swiss_line_starts:
         raise ModelError(
             "the lines lie in neither LV03 nor LV95, so points cannot be told from other numbers",
             remedy="Give the model with --model-dir, and leave out --infer-points.",
         )
-    return survey
+    return prescan
 
 
-def _measure_lines(records: Records, survey: Survey) -> None:
+def _measure_lines(records: Records, prescan: Prescan) -> None:
     if _CONTINUED.search(records.data):
         longest = max(map(len, records.data[records.starts[0] :].splitlines()))
-        survey.longest_line = max(survey.longest_line or 0, longest)
+        prescan.longest_line = max(prescan.longest_line or 0, longest)
 
 
 def _check_widths(section: Section, found: Evidence) -> None:

@@ -10,7 +10,7 @@ from triframe.pipeline.stages import Run
 from triframe.pipeline.support.text import decode_file
 from triframe.readers.interlis.catalogue import Catalogue, model_text
 from triframe.readers.interlis.declarations import INFER_POINTS
-from triframe.readers.itf.inference import Survey, survey_of
+from triframe.readers.itf.inference import Prescan, prescan_sections
 from triframe.readers.itf.model import Attribute, Coding, Domain, Kind, Model, ModelError, Table
 from triframe.readers.itf.model_parser import parse_model
 from triframe.readers.itf.points import Misfit, Points, read_points
@@ -35,7 +35,7 @@ class Layouts:
     def coding(self, name: str) -> Coding:
         model = self.model(name)
         if model is None and self._infers:
-            return Coding(self._survey.longest_line)
+            return Coding(self._prescan.longest_line)
         return model.coding if model else Coding()
 
     def read(self, section: Section) -> tuple[Table, Points]:
@@ -85,12 +85,12 @@ class Layouts:
         return parse_model(decode_file(text), self._path) if text else None
 
     @cached_property
-    def _survey(self) -> Survey:
+    def _prescan(self) -> Prescan:
         def undefined_of(name: str) -> int:
             model = self.model(name)
             return (model.coding if model else Coding()).undefined
 
-        return survey_of(read_sections(self._path), undefined_of)
+        return prescan_sections(read_sections(self._path), undefined_of)
 
     def _find(self, name: str) -> Model | None:
         try:
@@ -126,17 +126,17 @@ class Layouts:
         """Where the rows bear the model out, it adds names, heights and precision."""
         model = self.model(name.model)
         table = model and _table_of(model, name, section)
-        if table and self._survey.agrees_with(name, table):
+        if table and self._prescan.agrees_with(name, table):
             return table
-        return self._survey.table(name)
+        return self._prescan.table(name)
 
     def _report_inference(self, name: TableName, table: Table, run: Run) -> None:
         if table.point_columns:
             basis = "" if table.is_inferred else ", as the model says"
             message = f"points are in {_pairs_text(table.point_columns)}{basis}"
             run.findings.add("inferred-points", message, severity="info", layer=str(name))
-        for column in self._survey.doubtful_columns(name, table):
-            found = self._survey.tables[name]
+        for column in self._prescan.ambiguous_columns(name, table):
+            found = self._prescan.tables[name]
             message = (
                 f"{_pairs_text([column])} would be Swiss coordinates in {found.swiss[column]} of "
                 f"{found.defined[column]} rows, but look more like other numbers and did not move"

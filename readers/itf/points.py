@@ -115,15 +115,15 @@ def _load(
         elif not 2 <= found <= 3:
             return count, _WRONG_AXES, record, 0
         for slot in range(len(slots) if kind == OBJE else 1):
-            word, axes, link = np.int64(firsts[record]), np.int64(found), START
+            word, axes, segment_type = np.int64(firsts[record]), np.int64(found), START
             if kind == OBJE:
                 indices[count], word, axes = slots[slot, 0], word + slots[slot, 1], slots[slot, 2]
             else:
                 indices[count] = line_indices[line]
                 if kind == ARCP:
-                    link = ARC_MIDDLE
+                    segment_type = ARC_MIDDLE
                 elif kind != STPT:
-                    link = ARC_END if kinds[record - 1] == ARCP else STRAIGHT
+                    segment_type = ARC_END if kinds[record - 1] == ARCP else STRAIGHT
             values[count, 2], missing = np.nan, 0
             for axis in range(axes):
                 start, end = np.int64(word_starts[word + axis]), np.int64(word_ends[word + axis])
@@ -134,7 +134,11 @@ def _load(
                     missing += (axis + 1) * (axis < 2)
                 values[count, axis] = value
             if missing == 0:
-                segment_types[count], words[count], has_height[count] = link, word, axes == 3
+                segment_types[count], words[count], has_height[count] = (
+                    segment_type,
+                    word,
+                    axes == 3,
+                )
                 count += 1
             elif missing < 3 or kind != OBJE:
                 return count, _NO_NUMBER, record, int(word + (missing == 2))

@@ -1,15 +1,13 @@
 """The ITF reader."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from triframe.pipeline.declarations import ENCODING
 from triframe.pipeline.model.batch import Batch, LazyNames
-from triframe.pipeline.model.frames import millimetre_decimals
 from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.model.route import Route
 from triframe.pipeline.model.summary import LayerSummary
@@ -18,19 +16,9 @@ from triframe.pipeline.stages import Reader, Run
 from triframe.pipeline.support.arrays import Floats, Ints
 from triframe.readers.interlis.declarations import INFER_POINTS, MODEL_DIRS
 from triframe.readers.interlis.precision import warn_if_too_fine
-from triframe.readers.itf.layouts import Layouts
-from triframe.readers.itf.model import Domain, ModelError, Table
-from triframe.readers.itf.points import Points
+from triframe.readers.itf.model import ModelError
+from triframe.readers.itf.source import Origin, Source, decimals_for
 from triframe.readers.itf.transfer import Section, read_sections
-
-_SAMPLE_POINTS = 1000
-
-
-@dataclass(frozen=True)
-class Origin:
-    section: Section
-    table: Table
-    points: Points
 
 
 class ItfReader(Reader):
@@ -43,27 +31,19 @@ class ItfReader(Reader):
 
     def __init__(self, path: Path, options: Options) -> None:
         super().__init__(path, options)
-        self.layouts = Layouts(path, options)
-        self.model_names: list[str] = []
-        """Those met so far."""
+        self.source = Source(path, options)
 
     def layers(self) -> Sequence[Layer]:
-        return [Layer(name=self.path.stem, sample=self.sample)]
+        return [Layer(name=self.path.stem, sample=self.source.sample)]
 
     def as_features(self) -> Reader:
         from triframe.readers.itf.features import ItfFeatureReader
 
-        return ItfFeatureReader(self)
-
-    def origins(self) -> Iterator[Origin]:
-        for section in read_sections(self.path):
-            names = map(section.model_name, section.models)
-            self.model_names += [name for name in names if name not in self.model_names]
-            yield Origin(section, *self.layouts.read(section))
+        return ItfFeatureReader(self.path, self.options, self.source)
 
     def batches(self, run: Run) -> Iterator[Batch]:
         route, too_fine = run.routes.get(self.path.stem), False
-        for origin in self.origins():
+        for origin in self.source.origins():
             section, points = origin.section, origin.points
             batch = Batch(
                 layer=self.path.stem,
@@ -78,7 +58,7 @@ class ItfReader(Reader):
             )
             too_fine = too_fine or warn_if_too_fine(batch, run)
             yield batch
-        self.layouts.report(run)
+        self.source.layouts.report(run)
 
     def inventory(self, run: Run) -> list[LayerSummary]:
         try:
@@ -94,23 +74,9 @@ class ItfReader(Reader):
         except ModelError:
             return self._count_rows(run)
 
-    @cached_property
-    def sample(self) -> Floats:
-        found: list[Floats] = [np.empty((0, 2))]
-        count = 0
-        for origin in self.origins():
-            values = origin.points.values
-            if len(values):
-                # A few from each table, so that one full of placeholders does not decide.
-                found.append(values[:: len(values) // 100 + 1, :2])
-                count += len(found[-1])
-            if count >= _SAMPLE_POINTS:
-                break
-        return np.concatenate(found)
-
     def _inventory(self, run: Run) -> list[LayerSummary]:
         tables = _Summaries()
-        for origin in self.origins():
+        for origin in self.source.origins():
             tables.add(origin.section, origin.points.values)
         return tables.finish(run)
 
@@ -144,15 +110,6 @@ class _Summaries:
         run.details["models"] = ", ".join(self._models)
         run.details["empty_tables"] = len(self._tables) - len(filled)
         return filled
-
-
-def decimals_for(domain: Domain, route: Route | None) -> int | None:
-    """The domain's precision, unless the unit changes. What does not move is not rounded."""
-    if route is None or not route.moves:
-        return None
-    if route.source.geographic != route.target.geographic:
-        return millimetre_decimals(route.target)
-    return domain.plane_decimals
 
 
 def _decimals(origin: Origin, route: Route | None) -> int | Ints | None:

@@ -14,7 +14,7 @@ from triframe.pipeline.support.arrays import Floats
 from triframe.readers.itf import values
 from triframe.readers.itf.layouts import Layouts
 from triframe.readers.itf.model import Kind, Table
-from triframe.readers.itf.reader import Origin
+from triframe.readers.itf.source import Origin
 from triframe.readers.itf.transfer import TableName
 
 ID_FIELD = "TID"

@@ -45,14 +45,14 @@ def gdal(cause: str, kind: type[TriframeError] = InputError) -> Iterator[list[st
     from pyogrio import _err, errors
 
     list_all_geometry_types()
-    remarks: list[str] = []
+    messages: list[str] = []
     failures = (errors.DataSourceError, errors.DataLayerError, _err.CPLE_BaseError)
     with _LOCK, _configured(), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         capture = _err.capture_errors()
         capture.__enter__()
         try:
-            yield remarks
+            yield messages
             # An Arrow stream just ends at a damaged feature, and pyogrio raises nothing.
             unraised = [error for error in _err._ERROR_STACK.get() if not _is_offline(error)]
         except (*failures, OSError, ValueError) as error:
@@ -61,7 +61,7 @@ def gdal(cause: str, kind: type[TriframeError] = InputError) -> Iterator[list[st
             capture.__exit__(None, None, None)
     if unraised:
         raise kind(f"{cause}: {_plain(unraised[0])}")
-    remarks += [_plain(each.message) for each in caught if each.category is RuntimeWarning]
+    messages += [_plain(each.message) for each in caught if each.category is RuntimeWarning]
 
 
 def is_misread(path: Path) -> bool:

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from triframe.readers.ogr.tables import Table
 
 _UNNAMED_GEOMETRIES = ("wkb_geometry", "geometryProperty", "_ogr_geometry_")
-_GRAVE_REMARKS = "clamped|Invalid coord dimension|Unsupported geometry type"
+_GRAVE_WARNINGS = "clamped|Invalid coord dimension|Unsupported geometry type"
 """Warnings after which GDAL goes on with a wrong number, or without a geometry."""
 
 
@@ -179,10 +179,10 @@ def _report_table(source: _Source, findings: Findings) -> None:
         message = f"a further geometry column of {table.name} becomes a layer of its own"
         findings.add("layer-split", message, layer=source.name)
         return
-    for remark in table.remarks:
-        if re.search(_GRAVE_REMARKS, remark):
-            raise InputError(f"GDAL cannot read it all: {remark}", place=f"layer {source.name}")
-        findings.add("source-warning", f"GDAL says: {remark}", layer=source.name)
+    for message in table.messages:
+        if re.search(_GRAVE_WARNINGS, message):
+            raise InputError(f"GDAL cannot read it all: {message}", place=f"layer {source.name}")
+        findings.add("source-warning", f"GDAL says: {message}", layer=source.name)
     for name in table.domains:
         message = f"field {name} keeps its codes, but not the domain that explains them"
         findings.add("domain-not-read", message, layer=source.name)

@@ -57,7 +57,7 @@ def _damaged(kind: formats.Format) -> str:
 class Table:
     def __init__(self, path: Path, name: str | None, encoding: str | None = None) -> None:
         self.format = formats.format_of(path)
-        self.remarks: dict[str, None] = {}
+        self.messages: dict[str, None] = {}
         """GDAL's warnings, each once."""
         self._path, self._encoding = path, encoding
         self._request: dict[str, Any] = {"layer": name or 0, **self.format.open_options}
@@ -145,7 +145,7 @@ class Table:
         """It starts with an empty table, for the schema."""
         cause = _damaged(self.format)
         with ExitStack() as stack:
-            with gdal(cause) as remarks:
+            with gdal(cause) as messages:
                 _, reader = stack.enter_context(
                     pyogrio.open_arrow(
                         self._path,
@@ -158,9 +158,9 @@ class Table:
                 )
                 batch = pa.RecordBatch.from_pylist([], reader.schema)
             while batch is not None:
-                self.remarks |= dict.fromkeys(remarks)
+                self.messages |= dict.fromkeys(messages)
                 yield pa.Table.from_batches([batch])
-                with gdal(cause) as remarks:
+                with gdal(cause) as messages:
                     batch = next(reader, None)
 
     def _request_labels(self) -> None:

@@ -8,8 +8,8 @@ import numpy as np
 
 from triframe.pipeline.support.arrays import Floats, Mask
 from triframe.readers.points.dialect import BLANKS, COMMENT, Dialect
-from triframe.readers.points.doubts import SWISS_PAIR
 from triframe.readers.points.layout import Row
+from triframe.readers.points.lookalikes import SWISS_PAIR
 from triframe.readers.points.source import Record
 
 

@@ -20,8 +20,8 @@ from triframe.pipeline.support.arrays import offsets_of
 from triframe.readers.points.declarations import COLUMNS
 from triframe.readers.points.delimited import DelimitedLayout
 from triframe.readers.points.dialect import BLANKS, SAMPLE_ROWS, sniff
-from triframe.readers.points.doubts import refuse_lookalikes, report_doubts
 from triframe.readers.points.layout import Layout, Row, Rows, SingleRows
+from triframe.readers.points.lookalikes import refuse_lookalikes, report_row_findings
 from triframe.readers.points.ltop import LtopLayout, ltop_code
 from triframe.readers.points.source import TextSource, readable
 
@@ -72,7 +72,7 @@ class PointListReader(Reader):
         run.details["columns"] = self.layout.description
         for rows in self.layout.runs():
             if isinstance(rows, SingleRows):
-                report_doubts(rows.rows(), self.layout.dialect, run.findings)
+                report_row_findings(rows.rows(), self.layout.dialect, run.findings)
             yield self._batch(rows)
 
     @classmethod

@@ -81,10 +81,10 @@ def _encloses(points: Floats, start: int, end: int, x: float, y: float) -> int:
         following = point + 1 if point + 1 < end else start
         ax, ay = points[point, 0] - x, points[point, 1] - y
         bx, by = points[following, 0] - x, points[following, 1] - y
-        turn = ax * by - ay * bx
-        if turn == 0 and ax * bx <= 0 and ay * by <= 0:
+        cross_product = ax * by - ay * bx
+        if cross_product == 0 and ax * bx <= 0 and ay * by <= 0:
             return 0
-        if (ay > 0) != (by > 0) and (turn > 0) == (by > ay):
+        if (ay > 0) != (by > 0) and (cross_product > 0) == (by > ay):
             inside = not inside
     return 1 if inside else -1
 

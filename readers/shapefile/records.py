@@ -121,11 +121,11 @@ def _load(data: Bytes, bounds: Ints, layout: Ints, points: Floats, segment_types
     point = 0
     for record in range(len(layout)):
         count, xy_at, z_at = layout[record, COUNT], layout[record, XY_AT], layout[record, Z_AT]
-        link = STRAIGHT if layout[record, PARTS] else START
+        segment_type = STRAIGHT if layout[record, PARTS] else START
         for index in range(count):
             points[point + index, 0] = load_double(data, xy_at + 16 * index, False)
             points[point + index, 1] = load_double(data, xy_at + 16 * index + 8, False)
-            segment_types[point + index] = link
+            segment_types[point + index] = segment_type
         for index in range(count if points.shape[1] == 3 else 0):
             points[point + index, 2] = (
                 load_double(data, z_at + 8 * index, False) if z_at else np.nan

@@ -1,272 +1,165 @@
-"""Cuts a transfer between its objects into chunks, each with a table of its XML elements."""
+"""A chunk of XML understood as INTERLIS: its baskets, objects and geometry attributes."""
 
-import re
-from collections.abc import Generator
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Generator, Sequence
+from contextlib import closing
+from functools import cache, cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from triframe.pipeline.model.errors import InputError
-from triframe.pipeline.support.arrays import Bytes, Ints
-from triframe.readers.xtf import tokens
+from triframe.pipeline.model.batch import LazyNames
+from triframe.pipeline.model.findings import Findings
+from triframe.pipeline.support.arrays import Ints
+from triframe.readers.xtf import grammar
 from triframe.readers.xtf.source import Source
-from triframe.readers.xtf.tokens import PADDING, Table
-
-CHUNK_BYTES = 2 << 20
-LONGEST_TOKEN, LARGEST_OBJECT = 64 << 20, 1 << 30
-BASKET_DEPTH, OBJECT_DEPTH = 2, 3
-
-_NAME = re.compile(r"(?:[^\W\d][\w.·-]*:)?[^\W\d][\w.·-]*")
-_MARKUP = re.compile(r"<!\[CDATA\[(.*?)]]>|<!--.*?-->|<\?.*?\?>|&(#?\w+);", re.DOTALL)
-_ENTITIES = {"amp": "&", "lt": "<", "gt": ">", "quot": '"', "apos": "'"}
-_NEEDS_DECODING = re.compile(r"[<&\r]")
+from triframe.readers.xtf.tokens import Table
+from triframe.readers.xtf.vertices import find_vertices
+from triframe.readers.xtf.xml_chunks import OBJECT_DEPTH, Tag, XmlChunk, read_xml_chunks
 
 
-class Tag(NamedTuple):
-    prefix: str
-    local: str
-    namespace: str
-
-
-class Attributes(NamedTuple):
-    """XML attributes, in the order of the text."""
-
-    names: Table
-    elements: Table
-    starts: Table
-    values: Table
-    value_ends: Table
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Chunk:
-    """Its own text is data[first:last].
-
-    Before that stand the start tags of the elements that are still open, so a chunk knows its
-    basket and namespaces without those that came before it.
-    """
-
-    source: Source
-    data: bytes
-    first: int
-    last: int
-    offset: int
-    """Of data[first] in the source."""
-    progress: float
-    names: list[str]
-    tags: list[Tag]
-    attributes: Attributes
-
-    # For each element. One that a later chunk closes has -1 in `closes` and `stops`.
-    tag_of: Table
-    parents: Table
-    depths: Table
-    starts: Table
-    contents: Table
-    closes: Table
-    stops: Table
+class Basket(NamedTuple):
+    topic: str
+    id: str
+    domains: str
+    """INTERLIS 2.4: the concrete domain for each generic one, as written."""
 
     @property
-    def array(self) -> Bytes:
-        return np.frombuffer(self.data, np.uint8)
-
-    def tag(self, element: int) -> Tag:
-        tag: Tag = self.tags[self.tag_of[element]]
-        return tag
-
-    def raw(self, start: int, end: int) -> str:
-        return self.data[start:end].decode(self.source.encoding)
-
-    def texts(self, elements: Ints) -> list[str]:
-        """The content of elements that have no children."""
-        return self.decoded(self.contents[elements], self.closes[elements])
-
-    def values(self, attributes: Ints) -> list[str]:
-        return self.decoded(
-            self.attributes.values[attributes], self.attributes.value_ends[attributes]
-        )
-
-    def attributes_named(self, *names: str) -> Ints:
-        """Whatever their prefix and letter case; the names are in lower case."""
-        wanted = np.array([name.rpartition(":")[2].lower() in names for name in self.names])
-        wanted &= [not name.startswith("xmlns:") for name in self.names]
-        return np.flatnonzero(wanted[self.attributes.names])
-
-    def error(self, element: int, cause: str, remedy: str | None = None) -> InputError:
-        return self.source.error(self.offset + self.starts[element] - self.first, cause, remedy)
-
-    def decoded(self, starts: Table | Ints, ends: Table | Ints) -> list[str]:
-        data, encoding = self.data, self.source.encoding
-        spans = zip(starts.tolist(), ends.tolist(), strict=True)
-        texts = [data[start:end].decode(encoding) for start, end in spans]
-        return list(map(_unescape, texts)) if _NEEDS_DECODING.search("".join(texts)) else texts
+    def model(self) -> str:
+        return self.topic.partition(".")[0]
 
 
-def _unescape(text: str) -> str:
-    return _MARKUP.sub(_meaning, text.replace("\r\n", "\n").replace("\r", "\n"))
+class Slot(NamedTuple):
+    """One geometry attribute of one class in one basket: what can have a frame of its own."""
+
+    basket: Basket
+    class_name: str
+    owner: str
+    """The class itself, or the structure that has the attribute."""
+    attribute: str
 
 
-def _meaning(markup: re.Match[str]) -> str:
-    name = markup[2]
-    if name is None:
-        return markup[1] or ""
-    if name in _ENTITIES:
-        return _ENTITIES[name]
-    return chr(int(name[2:], 16) if name[1] == "x" else int(name[1:].lstrip("0")))
+class Chunk:
+    def __init__(self, xml: XmlChunk) -> None:
+        self.xml = xml
+        self.is_namespaced = grammar.is_namespaced(xml)
+        self.roles, self.outermost = grammar.roles_of(xml)
+        is_object = (self.roles == grammar.OBJECT) & (xml.depths == OBJECT_DEPTH)
+        self.objects = np.flatnonzero(is_object)
+        self.vertices = find_vertices(xml, self.roles)
+        self.names = [self._qualified(tag) for tag in xml.tags]
+        """For each tag: `Model.Topic.Class`, or in INTERLIS 2.4 mostly `Model.Class`."""
+
+    @property
+    def language(self) -> str:
+        return "2.4" if self.is_namespaced else "2.3"
+
+    def name(self, element: int) -> str:
+        name: str = self.names[self.xml.tag_of[element]]
+        return name
+
+    def title(self, element: int) -> str:
+        """Of an object's class."""
+        return title_of(self.name(self.xml.parents[element]), self.name(element))
+
+    def object_of(self, elements: Ints) -> Ints:
+        """The index of each element's object."""
+        return np.searchsorted(self.objects, elements, side="right") - 1
+
+    def ids(self) -> Sequence[str]:
+        """An association's link may have none."""
+        load = cache(lambda: self.values(self.objects, "tid"))
+        return LazyNames(len(self.objects), lambda index: load()[index])
+
+    def classes(self) -> Sequence[str]:
+        return LazyNames(len(self.objects), lambda index: self.title(self.objects[index]))
+
+    def values(self, elements: Ints, name: str) -> list[str]:
+        """Of an XML attribute, at elements that ascend; empty where it is missing."""
+        rows = self.xml.attributes_named(name)
+        rows = rows[np.isin(self.xml.attributes.elements[rows], elements)]
+        values = np.full(len(elements), "", dtype=object)
+        indices = np.searchsorted(elements, self.xml.attributes.elements[rows])
+        values[indices] = self.xml.values(rows)
+        return list(values)
+
+    @cached_property
+    def vertex_starts(self) -> Table:
+        """Where each point's element starts in the text."""
+        return self.xml.starts[self.vertices.elements]
+
+    @cached_property
+    def baskets(self) -> dict[int, Basket]:
+        """By element."""
+        elements = np.flatnonzero(self.roles == grammar.BASKET)
+        details = zip(self.values(elements, "bid"), self.values(elements, "domains"), strict=True)
+        return {
+            element: Basket(self.name(element), *detail)
+            for element, detail in zip(elements.tolist(), details, strict=True)
+        }
+
+    @cached_property
+    def slots(self) -> tuple[list[Slot], Ints]:
+        """The slots that have points, and the index of each point's."""
+        xml, geometry_of = self.xml, self.outermost[self.vertices.elements]
+        firsts = np.flatnonzero(np.diff(geometry_of, prepend=-1))
+        attributes = xml.parents[geometry_of[firsts]]
+        objects = self.objects[self.object_of(attributes)]
+        tags = [xml.tag_of[items] for items in (objects, xml.parents[attributes], attributes)]
+        examples, indices = distinct(xml.parents[objects], *tags)
+        slots = [
+            Slot(
+                self.baskets[xml.parents[item]],
+                self.name(item),
+                self.name(xml.parents[attribute]),
+                xml.tag(attribute).local,
+            )
+            for item, attribute in zip(objects[examples], attributes[examples], strict=True)
+        ]
+        return slots, np.repeat(indices, np.diff(firsts, append=len(geometry_of)))
+
+    def lookalikes(self) -> Ints:
+        """Elements that are spelt like coordinates, but are none by the rules of INTERLIS."""
+        xml = self.xml
+        is_axis = np.array([tag.local.lower() == "c1" for tag in xml.tags])
+        is_vertex = np.array([tag.local.lower() in ("coord", "arc") for tag in xml.tags])
+        parents = xml.parents[is_axis[xml.tag_of] & (self.roles < grammar.MULTI)]
+        parents = parents[is_vertex[xml.tag_of[parents]] & (self.roles[parents] > grammar.BASKET)]
+        return parents.astype(np.int64)
+
+    def _qualified(self, tag: Tag) -> str:
+        if not self.is_namespaced:
+            return tag.local
+        if tag.namespace.startswith(grammar.MODEL_NAMESPACE):
+            return f"{tag.namespace.removeprefix(grammar.MODEL_NAMESPACE)}.{tag.local}"
+        return f"{tag.prefix or tag.namespace.rpartition('/')[2]}.{tag.local}"
+
+
+def title_of(topic: str, class_name: str) -> str:
+    """`Topic.Class`, without the model, whose name changes with the frame."""
+    return f"{topic.rpartition('.')[2]}.{class_name.rpartition('.')[2]}"
 
 
 def read_chunks(source: Source) -> Generator[Chunk, None, None]:
-    """The first holds the whole header. Text that is not well formed is refused with its line."""
-    with source.open() as stream:
-        carried, pending, offset = b"", b"", 0
-        while not stream.at_end:
-            block = stream.read(min(max(CHUNK_BYTES, len(pending)), LARGEST_OBJECT // 4))
-            scan = _Scan(source, b"".join((carried, pending, block, PADDING)), len(carried), offset)
-            del pending, block
-            scan.check(stream.at_end)
-            last = scan.size if stream.at_end else scan.last_boundary()
-            pending = scan.data[last : scan.size]
-            if last > scan.first:
-                chunk = scan.chunk(last, stream.progress)
-                carried = b"".join(
-                    chunk.data[chunk.starts[element] : chunk.contents[element]]
-                    for element in np.flatnonzero(chunk.stops < 0)
-                )
-                offset += last - scan.first
-                yield chunk
-            elif len(pending) > LARGEST_OBJECT:
-                raise source.error(offset, f"an object is larger than {LARGEST_OBJECT >> 20} MB")
-            del scan
+    with closing(read_xml_chunks(source)) as xml_chunks:
+        yield from map(Chunk, xml_chunks)
 
 
-class _Scan:
-    """As much of a text as can be split into elements."""
-
-    def __init__(self, source: Source, data: bytes, first: int, offset: int) -> None:
-        self.source, self.data, self.first, self.offset = source, data, first, offset
-        self.size = len(data) - len(PADDING)
-        array = np.frombuffer(data, np.uint8)
-        elements = np.empty((7, np.count_nonzero(array == ord("<"))), np.int32)
-        attributes = np.empty((5, np.count_nonzero(array == ord("="))), np.int32)
-        names = np.empty((2, tokens.MOST_NAMES), np.int32)
-        start = 0 if offset else min(source.declaration_length, self.size)
-        self.fault, self.at, self.token, *counts = tokens.tokenize(
-            array, start, elements, attributes, names
+def distinct(*columns: Any) -> tuple[Ints, Ints]:
+    """The first row of each combination of these columns' small numbers, and each row's index."""
+    firsts = indices = np.zeros(len(columns[0]), np.int64)
+    for column in columns:
+        _, firsts, indices = np.unique(
+            (indices << 32) + column, return_index=True, return_inverse=True
         )
-        self.elements, self.attributes = elements[:, : counts[0]], attributes[:, : counts[1]]
-        self.names = [
-            data[at : at + length].decode(source.encoding)
-            for at, length in names[:, : counts[2]].T.tolist()
-        ]
-        for name, at in zip(self.names, names[0], strict=False):
-            if not _NAME.fullmatch(name):
-                raise self._error(at, f"'{name}' is not a name in XML")
+    return firsts, indices
 
-    def check(self, at_end: bool) -> None:
-        has_root = self.elements.shape[1] > 0
-        if has_root and self._name(0).rpartition(":")[2].lower() != "transfer":
-            cause = f"it is not an INTERLIS 2 transfer: its root element is <{self._name(0)}>"
-            raise self._error(self.elements[tokens.START, 0], cause)
-        if self.at < self.size:
-            cause = tokens.FAULTS[self.fault]
-            if self.fault == tokens.MISMATCH and (name := self._innermost()):
-                cause = f"this end tag should be </{name}>"
-            elif self.fault == tokens.OUTSIDE and not has_root:
-                cause = "it does not start like XML"
-            raise self._error(self.at, cause)
-        if self.size - self.token > LONGEST_TOKEN:
-            cause = f"a text, comment or tag is longer than {LONGEST_TOKEN >> 20} MB"
-            raise self._error(self.token, cause)
-        if at_end and (self.fault != tokens.OUTSIDE or not has_root):
-            name = self._innermost()
-            where = f"inside <{name}>" if name else "inside a tag or comment"
-            cause = f"the file ends {where if self.size else 'before it starts'}: it is truncated"
-            raise self._error(max(self.size - 1, self.first), cause)
 
-    def last_boundary(self) -> int:
-        """The end of the last whole object or basket, if there is one."""
-        depths, stops = self.elements[tokens.DEPTH], self.elements[tokens.STOP]
-        if not self.offset:
-            sections = np.flatnonzero(depths == 1)
-            past_header = sections[1] if len(sections) > 1 else len(depths)
-            depths, stops = depths[past_header:], stops[past_header:]
-        ends = stops[(depths == BASKET_DEPTH) | (depths == OBJECT_DEPTH)]
-        return int(ends.max(initial=self.first))
-
-    def chunk(self, last: int, progress: float) -> Chunk:
-        count = np.searchsorted(self.elements[tokens.START], np.int32(last))
-        tag_of, parents, starts, contents, closes, stops, depths = self.elements[:, :count]
-        closes[stops > last] = -1
-        stops[stops > last] = -1
-        owned = np.searchsorted(self.attributes[tokens.PARENT], count)
-        chunk = Chunk(
-            source=self.source,
-            data=self.data,
-            first=self.first,
-            last=last,
-            offset=self.offset,
-            progress=progress,
-            names=self.names,
-            tags=[],
-            attributes=Attributes(*self.attributes[:, :owned]),
-            tag_of=tag_of,
-            parents=parents,
-            depths=depths,
-            starts=starts,
-            contents=contents,
-            closes=closes,
-            stops=stops,
+def report_lookalikes(chunk: Chunk, findings: Findings) -> None:
+    for index in np.unique(chunk.object_of(chunk.lookalikes())):
+        findings.add(
+            "coordinates-not-moved",
+            "it holds what looks like coordinates, but in a black box or not as INTERLIS spells "
+            "them; they are left as they are",
+            layer=chunk.title(chunk.objects[index]),
+            feature=chunk.values(chunk.objects[index : index + 1], "tid")[0],
         )
-        _bind(chunk)
-        return chunk
-
-    def _name(self, element: int) -> str:
-        name: str = self.names[self.elements[tokens.NAME, element]]
-        return name
-
-    def _innermost(self) -> str | None:
-        still_open = np.flatnonzero(self.elements[tokens.STOP] < 0)
-        return self._name(int(still_open[-1])) if len(still_open) else None
-
-    def _error(self, at: int, cause: str) -> InputError:
-        return self.source.error(self.offset + at - self.first, cause)
-
-
-def declarations_of(chunk: Chunk) -> list[tuple[int, str, str]]:
-    """Each namespace declaration: its attribute, the prefix and the namespace."""
-    declares = np.array([name.partition(":")[0] == "xmlns" for name in chunk.names])
-    rows = np.flatnonzero(declares[chunk.attributes.names])
-    prefixes = [chunk.names[name][6:] for name in chunk.attributes.names[rows].tolist()]
-    return list(zip(rows.tolist(), prefixes, chunk.values(rows), strict=True))
-
-
-def _bind(chunk: Chunk) -> None:
-    """Fill in the chunk's tags, and let its elements refer to them instead of names."""
-    prefixes: dict[str, int] = {}
-    namespaces: dict[str, int] = {}
-    parts = [name.rpartition(":") for name in chunk.names]
-    prefix_of = [prefixes.setdefault(prefix, len(prefixes)) for prefix, _, _ in parts]
-    declarations = [
-        (
-            chunk.attributes.elements[row],
-            prefixes.setdefault(prefix, len(prefixes)),
-            namespaces.setdefault(namespace, len(namespaces)),
-        )
-        for row, prefix, namespace in declarations_of(chunk)
-    ]
-    tags = np.empty((2, len(chunk.tag_of)), np.int32)
-    count = tokens.bind_namespaces(
-        chunk.tag_of,
-        chunk.depths,
-        np.array(prefix_of, np.int32),
-        np.array(declarations, np.int32).reshape(-1, 3),
-        tags,
-    )
-    known = [*namespaces, ""]
-    for index, (name, namespace) in enumerate(tags[:, :count].T.tolist()):
-        prefix, _, local = parts[name]
-        if prefix and not known[namespace]:
-            element = int(np.argmax(chunk.tag_of == index))
-            raise chunk.error(element, f"the namespace prefix '{prefix}' is not declared")
-        chunk.tags.append(Tag(prefix, local, known[namespace]))

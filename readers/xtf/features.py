@@ -4,20 +4,21 @@ from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 
 from triframe.pipeline.model.batch import Batch
 from triframe.pipeline.model.layer import Layer
+from triframe.pipeline.options import Options
 from triframe.pipeline.stages import Reader, Run
 from triframe.pipeline.support.arrays import Ints
 from triframe.readers.interlis.precision import warn_if_too_fine
 from triframe.readers.xtf import geometry, grammar
+from triframe.readers.xtf.chunks import Chunk, report_lookalikes
 from triframe.readers.xtf.naming import ID, MADE_UP, STRUCTURE
 from triframe.readers.xtf.outline import Member, Outline, Part
-from triframe.readers.xtf.passage import Passage
-from triframe.readers.xtf.reader import XtfReader, report_lookalikes
 from triframe.readers.xtf.tables import Table, is_multi, tables_of
 from triframe.readers.xtf.transfer import Transfer
 from triframe.readers.xtf.tree import OWN, Tree, Values
@@ -27,13 +28,13 @@ from triframe.readers.xtf.values import declared_type, typed
 class XtfFeatureReader(Reader):
     """Reads the transfer twice, since its layers are known only once every object has been seen."""
 
-    format = XtfReader.format
-    suffixes = XtfReader.suffixes
+    format = "xtf"
+    suffixes = (".xtf", ".xml")
     reads_ahead = True
 
-    def __init__(self, source: XtfReader) -> None:
-        super().__init__(source.path, source.options)
-        self.transfer = source.transfer
+    def __init__(self, path: Path, options: Options, transfer: Transfer) -> None:
+        super().__init__(path, options)
+        self.transfer = transfer
 
     def layers(self) -> Sequence[Layer]:
         return [layer for table in self._all_tables() for layer in table.layers.values()]
@@ -45,26 +46,26 @@ class XtfFeatureReader(Reader):
     def batches(self, run: Run) -> Iterator[Batch]:
         self._report_types(run)
         before, too_fine = 0, False
-        with closing(self.transfer.passages()) as passages:
-            for passage in passages:
-                report_lookalikes(passage, run)
-                _report_losses(passage, run)
-                for batch in self._batches_of(passage, before, run):
+        with closing(self.transfer.chunks()) as chunks:
+            for chunk in chunks:
+                report_lookalikes(chunk, run.findings)
+                _report_losses(chunk, run)
+                for batch in self._batches_of(chunk, before, run):
                     too_fine = too_fine or warn_if_too_fine(batch, run)
                     yield batch
-                before += len(passage.objects)
+                before += len(chunk.objects)
         self.transfer.aid.account_for(run)
 
-    def _batches_of(self, passage: Passage, objects_before: int, run: Run) -> Iterator[Batch]:
-        cutter = _Cutter(Tree(passage), self.transfer, run)
-        for part, objects in self._outline.parts_in(passage):
+    def _batches_of(self, chunk: Chunk, objects_before: int, run: Run) -> Iterator[Batch]:
+        cutter = _Cutter(Tree(chunk), self.transfer, run)
+        for part, objects in self._outline.parts_in(chunk):
             table, elements = self._tables[part], objects.elements
-            ids = [tid or None for tid in passage.values(elements, "tid")]
+            ids = [tid or None for tid in chunk.values(elements, "tid")]
             if (table.children or len(table.layers) > 1) and not all(ids):
-                numbers = objects_before + passage.object_of(elements) + 1
+                numbers = objects_before + chunk.object_of(elements) + 1
                 ids = [tid or f"{MADE_UP}{n}" for tid, n in zip(ids, numbers, strict=True)]
-            baskets = passage.chunk.parents[elements].tolist()
-            yield from cutter.batches(table, objects, ids, [passage.baskets[b].id for b in baskets])
+            baskets = chunk.xml.parents[elements].tolist()
+            yield from cutter.batches(table, objects, ids, [chunk.baskets[b].id for b in baskets])
 
     @cached_property
     def _outline(self) -> Outline:
@@ -75,7 +76,7 @@ class XtfFeatureReader(Reader):
         return tables_of(self._outline, self.transfer)
 
     def _all_tables(self) -> Iterator[Table]:
-        return (table for top in self._tables.values() for table in top.family())
+        return (table for top in self._tables.values() for table in top.with_descendants())
 
     def _report_types(self, run: Run) -> None:
         untyped = (part for part, top in self._tables.items() if not top.root.is_modelled)
@@ -94,7 +95,7 @@ class XtfFeatureReader(Reader):
 
 @dataclass
 class _Rows:
-    """What one passage holds of a table. Each entry starts with the rows that it belongs to."""
+    """What one chunk holds of a table. Each entry starts with the rows that it belongs to."""
 
     texts: dict[tuple[Member, str], tuple[Ints, pa.Array]] = field(default_factory=dict)
     geometries: dict[Member, tuple[Ints, Ints]] = field(default_factory=dict)
@@ -102,7 +103,7 @@ class _Rows:
 
 
 class _Cutter:
-    """Cuts one passage into batches."""
+    """Cuts one chunk into batches."""
 
     def __init__(self, tree: Tree, transfer: Transfer, run: Run) -> None:
         self._tree, self._transfer, self._run = tree, transfer, run
@@ -166,40 +167,40 @@ class _Cutter:
     def _batch(
         self, layer: Layer, member: Member | None, elements: Ints, rows: Ints, fields: pa.Table
     ) -> Batch:
-        passage, route = self._tree.passage, self._run.routes.get(layer.name)
+        chunk, route = self._tree.chunk, self._run.routes.get(layer.name)
         multi = member is not None and is_multi(member)
-        built = geometry.build(passage, elements, rows, len(fields), multi=multi)
+        built = geometry.build(chunk, elements, rows, len(fields), multi=multi)
         batch = Batch(
             layer=layer.name,
-            points=np.ascontiguousarray(passage.vertices.points[built.points, : 2 + layer.has_z]),
+            points=np.ascontiguousarray(chunk.vertices.points[built.points, : 2 + layer.has_z]),
             starts=built.starts,
             segment_types=built.segment_types,
             ids=fields[ID].fill_null("").to_numpy(),
             shapes=built.shapes,
             load_attributes=lambda: fields,
-            decimals=self._transfer.decimals(passage, built.points, route),
-            progress=passage.chunk.progress,
+            decimals=self._transfer.decimals(chunk, built.points, route),
+            progress=chunk.xml.progress,
         )
         message = "the boundary has a gap before this point, which a straight line now closes"
         batch.report(self._run.findings, "boundary-gap", message, built.gaps)
         return batch
 
 
-def _report_losses(passage: Passage, run: Run) -> None:
+def _report_losses(chunk: Chunk, run: Run) -> None:
     """What a transfer can say, but features cannot."""
-    chunk, roles = passage.chunk, passage.roles
-    on_line = np.isin(roles[chunk.parents], (grammar.POLYLINE, grammar.CLIPPED_LINE))
+    xml, roles = chunk.xml, chunk.roles
+    on_line = np.isin(roles[xml.parents], (grammar.POLYLINE, grammar.CLIPPED_LINE))
     for role, code, message in (
         (grammar.ATTRIBUTE, "line-attributes-dropped", "the attributes of its boundary's lines"),
         (grammar.OBJECT, "line-form-dropped", "segments that are neither straight nor arcs"),
     ):
-        indices = np.unique(passage.object_of(np.flatnonzero(on_line & (roles == role))))
-        objects = passage.objects[indices]
-        for element, tid in zip(objects, passage.values(objects, "tid"), strict=True):
+        indices = np.unique(chunk.object_of(np.flatnonzero(on_line & (roles == role))))
+        objects = chunk.objects[indices]
+        for element, tid in zip(objects, chunk.values(objects, "tid"), strict=True):
             text = f"{message} are left out"
-            run.findings.add(code, text, layer=passage.title(element), feature=tid)
-    rows = chunk.attributes_named("startstate")
-    for element in chunk.attributes.elements[rows].tolist():
-        if element in passage.baskets and chunk.starts[element] >= chunk.first:
-            message = f"basket {passage.baskets[element].id} is an update, not the whole data"
+            run.findings.add(code, text, layer=chunk.title(element), feature=tid)
+    rows = xml.attributes_named("startstate")
+    for element in xml.attributes.elements[rows].tolist():
+        if element in chunk.baskets and xml.starts[element] >= xml.first:
+            message = f"basket {chunk.baskets[element].id} is an update, not the whole data"
             run.findings.add("basket-is-update", message)

@@ -4,8 +4,8 @@ import numpy as np
 
 from triframe.pipeline.support.arrays import Bytes
 from triframe.pipeline.support.jit import kernel
-from triframe.readers.xtf.chunks import Chunk, Tag
 from triframe.readers.xtf.tokens import Table
+from triframe.readers.xtf.xml_chunks import Tag, XmlChunk
 
 ILI_NAMESPACE = "http://www.interlis.ch/xtf/2.4/INTERLIS"
 GEOMETRY_NAMESPACE = "http://www.interlis.ch/geometry/1.0"
@@ -56,21 +56,21 @@ _TABLE = np.array(
 )
 
 
-def is_namespaced(chunk: Chunk) -> bool:
+def is_namespaced(xml: XmlChunk) -> bool:
     """Whether it is INTERLIS 2.4, where namespaces name the models."""
-    root = chunk.tag(0)
+    root = xml.tag(0)
     return root.local == "transfer" or root.namespace == ILI_NAMESPACE
 
 
-def roles_of(chunk: Chunk) -> tuple[Bytes, Table]:
+def roles_of(xml: XmlChunk) -> tuple[Bytes, Table]:
     """Each element's role; and for parts of a geometry, its outermost element."""
-    namespaced = is_namespaced(chunk)
-    words = np.array([_word(tag, namespaced) for tag in chunk.tags], np.uint8)
-    roles, outermost = np.empty(len(chunk.tag_of), np.uint8), np.empty(len(chunk.tag_of), np.int32)
-    element = _assign(_TABLE, words, chunk.tag_of, chunk.parents, roles, outermost)
+    namespaced = is_namespaced(xml)
+    words = np.array([_word(tag, namespaced) for tag in xml.tags], np.uint8)
+    roles, outermost = np.empty(len(xml.tag_of), np.uint8), np.empty(len(xml.tag_of), np.int32)
+    element = _assign(_TABLE, words, xml.tag_of, xml.parents, roles, outermost)
     if element >= 0:
-        child, parent = chunk.tag(element).local, chunk.tag(chunk.parents[element]).local
-        raise chunk.error(element, f"<{child}> does not belong in <{parent}>")
+        child, parent = xml.tag(element).local, xml.tag(xml.parents[element]).local
+        raise xml.error(element, f"<{child}> does not belong in <{parent}>")
     return roles, outermost
 
 

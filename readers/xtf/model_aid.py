@@ -11,7 +11,7 @@ from triframe.readers.interlis.catalogue import Catalogue
 from triframe.readers.interlis.ili2.definitions import Attribute, Name, Range, Type
 from triframe.readers.interlis.ili2.models import Models
 from triframe.readers.interlis.twins import twin_of
-from triframe.readers.xtf.passage import Slot
+from triframe.readers.xtf.chunks import Slot
 
 MILLIMETRES = 3
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from triframe.pipeline.model.frames import Frame
 from triframe.pipeline.support.arrays import Ints
-from triframe.readers.xtf.passage import Basket, Passage, distinct, title_of
+from triframe.readers.xtf.chunks import Basket, Chunk, distinct, title_of
 from triframe.readers.xtf.tree import groups
 
 ID, BASKET, PARENT, STRUCTURE = "TID", "BID", "PARENT", "STRUCTURE"
@@ -25,14 +25,14 @@ class ClassKey(NamedTuple):
 
 
 def classes_in(
-    passage: Passage, frames: Mapping[Basket, Frame]
+    chunk: Chunk, frames: Mapping[Basket, Frame]
 ) -> dict[tuple[ClassKey, Frame | None], Ints]:
     """The indices of each class's objects, apart for baskets that have a frame of their own."""
-    chunk, objects = passage.chunk, passage.objects
+    xml, objects = chunk.xml, chunk.objects
     found: dict[tuple[ClassKey, Frame | None], list[Ints]] = {}
-    for _, indices in groups(distinct(chunk.parents[objects], chunk.tag_of[objects])[1]):
-        basket = passage.baskets[chunk.parents[objects[indices[0]]]]
-        key = ClassKey(basket.topic, passage.name(objects[indices[0]]))
+    for _, indices in groups(distinct(xml.parents[objects], xml.tag_of[objects])[1]):
+        basket = chunk.baskets[xml.parents[objects[indices[0]]]]
+        key = ClassKey(basket.topic, chunk.name(objects[indices[0]]))
         found.setdefault((key, frames.get(basket)), []).append(indices)
     return {key: np.sort(np.concatenate(indices)) for key, indices in found.items()}
 

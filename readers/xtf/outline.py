@@ -14,10 +14,10 @@ from triframe.pipeline.model.geometry.shapes import ARC_MIDDLE
 from triframe.pipeline.support.arrays import Floats, Mask
 from triframe.readers.interlis.ili2.definitions import GEOMETRIES, Attribute
 from triframe.readers.xtf import grammar
-from triframe.readers.xtf.census import lie_in
-from triframe.readers.xtf.geometry import families_of, points_of
+from triframe.readers.xtf.chunks import Basket, Chunk
+from triframe.readers.xtf.frame_statistics import lie_in
+from triframe.readers.xtf.geometry import geometry_dimensions_of, points_of
 from triframe.readers.xtf.naming import ClassKey, classes_in
-from triframe.readers.xtf.passage import Basket, Passage
 from triframe.readers.xtf.transfer import Transfer
 from triframe.readers.xtf.tree import OWN, Tree, Values
 from triframe.readers.xtf.values import declared_type, fitting_type
@@ -28,7 +28,7 @@ MOST_MEMBERS = 50_000
 @dataclass
 class GeometryFacts:
     count: int = 0
-    families: set[int] = field(default_factory=set)
+    geometry_dimensions: set[int] = field(default_factory=set)
     is_multi: bool = False
     has_arcs: bool = False
     has_heights: bool = False
@@ -75,27 +75,27 @@ class Outline:
     def __init__(self, transfer: Transfer) -> None:
         self._transfer, self._has_strays = transfer, False
         self._basket_frames: dict[Basket, Frame] = {}
-        self._survey(with_frames=False)
+        self._prescan(with_frames=False)
         if self._has_strays and transfer.foreign_slots:
-            self._basket_frames = transfer.census.foreign_baskets(transfer.foreign_slots)
-            self._survey(with_frames=True)
+            self._basket_frames = transfer.statistics.foreign_baskets(transfer.foreign_slots)
+            self._prescan(with_frames=True)
 
-    def parts_in(self, passage: Passage) -> Iterator[tuple[Part, Values]]:
-        for (key, frame), indices in classes_in(passage, self._basket_frames).items():
-            yield Part(key, frame), Values.of(passage.objects[indices])
+    def parts_in(self, chunk: Chunk) -> Iterator[tuple[Part, Values]]:
+        for (key, frame), indices in classes_in(chunk, self._basket_frames).items():
+            yield Part(key, frame), Values.of(chunk.objects[indices])
 
-    def _survey(self, *, with_frames: bool) -> None:
+    def _prescan(self, *, with_frames: bool) -> None:
         self.classes: dict[Part, Member] = {}
         self.counts: Counter[Part] = Counter()
         self._size = 0
-        with closing(self._transfer.passages()) as passages:
-            for passage in passages:
-                tree, points = Tree(passage), passage.vertices.points
+        with closing(self._transfer.chunks()) as chunks:
+            for chunk in chunks:
+                tree, points = Tree(chunk), chunk.vertices.points
                 self._has_strays |= not lie_in(points, self._transfer.home).all()
                 at_home = np.ones(len(points), dtype=bool)
                 if with_frames:
-                    at_home = self._transfer.at_home(passage)
-                for part, objects in self.parts_in(passage):
+                    at_home = self._transfer.at_home(chunk)
+                for part, objects in self.parts_in(chunk):
                     self.counts[part] += len(objects.elements)
                     self._add(self.classes.setdefault(part, Member()), tree, objects, at_home)
 
@@ -108,7 +108,7 @@ class Outline:
                 member.type = fitting_type(tree.decoded(values, spans), member.type)
         if len(geometries := values.elements[tree.geometries(values)]):
             member.geometry = member.geometry or GeometryFacts()
-            _add_geometries(member.geometry, tree.passage, geometries, at_home)
+            _add_geometries(member.geometry, tree.chunk, geometries, at_home)
         for name in tree.structures(values):
             if name not in member.structures:
                 self._count(tree, values)
@@ -133,18 +133,20 @@ class Outline:
         self._size += 1
         if self._size > MOST_MEMBERS:
             cause = f"the transfer has more than {MOST_MEMBERS} different classes and attributes"
-            raise tree.chunk.error(values.attributes[0], cause)
+            raise tree.xml.error(values.attributes[0], cause)
 
 
 def _add_geometries(
-    facts: GeometryFacts, passage: Passage, geometries: np.ndarray, at_home: Mask
+    facts: GeometryFacts, chunk: Chunk, geometries: np.ndarray, at_home: Mask
 ) -> None:
-    points, _ = points_of(passage, geometries)
-    vertices, roles, parents = passage.vertices, passage.roles, passage.chunk.parents
+    points, _ = points_of(chunk, geometries)
+    vertices, roles, parents = chunk.vertices, chunk.roles, chunk.xml.parents
     holders = parents[vertices.elements[points]]
     around = roles[parents[parents[holders]]]
     facts.count += len(geometries)
-    facts.families.update(np.flatnonzero(np.bincount(families_of(passage, points))).tolist())
+    facts.geometry_dimensions.update(
+        np.flatnonzero(np.bincount(geometry_dimensions_of(chunk, points))).tolist()
+    )
     facts.is_multi |= bool(
         (roles[geometries] == grammar.MULTI).any()
         or (roles[holders] == grammar.CLIPPED_LINE).any()

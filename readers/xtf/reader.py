@@ -20,9 +20,9 @@ from triframe.pipeline.stages import Reader, Run
 from triframe.pipeline.support.arrays import Ints, Mask, gather_runs
 from triframe.readers.interlis.declarations import MODEL_DIRS, XTF_MODEL
 from triframe.readers.interlis.precision import warn_if_too_fine
-from triframe.readers.xtf.census import lie_in
+from triframe.readers.xtf.chunks import Chunk, Slot, report_lookalikes, title_of
+from triframe.readers.xtf.frame_statistics import lie_in
 from triframe.readers.xtf.naming import ClassKey, classes_in, titles_of
-from triframe.readers.xtf.passage import Passage, Slot, title_of
 from triframe.readers.xtf.source import Source
 from triframe.readers.xtf.transfer import Transfer
 
@@ -34,13 +34,13 @@ _ROOT = re.compile(
 
 @dataclass(frozen=True)
 class Origin:
-    passage: Passage
+    chunk: Chunk
     points: Ints
-    """Which of the passage's points the batch holds."""
+    """Which of the chunk's points the batch holds."""
     slots: list[Slot]
     """Those whose points move."""
     height_decimals: Ints
-    """For each of the passage's points."""
+    """For each of the chunk's points."""
 
 
 class XtfReader(Reader):
@@ -67,19 +67,19 @@ class XtfReader(Reader):
     def as_features(self) -> Reader:
         from triframe.readers.xtf.features import XtfFeatureReader
 
-        return XtfFeatureReader(self)
+        return XtfFeatureReader(self.path, self.options, self.transfer)
 
     def batches(self, run: Run) -> Iterator[Batch]:
         route = run.routes.get(self.path.stem, Route(LOCAL, LOCAL))
         reported: set[Slot] = set()
         too_fine = False
-        with closing(self.transfer.passages()) as passages:
-            for passage in passages:
-                report_lookalikes(passage, run)
-                moving = np.ones(len(passage.vertices.points), dtype=bool)
-                if route.moves and not lie_in(passage.vertices.points, self.transfer.home).all():
-                    moving = self._leave_foreign(passage, route, reported, run)
-                batch = self._batch(passage, np.flatnonzero(moving), route)
+        with closing(self.transfer.chunks()) as chunks:
+            for chunk in chunks:
+                report_lookalikes(chunk, run.findings)
+                moving = np.ones(len(chunk.vertices.points), dtype=bool)
+                if route.moves and not lie_in(chunk.vertices.points, self.transfer.home).all():
+                    moving = self._leave_foreign(chunk, route, reported, run)
+                batch = self._batch(chunk, np.flatnonzero(moving), route)
                 too_fine = too_fine or warn_if_too_fine(batch, run)
                 yield batch
         self.transfer.aid.account_for(run)
@@ -88,11 +88,11 @@ class XtfReader(Reader):
         """One summary for each class."""
         summaries: dict[ClassKey, LayerSummary] = {}
         baskets = 0
-        for passage in self.transfer.passages():
-            chunk, vertices = passage.chunk, passage.vertices
-            baskets += sum(chunk.starts[element] >= chunk.first for element in passage.baskets)
-            starts = np.searchsorted(vertices.elements, [*passage.objects, len(passage.roles)])
-            for (key, _), indices in classes_in(passage, {}).items():
+        for chunk in self.transfer.chunks():
+            xml, vertices = chunk.xml, chunk.vertices
+            baskets += sum(xml.starts[element] >= xml.first for element in chunk.baskets)
+            starts = np.searchsorted(vertices.elements, [*chunk.objects, len(chunk.roles)])
+            for (key, _), indices in classes_in(chunk, {}).items():
                 summary = summaries.setdefault(key, LayerSummary(name=key.name))
                 summary.features += len(indices)
                 summary.add_points(vertices.points[gather_runs(starts, indices)[0]])
@@ -115,10 +115,10 @@ class XtfReader(Reader):
         is_index = path.name.lower() in ("ilimodels.xml", "ilisite.xml", "ilidata.xml")
         return bool(root and not is_index and b"interlis" in head[root.end() :].lower())
 
-    def _leave_foreign(self, passage: Passage, route: Route, reported: set[Slot], run: Run) -> Mask:
+    def _leave_foreign(self, chunk: Chunk, route: Route, reported: set[Slot], run: Run) -> Mask:
         """Which points move: all but those of baskets and attributes with a frame of their own."""
         foreign = self.transfer.foreign_slots
-        for slot in passage.slots[0]:
+        for slot in chunk.slots[0]:
             if slot in foreign and slot not in reported:
                 reported.add(slot)
                 run.findings.add(
@@ -127,10 +127,10 @@ class XtfReader(Reader):
                     f"not in {route.source}, and is left as it is",
                     layer=title_of(slot.basket.topic, slot.class_name),
                 )
-        return self.transfer.at_home(passage)
+        return self.transfer.at_home(chunk)
 
-    def _batch(self, passage: Passage, points: Ints, route: Route) -> Batch:
-        vertices, (slots, indices) = passage.vertices, passage.slots
+    def _batch(self, chunk: Chunk, points: Ints, route: Route) -> Batch:
+        vertices, (slots, indices) = chunk.vertices, chunk.slots
         each = [self.transfer.aid.decimals(slot, route.source, route.target) for slot in slots]
         height = np.array([decimals for _, decimals in each], np.int64)
         moving = [slots[index] for index in np.flatnonzero(np.bincount(indices[points]))]
@@ -139,23 +139,12 @@ class XtfReader(Reader):
             layer=self.path.stem,
             points=vertices.points if is_whole else vertices.points[points],
             starts=np.append(
-                np.searchsorted(vertices.elements[points], passage.objects), len(points)
+                np.searchsorted(vertices.elements[points], chunk.objects), len(points)
             ),
             segment_types=vertices.segment_types[points],
-            ids=passage.ids(),
-            classes=passage.classes(),
-            origin=Origin(passage, points, moving, height[indices]),
-            decimals=self.transfer.decimals(passage, points, route),
-            progress=passage.chunk.progress,
-        )
-
-
-def report_lookalikes(passage: Passage, run: Run) -> None:
-    for index in np.unique(passage.object_of(passage.lookalikes())):
-        run.findings.add(
-            "coordinates-not-moved",
-            "it holds what looks like coordinates, but in a black box or not as INTERLIS spells "
-            "them; they are left as they are",
-            layer=passage.title(passage.objects[index]),
-            feature=passage.values(passage.objects[index : index + 1], "tid")[0],
+            ids=chunk.ids(),
+            classes=chunk.classes(),
+            origin=Origin(chunk, points, moving, height[indices]),
+            decimals=self.transfer.decimals(chunk, points, route),
+            progress=chunk.xml.progress,
         )

@@ -29,10 +29,10 @@ class Table:
     """By geometry, or under None the plain table. The first has every row."""
     children: dict[Member, "Table"] = field(default_factory=dict)
 
-    def family(self) -> Iterator["Table"]:
+    def with_descendants(self) -> Iterator["Table"]:
         yield self
         for child in self.children.values():
-            yield from child.family()
+            yield from child.with_descendants()
 
 
 def tables_of(outline: Outline, transfer: Transfer) -> dict[Part, Table]:
@@ -120,10 +120,10 @@ def _flattened(member: Member, path: tuple[str, ...]) -> Iterator[tuple[tuple[st
 
 
 def _type_name(facts: GeometryFacts, multi: bool) -> str:
-    if len(facts.families) != 1:
+    if len(facts.geometry_dimensions) != 1:
         return "Geometry"
     table = MULTI_KINDS if multi else SINGLE_KINDS
-    return KIND_NAMES[int(table[min(facts.families), int(facts.has_arcs)])]
+    return KIND_NAMES[int(table[min(facts.geometry_dimensions), int(facts.has_arcs)])]
 
 
 def _unused(name: str, taken: Container[str]) -> str:

@@ -22,9 +22,9 @@ from triframe.pipeline.model.route import Route
 from triframe.pipeline.options import Options
 from triframe.pipeline.support.arrays import Floats, Ints, Mask
 from triframe.readers.xtf import grammar
-from triframe.readers.xtf.census import Census
+from triframe.readers.xtf.chunks import Chunk, Slot, read_chunks
+from triframe.readers.xtf.frame_statistics import FrameStatistics
 from triframe.readers.xtf.model_aid import ModelAid
-from triframe.readers.xtf.passage import Passage, Slot, read_passages
 from triframe.readers.xtf.source import Source
 
 _SAMPLE_POINTS = 1000
@@ -41,17 +41,17 @@ class Transfer:
     def __init__(self, path: Path, options: Options) -> None:
         self.source, self._options = Source(path, options[ENCODING]), options
 
-    def passages(self) -> Generator[Passage, None, None]:
-        return read_passages(self.source)
+    def chunks(self) -> Generator[Chunk, None, None]:
+        return read_chunks(self.source)
 
     @cached_property
     def opening(self) -> Opening:
-        with closing(self.passages()) as passages:
-            passage = next(passages)
-            language, models = passage.language, _listed_models(passage)
-            while not len(passage.vertices.points) and (following := next(passages, None)):
-                passage = following
-        points = passage.vertices.points
+        with closing(self.chunks()) as chunks:
+            chunk = next(chunks)
+            language, models = chunk.language, _listed_models(chunk)
+            while not len(chunk.vertices.points) and (following := next(chunks, None)):
+                chunk = following
+        points = chunk.vertices.points
         return Opening(language, models, points[:: len(points) // _SAMPLE_POINTS + 1].copy())
 
     @cached_property
@@ -59,9 +59,9 @@ class Transfer:
         return ModelAid(self.source.path, self._options, self.opening.language)
 
     @cached_property
-    def census(self) -> Census:
-        with closing(self.passages()) as passages:
-            return Census(passages, self.aid)
+    def statistics(self) -> FrameStatistics:
+        with closing(self.chunks()) as chunks:
+            return FrameStatistics(chunks, self.aid)
 
     @cached_property
     def sample(self) -> Floats:
@@ -74,10 +74,10 @@ class Transfer:
             or (found in expected and found != self._wanted)
         ):
             return sample
-        foreign = self.census.foreign_slots(found)
+        foreign = self.statistics.foreign_slots(found)
         for frame in expected:
             slots = None if found == LOCAL else [s for s, own in foreign.items() if own == frame]
-            if len(points := self.census.sample(frame, slots)):
+            if len(points := self.statistics.sample(frame, slots)):
                 return points[:_SAMPLE_POINTS]
         return sample
 
@@ -89,20 +89,20 @@ class Transfer:
 
     @cached_property
     def foreign_slots(self) -> dict[Slot, Frame]:
-        return self.census.foreign_slots(self.home)
+        return self.statistics.foreign_slots(self.home)
 
-    def at_home(self, passage: Passage) -> Mask:
+    def at_home(self, chunk: Chunk) -> Mask:
         """All points but those of baskets and attributes that have a frame of their own."""
-        slots, indices = passage.slots
+        slots, indices = chunk.slots
         return np.array([slot not in self.foreign_slots for slot in slots], dtype=bool)[indices]
 
-    def decimals(self, passage: Passage, points: Ints, route: Route | None) -> int | Ints | None:
+    def decimals(self, chunk: Chunk, points: Ints, route: Route | None) -> int | Ints | None:
         """The precision of these points' domains. What does not move is not rounded."""
         if route is None or not route.moves:
             return None
         if route.source.geographic != route.target.geographic:
             return millimetre_decimals(route.target)
-        slots, indices = passage.slots
+        slots, indices = chunk.slots
         indices, each = indices[points], np.zeros(len(slots), np.int64)
         for index in np.flatnonzero(np.bincount(indices)):
             each[index] = self.aid.decimals(slots[index], route.source, route.target)[0]
@@ -126,15 +126,15 @@ class Transfer:
         return [swiss[0], LOCAL, swiss[1]] if may_be_local else swiss
 
 
-def model_elements(passage: Passage) -> Ints:
+def model_elements(chunk: Chunk) -> Ints:
     """The header's entries for models."""
-    chunk = passage.chunk
-    is_model = np.array([tag.local.lower() == "model" for tag in chunk.tags])
-    return np.flatnonzero(is_model[chunk.tag_of] & (passage.roles == grammar.HEADER))
+    xml = chunk.xml
+    is_model = np.array([tag.local.lower() == "model" for tag in xml.tags])
+    return np.flatnonzero(is_model[xml.tag_of] & (chunk.roles == grammar.HEADER))
 
 
-def _listed_models(passage: Passage) -> list[str]:
-    elements = model_elements(passage)
-    if passage.is_namespaced:
-        return [name.strip() for name in passage.chunk.texts(elements)]
-    return passage.values(elements, "name")
+def _listed_models(chunk: Chunk) -> list[str]:
+    elements = model_elements(chunk)
+    if chunk.is_namespaced:
+        return [name.strip() for name in chunk.xml.texts(elements)]
+    return chunk.values(elements, "name")

@@ -1,4 +1,4 @@
-"""Walks down from a passage's objects to their values, one attribute of many objects at a time."""
+"""Walks down from a chunk's objects to their values, one attribute of many objects at a time."""
 
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -6,9 +6,9 @@ import numpy as np
 
 from triframe.pipeline.support.arrays import Ints, Mask, gather_runs, offsets_of
 from triframe.readers.xtf import grammar
-from triframe.readers.xtf.chunks import OBJECT_DEPTH
-from triframe.readers.xtf.passage import Passage
+from triframe.readers.xtf.chunks import Chunk
 from triframe.readers.xtf.tokens import trim
+from triframe.readers.xtf.xml_chunks import OBJECT_DEPTH
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -41,17 +41,17 @@ class Spans(NamedTuple):
 
 
 class Tree:
-    def __init__(self, passage: Passage) -> None:
-        self.passage, self.chunk, self.roles = passage, passage.chunk, passage.roles
-        parents = self.chunk.parents
+    def __init__(self, chunk: Chunk) -> None:
+        self.chunk, self.xml, self.roles = chunk, chunk.xml, chunk.roles
+        parents = self.xml.parents
         is_holder = (self.roles == grammar.OBJECT) | (self.roles == grammar.ATTRIBUTE)
-        inner = np.flatnonzero((self.chunk.depths > OBJECT_DEPTH) & is_holder[parents])
+        inner = np.flatnonzero((self.xml.depths > OBJECT_DEPTH) & is_holder[parents])
         self._children = inner[np.argsort(parents[inner], kind="stable")]
         self._child_starts = offsets_of(np.bincount(parents[inner], minlength=len(parents)))
-        marked = self.chunk.attributes.elements
+        marked = self.xml.attributes.elements
         self._mark_starts = offsets_of(np.bincount(marked, minlength=len(parents)))
         names: dict[str, int] = {}
-        self._name_of = np.array([names.setdefault(t.local, len(names)) for t in self.chunk.tags])
+        self._name_of = np.array([names.setdefault(t.local, len(names)) for t in self.xml.tags])
         self._names = list(names)
 
     def members(self, values: Values) -> dict[str, Values]:
@@ -66,7 +66,7 @@ class Tree:
         elements[np.repeat(counts > 0, sizes)] = self._children[found]
         return {
             self._names[name]: Values(indices[rows], attributes[rows], elements[rows])
-            for name, rows in groups(self._name_of[self.chunk.tag_of[attributes]])
+            for name, rows in groups(self._name_of[self.xml.tag_of[attributes]])
         }
 
     def geometries(self, values: Values) -> Ints:
@@ -76,27 +76,27 @@ class Tree:
     def structures(self, values: Values) -> dict[str, Ints]:
         """The indices of the values that are objects or structures, by their qualified names."""
         indices = np.flatnonzero(self.roles[values.elements] == grammar.OBJECT)
-        tags = groups(self.chunk.tag_of[values.elements[indices]])
+        tags = groups(self.xml.tag_of[values.elements[indices]])
         named: dict[str, Ints] = {}
         for tag, rows in tags:
-            name = self.passage.names[tag]
+            name = self.chunk.names[tag]
             named[name] = np.union1d(named[name], indices[rows]) if name in named else indices[rows]
         return named
 
     def texts(self, values: Values) -> dict[str, Spans]:
         """Under OWN the values themselves; XML attributes such as TID under their names."""
-        chunk, marks = self.chunk, self.chunk.attributes
+        xml, marks = self.xml, self.xml.attributes
         found: dict[str, list[Spans]] = {}
         leaves = np.flatnonzero(self._is_leaf(values.elements))
         elements = values.elements[leaves]
-        found[OWN] = [Spans(leaves, chunk.contents[elements], chunk.closes[elements])]
+        found[OWN] = [Spans(leaves, xml.contents[elements], xml.closes[elements])]
         inner = np.flatnonzero(values.elements != values.attributes)
         for indices, holders in ((np.arange(len(values.owners)), values.attributes),
                                (inner, values.elements[inner])):  # fmt: skip
             owners, rows = _runs(self._mark_starts, holders)
             for name, group in groups(marks.names[rows]):
-                if chunk.names[name].partition(":")[0] != "xmlns":
-                    key, chosen = chunk.names[name].rpartition(":")[2].upper(), rows[group]
+                if xml.names[name].partition(":")[0] != "xmlns":
+                    key, chosen = xml.names[name].rpartition(":")[2].upper(), rows[group]
                     spans = Spans(
                         indices[owners[group]], marks.values[chosen], marks.value_ends[chosen]
                     )
@@ -105,25 +105,23 @@ class Tree:
 
     def is_blank(self, spans: Spans) -> bool:
         starts, ends = spans.starts.astype(np.int64), spans.ends.astype(np.int64)
-        trim(self.chunk.array, starts, ends)
+        trim(self.xml.array, starts, ends)
         return bool((starts == ends).all())
 
     def decoded(self, values: Values, spans: Spans) -> "pa.Array":
         """A black box's XML stays as it is written."""
         import pyarrow as pa
 
-        chunk, sizes = self.chunk, (spans.ends - spans.starts).astype(np.int64)
+        xml, sizes = self.xml, (spans.ends - spans.starts).astype(np.int64)
         offsets = offsets_of(sizes)
-        content = chunk.array[
-            np.arange(offsets[-1]) + np.repeat(spans.starts - offsets[:-1], sizes)
-        ]
-        is_utf8 = chunk.source.encoding == "utf-8" or content.max(initial=0) < 128
+        content = xml.array[np.arange(offsets[-1]) + np.repeat(spans.starts - offsets[:-1], sizes)]
+        is_utf8 = xml.source.encoding == "utf-8" or content.max(initial=0) < 128
         if is_utf8 and not _NEEDS_DECODING[content].any():
             buffers = pa.py_buffer(offsets.astype(np.int32)), pa.py_buffer(content)
             return pa.StringArray.from_buffers(len(sizes), *buffers)
-        texts = chunk.decoded(spans.starts, spans.ends)
+        texts = xml.decoded(spans.starts, spans.ends)
         for row in np.flatnonzero(self.roles[values.elements[spans.indices]] == grammar.BLACKBOX):
-            texts[row] = chunk.raw(spans.starts[row], spans.ends[row])
+            texts[row] = xml.raw(spans.starts[row], spans.ends[row])
         return pa.array(texts, pa.string())
 
     def _is_leaf(self, elements: Ints) -> Mask:

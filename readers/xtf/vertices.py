@@ -9,9 +9,9 @@ from triframe.pipeline.model.geometry.shapes import ARC_END, ARC_MIDDLE, START, 
 from triframe.pipeline.support.arrays import Bytes, Floats, Ints
 from triframe.pipeline.support.numbers import LARGEST_NUMBER, parse_numbers
 from triframe.readers.xtf import grammar
-from triframe.readers.xtf.chunks import Chunk
 from triframe.readers.xtf.grammar import A1, A2, ARC, C1, C2, COORD, RADIUS
 from triframe.readers.xtf.tokens import trim
+from triframe.readers.xtf.xml_chunks import XmlChunk
 
 _NUMBER = re.compile(r"\s*[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?\s*", re.ASCII)
 _ASIDE = re.compile(rb"<!--.*?-->|<\?.*?\?>|<!\[CDATA\[|]]>", re.DOTALL)
@@ -41,24 +41,24 @@ class Vertices:
     numbers: Numbers
 
 
-def find_vertices(chunk: Chunk, roles: Bytes) -> Vertices:
+def find_vertices(xml: XmlChunk, roles: Bytes) -> Vertices:
     is_vertex = (roles == COORD) | (roles == ARC)
     vertices, number_elements = np.flatnonzero(is_vertex), np.flatnonzero(roles >= C1)
     is_arc, parts = roles[vertices] == ARC, roles[number_elements]
     owners = np.cumsum(is_vertex, dtype=np.int32)[number_elements] - 1
-    _check_parts(chunk, vertices, is_arc, owners, parts)
+    _check_parts(xml, vertices, is_arc, owners, parts)
 
     ends = np.arange(len(vertices)) + np.cumsum(is_arc)
     middles = ends[is_arc] - 1
     segment_types = np.full(len(vertices) + len(middles), START, np.uint8)
-    continues = _continuing(chunk, roles, vertices)
+    continues = _continuing(xml, roles, vertices)
     if (loose := is_arc & ~continues).any():
-        raise chunk.error(vertices[loose][0], "this arc has no point to start from")
+        raise xml.error(vertices[loose][0], "this arc has no point to start from")
     segment_types[ends[continues]] = STRAIGHT
     segment_types[middles], segment_types[middles + 1] = ARC_MIDDLE, ARC_END
 
     numbers = Numbers(
-        *_read_numbers(chunk, number_elements),
+        *_read_numbers(xml, number_elements),
         points=ends[owners] - ((parts == A1) | (parts == A2)),
         columns=_COLUMNS[parts - C1],
     )
@@ -69,7 +69,7 @@ def find_vertices(chunk: Chunk, roles: Bytes) -> Vertices:
     return Vertices(points, segment_types, np.repeat(vertices, 1 + is_arc), numbers)
 
 
-def _check_parts(chunk: Chunk, vertices: Ints, is_arc: Bytes, owners: Ints, parts: Bytes) -> None:
+def _check_parts(xml: XmlChunk, vertices: Ints, is_arc: Bytes, owners: Ints, parts: Bytes) -> None:
     slots = owners * len(_AXIS_NAMES) + (parts - C1)
     counts = np.bincount(slots, minlength=len(vertices) * len(_AXIS_NAMES))
     counts = counts.reshape(-1, len(_AXIS_NAMES))
@@ -79,35 +79,33 @@ def _check_parts(chunk: Chunk, vertices: Ints, is_arc: Bytes, owners: Ints, part
     if wrong.any():
         vertex, axis = np.argwhere(wrong)[0]
         fault = "more than one" if counts[vertex, axis] else "no"
-        name = chunk.tag(vertices[vertex]).local
+        name = xml.tag(vertices[vertex]).local
         part = _AXIS_NAMES[axis] if name.isupper() else _AXIS_NAMES[axis].lower()
-        raise chunk.error(vertices[vertex], f"this <{name}> has {fault} <{part}>")
+        raise xml.error(vertices[vertex], f"this <{name}> has {fault} <{part}>")
 
 
-def _continuing(chunk: Chunk, roles: Bytes, vertices: Ints) -> Bytes:
+def _continuing(xml: XmlChunk, roles: Bytes, vertices: Ints) -> Bytes:
     """Which vertices follow another of the same line."""
-    lines = chunk.parents[vertices]
+    lines = xml.parents[vertices]
     continues = (roles[lines] == grammar.POLYLINE) | (roles[lines] == grammar.CLIPPED_LINE)
     continues[1:] &= lines[1:] == lines[:-1]
     continues[:1] = False
     return continues  # type: ignore[no-any-return]
 
 
-def _read_numbers(chunk: Chunk, elements: Ints) -> tuple[Ints, Ints, Floats]:
-    starts = chunk.contents[elements].astype(np.int64)
-    ends = chunk.closes[elements].astype(np.int64)
-    trim(chunk.array, starts, ends)
-    values = parse_numbers(chunk.array, starts, ends)
+def _read_numbers(xml: XmlChunk, elements: Ints) -> tuple[Ints, Ints, Floats]:
+    starts = xml.contents[elements].astype(np.int64)
+    ends = xml.closes[elements].astype(np.int64)
+    trim(xml.array, starts, ends)
+    values = parse_numbers(xml.array, starts, ends)
     # What is left may be a number wrapped in comments, CDATA or character references.
     for index in np.flatnonzero(~(np.abs(values) < LARGEST_NUMBER)):
-        text = chunk.texts(elements[index : index + 1])[0]
+        text = xml.texts(elements[index : index + 1])[0]
         if not _NUMBER.fullmatch(text) or not abs(float(text)) < LARGEST_NUMBER:
-            name = chunk.tag(elements[index]).local
-            raise chunk.error(elements[index], f"<{name}> holds {text[:40]!r}, not a coordinate")
+            name = xml.tag(elements[index]).local
+            raise xml.error(elements[index], f"<{name}> holds {text[:40]!r}, not a coordinate")
         values[index], digits = float(text), text.strip().encode()
-        bare = _ASIDE.sub(
-            lambda aside: b" " * len(aside[0]), chunk.data[starts[index] : ends[index]]
-        )
+        bare = _ASIDE.sub(lambda aside: b" " * len(aside[0]), xml.data[starts[index] : ends[index]])
         if bare.strip() == digits:
             starts[index] += bare.index(digits)
             ends[index] = starts[index] + len(digits)

@@ -7,6 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from triframe.pipeline.support.arrays import Floats
+from triframe.pipeline.support.decimal_text import plain_spellings
 
 TypeName = Literal["text", "integer", "real", "boolean", "date"]
 TYPES = {
@@ -86,7 +87,7 @@ def _parse(text: pa.Array, kind: pa.DataType) -> pa.Array:
     text = pc.if_else(pc.equal(text, ""), pa.scalar(None, text.type), text)
     rewrites: list[tuple[str, str]] = []
     if is_number(kind):
-        rewrites = [(r"^\+", ""), (r"['’](\d{3})", r"\1"), (r"^(-?\d+),(\d+)$", r"\1.\2")]
+        text, rewrites = plain_spellings(text), [(r"^\+", "")]
         rewrites += [(r"\.0*$", "")] if pa.types.is_integer(kind) else []
     elif pa.types.is_boolean(kind):
         rewrites = [(rf"(?i)^({_TRUE})$", "true"), (rf"(?i)^({_FALSE})$", "false")]

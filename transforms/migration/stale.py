@@ -1,6 +1,7 @@
 """Warns of attributes that hold coordinates in the frame that the geometries have left."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from triframe.pipeline.model.frames import LV03, LV95, lies_in
 from triframe.pipeline.model.layer import FIRST_ROWS, Layer
 from triframe.pipeline.stages import Need, Run, Transformer
 from triframe.pipeline.support.arrays import Floats
+from triframe.pipeline.support.decimal_text import read_number
 
 _MARGIN = 5_000.0
 _SHARE = 0.8
@@ -71,7 +73,13 @@ def _numbers(batch: Batch) -> Mapping[str, Floats]:
     columns = {}
     for name, column in zip(table.schema.names, table.columns, strict=True):
         try:
-            columns[name] = np.array([float(value or 0) for value in column.to_pylist()])
+            columns[name] = np.array([_number(value) for value in column.to_pylist()])
         except (TypeError, ValueError, OverflowError):
             continue
     return columns
+
+
+def _number(value: Any) -> float:
+    """Raise TypeError for what is no number."""
+    number: Any = read_number(value.strip()) if value and isinstance(value, str) else value or 0
+    return float(number)

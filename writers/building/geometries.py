@@ -32,7 +32,7 @@ _WIDER = {
 
 
 @dataclass
-class Census:
+class GeometryStatistics:
     """What a layer's geometries turn out to be, whatever it declares."""
 
     count: int = 0

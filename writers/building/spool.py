@@ -12,7 +12,7 @@ from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.options import Options
 from triframe.pipeline.stages import Run, Writer
 from triframe.writers.building.features import Features, Losses
-from triframe.writers.building.geometries import Census
+from triframe.writers.building.geometries import GeometryStatistics
 from triframe.writers.building.siblings import Content
 
 
@@ -20,17 +20,17 @@ class SpooledLayer:
     """One layer's features, which can be gone through any number of times."""
 
     def __init__(self, layer: Layer, file: IO[bytes]) -> None:
-        self.layer, self.census = layer, Census()
+        self.layer, self.statistics = layer, GeometryStatistics()
         self._file = file
         self._places: list[int] = []
 
     @property
     def content(self) -> Content:
         layer = self.layer
-        return Content(layer.name, bool(layer.geometry), not self.census.count, layer.name)
+        return Content(layer.name, bool(layer.geometry), not self.statistics.count, layer.name)
 
     def add(self, features: Features) -> None:
-        self.census.add(features)
+        self.statistics.add(features)
         self._places.append(self._file.seek(0, 2))
         pickle.dump(features, self._file, protocol=5)
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from triframe.pipeline.model.geometry.extent import Extent
 from triframe.pipeline.model.geometry.shapes import HAS_M
 from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.stages import Run
@@ -17,7 +18,7 @@ from triframe.writers.building.columns import plan_columns
 from triframe.writers.building.features import Features
 from triframe.writers.building.names import Naming
 from triframe.writers.building.spool import SpooledLayer, SpoolingWriter
-from triframe.writers.dxf.drafting import Draughtsman, field_data
+from triframe.writers.dxf.drafting import EntityEncoder, field_data
 
 _HOLDS = ("int64", "float64", "text")
 _LAYER_NAMES = Naming(forbidden=r'[\x00-\x1f<>/\\":;?*|,=`^]|^ | $', longest=255)
@@ -51,7 +52,7 @@ class DxfWriter(SpoolingWriter):
         if any(self._columns.values()):
             message = f"fields are written as extended data of the application {APPLICATION}"
             run.findings.add("fields-as-xdata", message, severity="info")
-        self._low, self._high = np.full(2, np.inf), np.full(2, -np.inf)
+        self._extent = Extent()
 
     def prepare(self, features: Features, run: Run) -> Features:
         is_broken = ~np.isfinite(features.points[:, :2]).all(axis=1) | np.isinf(
@@ -61,13 +62,12 @@ class DxfWriter(SpoolingWriter):
         features = geometries.without_dimension(features, HAS_M, self.losses)
         if geometries.bends_arcs(features.layer, run):
             features = geometries.stroked(features, run, self.losses)
-        self._low = np.minimum(self._low, features.points[:, :2].min(axis=0, initial=np.inf))
-        self._high = np.maximum(self._high, features.points[:, :2].max(axis=0, initial=-np.inf))
+        self._extent.add_points(features.points)
         return geometries.with_all_heights(features, self.losses)
 
     def build(self, staged: Path, layers: Sequence[SpooledLayer], run: Run) -> None:
         head, tail, owner = self._skeleton(run)
-        draughtsman = Draughtsman(owner, _FIRST_HANDLE, run.options.tolerance, self.losses)
+        encoder = EntityEncoder(owner, _FIRST_HANDLE, run.options.tolerance, self.losses)
         before, after = re.split(r"(?<=\$HANDSEED\n  5\n)\w+", head, maxsplit=1)
         with staged.open("w", encoding="utf-8", newline="\r\n") as file:
             file.write(before)
@@ -81,10 +81,10 @@ class DxfWriter(SpoolingWriter):
                     }
                     labels = values if run.reader.format == "dxf" else {}
                     layer, data = self._names[features.layer], field_data(features, values)
-                    file.writelines(draughtsman.entities(features, layer, data, labels))
+                    file.writelines(encoder.entities(features, layer, data, labels))
             file.write(tail)
             file.seek(seed_at)
-            file.write(f"{draughtsman.next_handle:016X}")
+            file.write(f"{encoder.next_handle:016X}")
 
     def _skeleton(self, run: Run) -> tuple[str, str, str]:
         """An empty drawing's text before and after its entities, and model space's handle."""
@@ -97,14 +97,15 @@ class DxfWriter(SpoolingWriter):
             if name not in drawing.layers:
                 drawing.layers.add(name)
         model: Any = drawing.modelspace()
-        if (self._low <= self._high).all():
-            model.reset_extents((*self._low, 0), (*self._high, 0))
+        if self._extent.box:
+            low, high = np.reshape(self._extent.box, (2, 2))
+            model.reset_extents((*low, 0), (*high, 0))
             drawing.header["$EXTMIN"], drawing.header["$EXTMAX"] = (
                 model.dxf.extmin,
                 model.dxf.extmax,
             )
-            size = float((self._high - self._low).max()) or 10.0
-            drawing.set_modelspace_vport(1.1 * size, tuple((self._low + self._high) / 2))
+            size = float((high - low).max()) or 10.0
+            drawing.set_modelspace_vport(1.1 * size, tuple((low + high) / 2))
         text = io.StringIO()
         drawing.write(text)
         head, mark, tail = text.getvalue().partition("SECTION\n  2\nENTITIES\n")

@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
+from triframe.pipeline.model.jacobian import Jacobian
 from triframe.pipeline.support.arrays import Floats, Ints, Mask
 from triframe.readers.dxf.parts import Complexes, as_complex, as_points, rule_mask
 from triframe.readers.dxf.planes import rotated
 from triframe.readers.dxf.positions import Arcs
 from triframe.writers.dxf.edits import ANGLE, EXACT, Edits
-from triframe.writers.dxf.motion import Linear
 from triframe.writers.dxf.placing import Placed
 
 _UNSEEN = 1e-6
@@ -37,7 +37,7 @@ def follow_arcs(placed: Placed, edits: Edits) -> None:
     # An ARC has one direction, so one that a mesh bends through straight keeps its bow.
     new_sweeps = np.where(new_sweeps / sweeps > 0.01, new_sweeps, sweeps)
     is_open = ~_is_nearly_closed(sweeps)
-    if placed.motion.options.precision is not None:
+    if placed.transform.options.precision is not None:
         first, _, last = _three(placed, placed.points, positions)
         fits = is_open & (np.abs(last - first - end + start) < np.abs(end - start) / 100)
         start, end = np.where(fits, first, start), np.where(fits, last, end)
@@ -49,18 +49,23 @@ def follow_arcs(placed: Placed, edits: Edits) -> None:
     placed.written[positions, :2] = as_points(start + inward)
 
     arcs, signs = layout.owners[positions], np.sign(sweeps)
-    turns = np.angle(-inward * np.exp(-1j * angles))
+    rotations = np.angle(-inward * np.exp(-1j * angles))
     is_scaled = np.abs(np.abs(inward) - radii) > 1e-8
     edits.set(parts.find(arcs[is_scaled], 40), np.abs(inward[is_scaled]), 10)
-    for code, default, change in ((50, 0.0, turns), (51, 360.0, turns + new_sweeps - sweeps)):
+    for code, default, change in (
+        (50, 0.0, rotations),
+        (51, 360.0, rotations + new_sweeps - sweeps),
+    ):
         rows = np.flatnonzero(np.abs(change) * radii > 1e-8)
         tags = parts.find(arcs[rows], code)
-        degrees = turned(parts.tags.numbers(tags, default), np.degrees(change * signs)[rows], 360)
+        degrees = rotated_angles(
+            parts.tags.numbers(tags, default), np.degrees(change * signs)[rows], 360
+        )
         edits.set(tags, degrees, ANGLE)
         edits.add(parts.starts[arcs[rows] + 1][tags < 0] - 1, code, degrees[tags < 0], ANGLE)
 
 
-def follow_ellipses(placed: Placed, edits: Edits, ellipses: Ints, local: Linear) -> None:
+def follow_ellipses(placed: Placed, edits: Edits, ellipses: Ints, local: Jacobian) -> None:
     """An ellipse is two circles that run against each other, and a linear map mixes them."""
     parts, planes = placed.chunk.parts, placed.chunk.layout.planes
     is_edge = rule_mask("ellipse edge")[parts.rules[ellipses]]
@@ -71,8 +76,8 @@ def follow_ellipses(placed: Placed, edits: Edits, ellipses: Ints, local: Linear)
     is_even = (np.abs(local.shear * major) < _UNSEEN) | (ratios <= 0)
     along, against = major * (1 + ratios) / 2, major * (1 - ratios) / 2
     along, against = (
-        local.turn * along + local.shear * against.conj(),
-        local.turn * against + local.shear * along.conj(),
+        local.conformal * along + local.shear * against.conj(),
+        local.conformal * against + local.shear * along.conj(),
     )
     shifts = np.where(is_even, 0, np.angle(along * against.conj()) / 2)
     lengths = np.abs(along) + np.abs(against)
@@ -87,7 +92,7 @@ def follow_ellipses(placed: Placed, edits: Edits, ellipses: Ints, local: Linear)
     ends = [parts.find(ellipses[rows], code) for code in (41, 42)]
     is_part = _is_part(ends, parts.tags.numbers, np.pi * 2)
     for end in ends:
-        new = turned(parts.tags.numbers(end), shifts[rows], np.pi * 2)
+        new = rotated_angles(parts.tags.numbers(end), shifts[rows], np.pi * 2)
         edits.set(end[is_part], new[is_part], EXACT)
     # An edge states the directions of its ends instead, clockwise if it runs so.
     rows = uneven[is_edge[uneven]]
@@ -97,11 +102,11 @@ def follow_ellipses(placed: Placed, edits: Edits, ellipses: Ints, local: Linear)
     for end in ends:
         spokes = np.exp(1j * parts.tags.numbers(end) * units)
         change = np.angle(local.take(rows)(spokes * major[rows]) / new_major[rows] / spokes)
-        new = turned(parts.tags.numbers(end), change / units, 360)
+        new = rotated_angles(parts.tags.numbers(end), change / units, 360)
         edits.set(end[is_part], new[is_part], ANGLE)
 
 
-def turned(angles: Floats, changes: Floats, full: float) -> Floats:
+def rotated_angles(angles: Floats, changes: Floats, full: float) -> Floats:
     """Angles that were written within one turn stay within it."""
     result = angles + changes
     return np.where((angles >= 0) & (angles <= full), result % full, result)
@@ -120,10 +125,10 @@ def _three(placed: Placed, points: Floats, positions: Ints) -> list[Complexes]:
 def _true_points(placed: Placed, positions: Ints) -> list[Complexes]:
     """Start, middle and end before any rounding, which would change a short arc's bow."""
     points, layout = placed.points, placed.chunk.layout
-    if placed.motion.options.precision is not None:
+    if placed.transform.options.precision is not None:
         rows = (layout.slots[positions] + np.arange(3)[:, None]).ravel()
         points = points.copy()
-        points[rows, :2] = as_points(placed.motion.moved(as_complex(layout.points[rows])))
+        points[rows, :2] = as_points(placed.transform.moved(as_complex(layout.points[rows])))
     return _three(placed, points, positions)
 
 

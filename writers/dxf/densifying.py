@@ -66,7 +66,9 @@ class Densifier:
         layout, parts, tags = placed.chunk.layout, placed.chunk.parts, edits.tags
         part = layout.owners[position : position + 1]
         width_tags = [parts.find(part, code) for code in (40, 41)]
-        start, end = (float(tags.numbers(tag)[0]) * placed.motion.width_scale for tag in width_tags)
+        start, end = (
+            float(tags.numbers(tag)[0]) * placed.transform.width_scale for tag in width_tags
+        )
         widths = (start + np.append(fractions, 1) * (end - start)).tolist()
         has_widths = min(tag[0] for tag in width_tags) >= 0
         if has_widths:

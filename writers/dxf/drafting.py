@@ -74,7 +74,7 @@ def _text_tags(text: str) -> str:
     )
 
 
-class Draughtsman:
+class EntityEncoder:
     def __init__(self, owner: str, first_handle: int, tolerance: float, losses: Losses) -> None:
         self._owner, self.next_handle = owner, first_handle
         self._tolerance, self._losses = tolerance, losses
@@ -141,8 +141,10 @@ class Draughtsman:
 
     def _flat_line(self, positions: Positions, segment_types: list[int]) -> str:
         vertices: list[str] = []
-        for index, (position, link) in enumerate(zip(positions, segment_types, strict=True)):
-            if link == ARC_MIDDLE:
+        for index, (position, segment_type) in enumerate(
+            zip(positions, segment_types, strict=True)
+        ):
+            if segment_type == ARC_MIDDLE:
                 start, middle, end = (complex(x, y) for x, y, _ in positions[index - 1 : index + 2])
                 if start == end:  # a full circle, which takes two halves
                     vertices[-1] += " 42\n1.0\n"
@@ -164,8 +166,8 @@ class Draughtsman:
         self, positions: Positions, segment_types: list[int], data: str
     ) -> Iterator[str]:
         vertices: Positions = []
-        for index, link in enumerate(segment_types):
-            if link == ARC_MIDDLE:
+        for index, segment_type in enumerate(segment_types):
+            if segment_type == ARC_MIDDLE:
                 arc = np.array(positions[index - 1 : index + 2])
                 vertices += stroke(arc, self._tolerance)[1:-1].tolist()
             else:

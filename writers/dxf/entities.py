@@ -5,24 +5,24 @@ import numpy as np
 from triframe.pipeline.support.arrays import Floats, Ints
 from triframe.readers.dxf.chunks import Chunk
 from triframe.readers.dxf.parts import Parts, as_complex
-from triframe.writers.dxf.bearings import bearings_of, follow_bearings
+from triframe.writers.dxf.angles import follow_orientations, orientations_of
 from triframe.writers.dxf.curves import follow_arcs, follow_bulges
 from triframe.writers.dxf.edits import Edits
-from triframe.writers.dxf.motion import Motion
 from triframe.writers.dxf.placing import Placed
+from triframe.writers.dxf.transform import DrawingTransform
 
 
 def move_entities(placed: Placed, edits: Edits) -> tuple[Ints, Floats]:
     """Returns the positions whose shapes stray from their true image, and by how much."""
     with np.errstate(all="ignore"):  # what does not come out finite is refused as an edit
-        bearings = bearings_of(placed)
+        orientations = orientations_of(placed)
         follow_bulges(placed, edits)
         follow_arcs(placed, edits)
-        follow_bearings(bearings, edits)
+        follow_orientations(orientations, edits)
         placed.write(edits)
-    _move_extended_data(placed.chunk, placed.motion, edits)
-    strays = bearings.misfits > placed.motion.options.tolerance
-    return bearings.positions[strays], bearings.misfits[strays]
+    _move_extended_data(placed.chunk, placed.transform, edits)
+    strays = orientations.misfits > placed.transform.options.tolerance
+    return orientations.positions[strays], orientations.misfits[strays]
 
 
 def remove_cached_pictures(parts: Parts, entities: Ints, edits: Edits) -> int:
@@ -40,7 +40,7 @@ def remove_cached_pictures(parts: Parts, entities: Ints, edits: Edits) -> int:
     return count
 
 
-def _move_extended_data(chunk: Chunk, motion: Motion, edits: Edits) -> None:
+def _move_extended_data(chunk: Chunk, transform: DrawingTransform, edits: Edits) -> None:
     """Of extended data's points, only code 1011 is defined to move with its entity."""
     parts = chunk.parts
     xs = np.flatnonzero(parts.tags.codes == 1011)
@@ -49,5 +49,5 @@ def _move_extended_data(chunk: Chunk, motion: Motion, edits: Edits) -> None:
     if is_moved.any():
         tags = parts.triples(xs[is_moved], owners[is_moved])
         pairs = as_complex(parts.tags.numbers(tags))
-        on_map = motion.is_on_map(pairs)
-        edits.set_pairs(tags[on_map], motion.moved(pairs[on_map]))
+        on_map = transform.is_on_map(pairs)
+        edits.set_pairs(tags[on_map], transform.moved(pairs[on_map]))

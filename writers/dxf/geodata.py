@@ -9,7 +9,7 @@ from triframe.pipeline.model.frames import LV03, LV95, Frame
 from triframe.readers.dxf.geodata import read_geodata
 from triframe.readers.dxf.parts import Parts, as_complex
 from triframe.writers.dxf.edits import EXACT, Edits
-from triframe.writers.dxf.motion import Motion
+from triframe.writers.dxf.transform import DrawingTransform
 
 _LONGEST_PIECE = 255
 # What tells the definitions of the two grids apart: each frame's pattern and spelling.
@@ -37,25 +37,27 @@ _DIFFERENCES: tuple[dict[Frame, tuple[bytes, bytes]], ...] = (
 )
 
 
-def follow_geodata(parts: Parts, motion: Motion, edits: Edits, findings: Findings) -> None:
+def follow_geodata(
+    parts: Parts, transform: DrawingTransform, edits: Edits, findings: Findings
+) -> None:
     for part in parts.heads_of("GEODATA").reshape(-1, 1):
-        geodata, route = read_geodata(parts, part), motion.route
+        geodata, route = read_geodata(parts, part), transform.route
         design, reference, north = (
             parts.triples(parts.find(part, code), part) for code in (10, 11, 12)
         )
-        frame, moved = geodata.frame, motion.moved(np.array([geodata.design]))
+        frame, moved = geodata.frame, transform.moved(np.array([geodata.design]))
         edits.set_pairs(design, moved)
         meshed = parts.tags_of(int(part[0]), 13)
         meshed = parts.triples(meshed, part.repeat(len(meshed)))
-        edits.set_pairs(meshed, motion.moved(as_complex(parts.tags.numbers(meshed))))
-        turn = motion.overall.turn
+        edits.set_pairs(meshed, transform.moved(as_complex(parts.tags.numbers(meshed))))
+        conformal = transform.overall.conformal
         if frame == route.source and {route.source, route.target} == {LV03, LV95}:
             if geodata.reference == 0:  # the two origins, which stand for the same grid
                 edits.set_pairs(
                     design, np.array([geodata.design]) if geodata.labels_drawing else moved
                 )
             elif abs(geodata.reference) > 360:  # else it is in degrees
-                edits.set_pairs(reference, motion.moved(np.array([geodata.reference])))
+                edits.set_pairs(reference, transform.moved(np.array([geodata.reference])))
             _write_definition(
                 geodata.definition_tags,
                 _renamed(geodata.definition, route.source, route.target),
@@ -63,10 +65,12 @@ def follow_geodata(parts: Parts, motion: Motion, edits: Edits, findings: Finding
             )
             message = f"GEODATA now names {route.target}; check that your CAD program knows it"
             findings.add("geodata", message, severity="info")
-        elif moved[0] != geodata.design or turn[0] != 1:
-            edits.set_pairs(north, parts.pairs(part, 12) * turn / np.abs(turn), EXACT)
-            if abs(abs(turn[0]) - 1) > 1e-3:
-                edits.set(parts.find(part, 40), parts.numbers(part, 40, 1.0) / np.abs(turn), EXACT)
+        elif moved[0] != geodata.design or conformal[0] != 1:
+            edits.set_pairs(north, parts.pairs(part, 12) * conformal / np.abs(conformal), EXACT)
+            if abs(abs(conformal[0]) - 1) > 1e-3:
+                edits.set(
+                    parts.find(part, 40), parts.numbers(part, 40, 1.0) / np.abs(conformal), EXACT
+                )
             message = (
                 f"GEODATA follows the data, but still ties it to {frame or 'its old system'}; "
                 f"assign {route.target} in your CAD program"

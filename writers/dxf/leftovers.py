@@ -9,7 +9,7 @@ from triframe.pipeline.model.frames import LV03, LV95, lies_in
 from triframe.readers.dxf.parts import NO_SPACE, Parts
 from triframe.readers.dxf.rules import NUMBERS
 from triframe.readers.dxf.tags import key_of
-from triframe.writers.dxf.motion import Motion
+from triframe.writers.dxf.transform import DrawingTransform
 
 # These follow the data, or CAD programs work them out anew.
 _SETTLED = [
@@ -22,24 +22,24 @@ _SETTLED = [
 
 
 class Leftovers:
-    def __init__(self, motion: Motion) -> None:
-        self.motion = motion
+    def __init__(self, transform: DrawingTransform) -> None:
+        self.transform = transform
         self._counts: Counter[str] = Counter()
         self._firsts: dict[str, str] = {}
 
     def add(self, parts: Parts, findings: Findings) -> None:
-        decoder, tags = self.motion.survey.decoder, parts.tags
+        decoder, tags = self.transform.prescan.decoder, parts.tags
         blocks = parts.heads_of("BLOCK")
         for part in blocks[parts.flags(blocks) & 4 > 0].reshape(-1, 1):
             name, file = (decoder.name(tags, parts.find(part, code)[0]) for code in (2, 1))
-            stays = self.motion.survey.blocks.in_world(parts.keys(part, 2))[0]
+            stays = self.transform.prescan.blocks.in_world(parts.keys(part, 2))[0]
             advice = (
                 "stays at the origin: convert it too"
                 if stays
                 else "moves as a whole: do not convert it"
             )
             findings.add("external-reference", f"the external drawing {file or name} {advice}")
-        if self.motion.route.source not in (LV03, LV95):
+        if self.transform.route.source not in (LV03, LV95):
             return
         is_x = tags.codes[:-1] == 1010
         if (parts.spaces == NO_SPACE).any():
@@ -47,7 +47,7 @@ class Leftovers:
         xs = np.flatnonzero(is_x[parts.starts[0] :]) + parts.starts[0]
         xs = xs[
             lies_in(
-                np.column_stack([tags.values[xs], tags.values[xs + 1]]), self.motion.route.source
+                np.column_stack([tags.values[xs], tags.values[xs + 1]]), self.transform.route.source
             )
         ]
         owners = np.searchsorted(parts.starts, xs, side="right") - 1
@@ -65,7 +65,7 @@ class Leftovers:
     def report(self, findings: Findings) -> None:
         for kind, count in self._counts.items():
             message = (
-                f"points in {kind} that look like {self.motion.route.source} stay, since "
+                f"points in {kind} that look like {self.transform.route.source} stay, since "
                 f"only their application knows them: {count}, the first in {self._firsts[kind]}"
             )
             findings.add("coordinates-left", message)

@@ -9,8 +9,8 @@ from triframe.readers.dxf.positions import lay_out
 from triframe.readers.dxf.rules import SCALE_CONTEXTS
 from triframe.writers.dxf.edits import Edits
 from triframe.writers.dxf.entities import move_entities
-from triframe.writers.dxf.motion import Motion
 from triframe.writers.dxf.placing import Placed
+from triframe.writers.dxf.transform import DrawingTransform
 
 _DEEPEST_OWNER = 4
 
@@ -18,8 +18,8 @@ _DEEPEST_OWNER = 4
 class Dependants:
     """Traces objects to their entities through the dictionaries between, which precede them."""
 
-    def __init__(self, motion: Motion) -> None:
-        self.motion = motion
+    def __init__(self, transform: DrawingTransform) -> None:
+        self.transform = transform
         self._of_moved: list[Floats] = [np.empty(0)]
         self._of_world_inserts: list[Floats] = [np.empty(0)]
 
@@ -40,13 +40,13 @@ class Dependants:
 
     def _move_bases(self, parts: Parts, edits: Edits) -> None:
         """A block in world coordinates may have its base, and so its INSERT, on the map."""
-        blocks, heads = self.motion.survey.blocks, parts.heads_of("BLOCK")
+        blocks, heads = self.transform.prescan.blocks, parts.heads_of("BLOCK")
         chosen = np.concatenate([heads, parts.of("world insert")])
         rows = blocks.rows(parts.keys(chosen, 2))
-        moves = blocks.is_world[rows] & self.motion.is_on_map(blocks.bases[rows])
+        moves = blocks.is_world[rows] & self.transform.is_on_map(blocks.bases[rows])
         if moves.any():
             tags = parts.triples(parts.find(chosen[moves], 10), chosen[moves])
-            edits.set_pairs(tags, self.motion.moved(blocks.bases[rows[moves]]))
+            edits.set_pairs(tags, self.transform.moved(blocks.bases[rows[moves]]))
 
     def _move_boundary(self, parts: Parts, part: int, edits: Edits) -> None:
         """A clipping boundary is tied to the block's content, so it moves only where that does."""
@@ -61,10 +61,12 @@ class Dependants:
                 [low, complex(high.real, low.imag), high, complex(low.real, high.imag)]
             )
         matrix = self._to_block(parts.tags.numbers(parts.tags_of(part, 40)[-24:]), corners[0])
-        moved = self.motion.moved(as_complex(as_points(corners) @ matrix[:, :2].T + matrix[:, 2]))
+        moved = self.transform.moved(
+            as_complex(as_points(corners) @ matrix[:, :2].T + matrix[:, 2])
+        )
         new = (as_points(moved) - matrix[:, 2]) @ np.linalg.inv(matrix[:, :2]).T
         skew = np.abs([new[0, 1] - new[1, 1], new[0, 0] - new[-1, 0]]).max()
-        if not is_box or skew <= self.motion.options.tolerance / 2:
+        if not is_box or skew <= self.transform.options.tolerance / 2:
             edits.set(tags[:, :2], new[::2] if is_box else new)
             return
         edits.set(tags[:, :2], new[:2])
@@ -83,20 +85,20 @@ class Dependants:
         return min(
             [each for each in choices if abs(np.linalg.det(each[:, :2])) > 1e-18] or [np.eye(2, 3)],
             key=lambda each: abs(
-                complex(*each @ (corner.real, corner.imag, 1)) - self.motion.middle
+                complex(*each @ (corner.real, corner.imag, 1)) - self.transform.middle
             ),
         )
 
     def _move_contexts(self, parts: Parts, contexts: Ints, edits: Edits) -> None:
         chosen = np.zeros(len(parts.types), dtype=bool)
         chosen[parts.entities[contexts]] = True
-        layout = lay_out(parts, chosen, is_far=self.motion.survey.is_far)
+        layout = lay_out(parts, chosen, is_far=self.transform.prescan.is_far)
         points, pairs = layout.points.copy(), as_complex(layout.points)
-        rows = self.motion.is_on_map(pairs) | (not self.motion.survey.is_far)
-        points[rows, :2] = as_points(self.motion.moved(pairs[rows]))
+        rows = self.transform.is_on_map(pairs) | (not self.transform.prescan.is_far)
+        points[rows, :2] = as_points(self.transform.moved(pairs[rows]))
         none = np.zeros(len(parts.rules))
         chunk = Chunk(layout, np.flatnonzero(chosen), contexts[:0], none.astype(complex), none, 1.0)
-        move_entities(Placed(chunk, points, self.motion), edits)
+        move_entities(Placed(chunk, points, self.transform), edits)
 
 
 def _dictionaries(parts: Parts, records: Ints) -> Floats:

@@ -5,13 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
+from triframe.pipeline.model.jacobian import Jacobian
 from triframe.pipeline.support.arrays import Bytes, Floats, Ints, Mask
 from triframe.readers.dxf.chunks import Chunk
 from triframe.readers.dxf.parts import Complexes, as_complex, rule_mask, rules_with
 from triframe.readers.dxf.planes import axes_of, elevation_tags, offsets_of, rotated
 from triframe.readers.dxf.positions import own_sizes
 from triframe.writers.dxf.edits import EXACT, POSITION, Edits
-from triframe.writers.dxf.motion import Linear, Motion
+from triframe.writers.dxf.transform import DrawingTransform
 
 
 @dataclass(frozen=True)
@@ -20,7 +21,7 @@ class Placed:
 
     chunk: Chunk
     points: Floats
-    motion: Motion
+    transform: DrawingTransform
 
     @cached_property
     def has_moved(self) -> Mask:
@@ -56,14 +57,16 @@ class Placed:
         )
         reaches = np.ones(len(tilted))
         np.maximum.at(reaches, indices, spreads)
-        local = self.motion.around(anchors[firsts], reaches)[0]
-        turns = (np.abs(local.turn - 1) + np.abs(local.shear)) * reaches > self.motion.negligible
+        local = self.transform.around(anchors[firsts], reaches)
+        rotates = (
+            np.abs(local.conformal - 1) + np.abs(local.shear)
+        ) * reaches > self.transform.negligible
         x, y = (in_space(local, planes.axes[tilted, index]) for index in range(2))
         normals = np.cross(x, y)
         normals /= np.linalg.norm(normals, axis=1, keepdims=True)
         axes = planes.axes.copy()
-        axes[tilted[turns]] = axes_of(normals[turns].round(EXACT))
-        self._normals[tilted[turns]] = normals[turns].round(EXACT)
+        axes[tilted[rotates]] = axes_of(normals[rotates].round(EXACT))
+        self._normals[tilted[rotates]] = normals[rotates].round(EXACT)
         return axes
 
     @cached_property
@@ -72,7 +75,7 @@ class Placed:
         return self.chunk.layout.planes.axes[:, 2].copy()
 
     @cached_property
-    def has_turned(self) -> Mask:
+    def has_rotated(self) -> Mask:
         """For each plane."""
         return np.asarray((self.axes != self.chunk.layout.planes.axes).any(axis=(1, 2)))
 
@@ -84,7 +87,7 @@ class Placed:
         numbers = layout.planes.numbers[layout.owners[positions]] * layout.in_plane[positions]
         return rotated(points, self.axes.transpose(0, 2, 1), numbers)
 
-    def within_planes(self, local: Linear, parts: Ints) -> Linear:
+    def within_planes(self, local: Jacobian, parts: Ints) -> Jacobian:
         """Maps of the world as maps from these parts' old planes to their new ones."""
         planes = self.chunk.layout.planes
         rows = np.flatnonzero(planes.numbers[parts])
@@ -93,9 +96,10 @@ class Placed:
         numbers = planes.numbers[parts[rows]]
         images = (in_space(local.take(rows), planes.axes[numbers, index]) for index in range(2))
         across, up = (as_complex(np.einsum("nij,nj->ni", self.axes[numbers], x)) for x in images)
-        turn, shear = local.turn.copy(), local.shear.copy()
-        turn[rows], shear[rows] = Linear.of_axes(across, up)
-        return Linear(turn, shear)
+        conformal, shear = local.conformal.copy(), local.shear.copy()
+        within = Jacobian.of_axes(across, up)
+        conformal[rows], shear[rows] = within.conformal, within.shear
+        return Jacobian(conformal, shear, local.misfit)
 
     @cached_property
     def written(self) -> Floats:
@@ -108,15 +112,15 @@ class Placed:
         rows = slice(None) if self.has_moved.all() else self.has_moved
         offsets = offsets_of(parts, layout.planes.owners[layout.owners])
         pairs = written[:, :2] if offsets is None else written[:, :2] - offsets
-        decimals = max(POSITION, self.motion.options.precision or 0)
+        decimals = max(POSITION, self.transform.options.precision or 0)
         edits.set(layout.tags[rows, :2], pairs[rows], decimals)
         risen = np.flatnonzero(np.abs(written[:, 2] - layout.written[:, 2]) > 1e-9)
         if len(risen := risen[self.has_moved[risen]]):
             self._write_heights(edits, risen)
-        if self.has_turned.any():
+        if self.has_rotated.any():
             tags, normals = (
-                layout.planes.normal_tags[self.has_turned],
-                self._normals[self.has_turned],
+                layout.planes.normal_tags[self.has_rotated],
+                self._normals[self.has_rotated],
             )
             edits.set(tags, normals, EXACT)
             for axis in range(3):
@@ -153,7 +157,7 @@ class Placed:
         edits.add(np.where(ys < 0, ends, ys)[~is_light], 30, heights[rows[~is_light]])
 
 
-def in_space(local: Linear, vectors: Floats) -> Floats:
+def in_space(local: Jacobian, vectors: Floats) -> Floats:
     """Vectors of three dimensions, whose heights stay."""
     pairs = local(as_complex(vectors))
     return np.column_stack([pairs.real, pairs.imag, vectors[:, 2]])

@@ -21,9 +21,9 @@ from triframe.writers.dxf.edits import Edits
 from triframe.writers.dxf.entities import move_entities, remove_cached_pictures
 from triframe.writers.dxf.geodata import follow_geodata
 from triframe.writers.dxf.leftovers import Leftovers
-from triframe.writers.dxf.motion import Motion
 from triframe.writers.dxf.objects import Dependants
 from triframe.writers.dxf.placing import Placed
+from triframe.writers.dxf.transform import DrawingTransform
 from triframe.writers.dxf.views import Views
 
 
@@ -40,20 +40,20 @@ class VerbatimDxfWriter(Writer):
     def check(self, layers: Sequence[Layer], run: Run) -> None:
         reader = run.reader_as(DxfReader)
         route = run.routes[reader.layers()[0].name]
-        self._motion = motion = Motion(route, reader.survey, run.options)
+        self._transform = transform = DrawingTransform(route, reader.prescan, run.options)
         for frame in (route.source, route.target) if route.chains else ():
             if frame.geographic or frame == ETRS89_XYZ:
                 raise FrameError(
                     f"circles, texts and symbols need a plane grid, which {frame} is not",
                     remedy="Write its features to another format, such as .geojson or .gpkg.",
                 )
-        if abs(motion.overall.shear[0]) >= abs(motion.overall.turn[0]):
+        if transform.overall.area_factor[0] <= 0:
             raise FrameError(
-                f"{motion.transformation.name} mirrors the drawing, which its texts cannot follow",
+                f"{route.transformation.name} mirrors the drawing, which its texts cannot follow",
                 remedy="Mirror it in your CAD program first, or write another format.",
             )
-        self._views, self._dependants = Views(motion), Dependants(motion)
-        self._densifier, self._leftovers = Densifier(), Leftovers(motion)
+        self._views, self._dependants = Views(transform), Dependants(transform)
+        self._densifier, self._leftovers = Densifier(), Leftovers(transform)
 
     def open(self, staged: Path, layers: Sequence[Layer], run: Run) -> None:
         self._file = staged.open("wb")
@@ -62,10 +62,10 @@ class VerbatimDxfWriter(Writer):
         assert self._file is not None
         chunk = batch.origin_as(Chunk)
         state, edits = batch.as_read(), Edits(chunk.parts.tags)
-        if self._motion.route.chains:
+        if self._transform.route.chains:
             self._move(batch.original, state, edits, run)
         drops = run.options[UNMOVABLE] == "drop"
-        report_unmovable(chunk, self._motion.survey, run.findings, is_dropped=drops)
+        report_unmovable(chunk, self._transform.prescan, run.findings, is_dropped=drops)
         self._drop(chunk, chunk.features[~state.kept], edits)
         if drops:
             self._drop(chunk, chunk.unmovable, edits)
@@ -88,7 +88,7 @@ class VerbatimDxfWriter(Writer):
         chunk = read.origin_as(Chunk)
         parts, layout = chunk.parts, chunk.layout
         points = np.where(np.isnan(state.points), layout.points, state.points)
-        placed = Placed(chunk, points, self._motion)
+        placed = Placed(chunk, points, self._transform)
         self._report_strays(read, *move_entities(placed, edits), run)
         if run.options.densify:
             self._densifier.reserve_handles(parts, edits)
@@ -97,13 +97,13 @@ class VerbatimDxfWriter(Writer):
             read.report(
                 run.findings, "not-densified", message, self._densifier.add(placed, state, edits)
             )
-        if not self._motion.route.moves:
+        if not self._transform.route.moves:
             return
         has_moved = placed.has_moved[np.searchsorted(layout.slots, read.starts[:-1])]
         self._pictures += remove_cached_pictures(parts, chunk.features[has_moved], edits)
         self._dependants.follow(placed, edits)
         self._views.follow(parts, edits)
-        follow_geodata(parts, self._motion, edits, run.findings)
+        follow_geodata(parts, self._transform, edits, run.findings)
         self._leftovers.add(parts, run.findings)
 
     def _report_strays(self, read: Batch, positions: Ints, sizes: Floats, run: Run) -> None:
@@ -111,8 +111,9 @@ class VerbatimDxfWriter(Writer):
 
         def message(index: int) -> str:
             entity = chunk.parts.entities[chunk.layout.owners[positions[index]]]
+            kind = self._transform.prescan.decoder.type(chunk.parts, entity)
             return (
-                f"this {self._motion.survey.decoder.type(chunk.parts, entity)} moves as a whole, "
+                f"this {kind} moves as a whole, "
                 f"so its rim strays from its true image by about {sizes[index] * 1000:.1f} mm"
             )
 

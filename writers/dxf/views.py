@@ -8,7 +8,7 @@ from triframe.pipeline.support.arrays import Floats, Ints
 from triframe.readers.dxf.parts import PAPER, Parts, as_complex, as_points
 from triframe.readers.dxf.tags import key_of
 from triframe.writers.dxf.edits import ANGLE, EXACT, Edits
-from triframe.writers.dxf.motion import Motion
+from triframe.writers.dxf.transform import DrawingTransform
 
 _HEADER_BOXES = (("$EXTMIN", "$EXTMAX"), ("$LIMMIN", "$LIMMAX"))
 _HEADER_SYSTEM = ("$UCSORG", "$UCSXDIR", "$UCSYDIR")
@@ -28,8 +28,8 @@ class _View(NamedTuple):
 
 
 class Views:
-    def __init__(self, motion: Motion) -> None:
-        self.motion = motion
+    def __init__(self, transform: DrawingTransform) -> None:
+        self.transform = transform
         self._sheet_has_viewport = False
 
     def follow(self, parts: Parts, edits: Edits) -> None:
@@ -119,29 +119,33 @@ class Views:
 
     def _follow_view(self, view: _View, *, on_paper: bool) -> None:
         """A view on paper turns with the data, so that the sheet looks as it did."""
-        motion, edits, numbers = self.motion, self._edits, self._parts.tags.numbers
+        transform, edits, numbers = self.transform, self._edits, self._parts.tags.numbers
         target, direction = numbers(view.target), numbers(view.direction, np.array([0, 0, 1.0]))
         twist = float(numbers(np.array([view.twist]))[0])
         axes = _screen_axes(direction, twist)
         seen = target + numbers(view.centre[:2]) @ axes[:2]
         is_plan = not axes[2, :2].any()
-        if not is_plan and not motion.is_on_map(as_complex(target[None]))[0]:
+        if not is_plan and not transform.is_on_map(as_complex(target[None]))[0]:
             # Along the line of sight, the point nearest to the data.
-            middle = np.array([motion.middle.real, motion.middle.imag, target[2]])
+            middle = np.array([transform.middle.real, transform.middle.imag, target[2]])
             seen += axes[2] * ((middle - seen) @ axes[2])
         old = as_complex(np.array([seen, target]))
-        on_map = motion.is_on_map(old)
-        if motion.survey.is_far and not on_map[0] and motion.options.outside != "shift":
+        on_map = transform.is_on_map(old)
+        if transform.prescan.is_far and not on_map[0] and transform.options.outside != "shift":
             return
-        new = motion.moved(old)
-        turn = complex(motion.overall.turn[0])
-        if abs(turn - 1) > (1e-12 if on_paper and motion.transformation.is_affine else _SLIGHT):
-            edits.set(view.sizes, numbers(view.sizes) * abs(turn))
+        new = transform.moved(old)
+        conformal = complex(transform.overall.conformal[0])
+        if abs(conformal - 1) > (
+            1e-12 if on_paper and transform.transformation.is_affine else _SLIGHT
+        ):
+            edits.set(view.sizes, numbers(view.sizes) * abs(conformal))
             if not is_plan:
-                direction[:2] = as_points(as_complex(direction[None]) * turn / abs(turn))[0]
+                direction[:2] = as_points(as_complex(direction[None]) * conformal / abs(conformal))[
+                    0
+                ]
                 edits.set(view.direction, direction, EXACT)
             elif on_paper:
-                twist = (twist - np.degrees(np.angle(turn)) * axes[2, 2]) % 360
+                twist = (twist - np.degrees(np.angle(conformal)) * axes[2, 2]) % 360
                 edits.set(np.array([view.twist]), twist, ANGLE)
                 if view.twist < 0 and twist:
                     edits.add(view.centre.max(keepdims=True), 51, np.array([twist]), ANGLE)
@@ -154,29 +158,29 @@ class Views:
     def _follow_box(self, corners: Ints) -> None:
         """A corner near the origin belongs to a legend, or is a default."""
         low, high = pairs = as_complex(self._parts.tags.numbers(corners))
-        on_map = self.motion.is_on_map(pairs)
+        on_map = self.transform.is_on_map(pairs)
         if not on_map.any() or np.abs(pairs).max() > 1e12:
             return
-        if self.motion.survey.is_far and not on_map.all():
-            shifts = self.motion.options.outside == "shift"
-            moved = np.where(on_map | shifts, self.motion.moved(pairs), pairs)
+        if self.transform.prescan.is_far and not on_map.all():
+            shifts = self.transform.options.outside == "shift"
+            moved = np.where(on_map | shifts, self.transform.moved(pairs), pairs)
         else:
             others = [complex(low.real, high.imag), complex(high.real, low.imag)]
-            moved = self.motion.moved(np.append(pairs, others))
+            moved = self.transform.moved(np.append(pairs, others))
         points = as_points(moved)
         self._edits.set(corners[:, :2], np.array([points.min(axis=0), points.max(axis=0)]))
 
     def _follow_point(self, point: Ints) -> bool:
         pairs = as_complex(self._parts.tags.numbers(point[None]))
-        if on_map := bool(self.motion.is_on_map(pairs)[0]):
-            self._edits.set_pairs(point[None], self.motion.moved(pairs))
+        if on_map := bool(self.transform.is_on_map(pairs)[0]):
+            self._edits.set_pairs(point[None], self.transform.moved(pairs))
         return on_map
 
     def _follow_system(self, origin: Ints, *axes: Ints) -> None:
-        turn = self.motion.overall.turn
-        if self._follow_point(origin) and abs(np.angle(turn[0])) > _SLIGHT:
+        conformal = self.transform.overall.conformal
+        if self._follow_point(origin) and abs(np.angle(conformal[0])) > _SLIGHT:
             old = as_complex(self._parts.tags.numbers(np.array(axes)))
-            self._edits.set_pairs(np.array(axes), old * turn / np.abs(turn), EXACT)
+            self._edits.set_pairs(np.array(axes), old * conformal / np.abs(conformal), EXACT)
 
 
 def _screen_axes(direction: Floats, twist: float) -> Floats:

@@ -16,7 +16,8 @@ from triframe.pipeline.model.errors import OutputError
 from triframe.pipeline.model.geometry import shapes as kinds
 from triframe.pipeline.model.geometry import wkb
 from triframe.pipeline.model.geometry.arcs import STRAIGHT_KINDS
-from triframe.pipeline.model.geometry.envelopes import Extent, envelopes
+from triframe.pipeline.model.geometry.envelopes import envelopes
+from triframe.pipeline.model.geometry.extent import Extent
 from triframe.pipeline.model.geometry.shapes import HAS_M, HAS_Z, KIND_NAMES
 from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.options import Options
@@ -127,7 +128,11 @@ class _Table:
         self._strokes = bool(layer.geometry) and geometries.bends_arcs(layer.name, run)
         self._kind = geometries.declared_kind(layer, straight=self._strokes)
         self._widths = {column.name: column.declared("width") for column in self._columns}
-        self._census, self._extent, self._tree = geometries.Census(), Extent(), RTree()
+        self._statistics, self._extent, self._tree = (
+            geometries.GeometryStatistics(),
+            Extent(),
+            RTree(),
+        )
         self._srs_id: int | None = None
         self._count = 0
 
@@ -149,8 +154,8 @@ class _Table:
             features = geometries.without_patches(features, losses)
             features = geometries.promoted(features, self._kind)
             boxes = envelopes(features.points, features.starts, features.segment_types)
-            self._census.add(features)
-            self._extent.add(boxes)
+            self._statistics.add(features)
+            self._extent.add_boxes(boxes)
             self._tree.add(keys, boxes)
             columns.append(_blobs(features, boxes, self._srs_id))
         columns += [self._cells(column, features, losses) for column in self._columns]
@@ -163,26 +168,29 @@ class _Table:
             ) from None
 
     def finish(self, connection: sqlite3.Connection) -> None:
-        name, census, is_spatial = self._name, self._census, self._srs_id is not None
+        name, statistics, is_spatial = self._name, self._statistics, self._srs_id is not None
         connection.execute(
             "INSERT INTO gpkg_contents (table_name, data_type, identifier, srs_id, "
             "min_x, min_y, max_x, max_y) VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
             (
                 *(name, "features" if is_spatial else "attributes", name, self._srs_id),
-                *(self._extent.bounds() or [None] * 4),
+                *(self._extent.box or [None] * 4),
             ),
         )
-        if census.kinds:
-            common = geometries.common_kind(census.kinds)
-            admits_all = common in _SUPERTYPES and census.kinds == {common, STRAIGHT_KINDS[common]}
-            self._kind = common if len(census.kinds) == 1 or admits_all else geometries.ANY
+        if statistics.kinds:
+            common = geometries.common_kind(statistics.kinds)
+            admits_all = common in _SUPERTYPES and statistics.kinds == {
+                common,
+                STRAIGHT_KINDS[common],
+            }
+            self._kind = common if len(statistics.kinds) == 1 or admits_all else geometries.ANY
         schema.redeclare(connection, name, self._definition())
         if not is_spatial:
             return
         usage = (self._usage(HAS_Z), self._usage(HAS_M))
         row = (name, self._geometry, _type_name(self._kind), self._srs_id, *usage)
         connection.execute("INSERT INTO gpkg_geometry_columns VALUES (?, ?, ?, ?, ?, ?)", row)
-        for kind in sorted({self._kind, *census.nodes} & set(STRAIGHT_KINDS)):
+        for kind in sorted({self._kind, *statistics.nodes} & set(STRAIGHT_KINDS)):
             schema.add_curve_type(connection, name, self._geometry, _type_name(kind))
         index = f"rtree_{name}_{self._geometry}"
         schema.add_index(connection, index, name, self._geometry, self._key)
@@ -203,10 +211,12 @@ class _Table:
 
     def _usage(self, dimension: int) -> int:
         """0 if no geometry has it, 1 if all do, 2 if some may."""
-        if len({found & dimension for found in self._census.dimensions}) > 1:
+        if len({found & dimension for found in self._statistics.dimensions}) > 1:
             return 2
         # pyogrio, and so GeoPandas, cannot open a layer of any type whose heights are mandatory.
-        return self._census.has(dimension, self._layer) * (2 if self._kind == geometries.ANY else 1)
+        return self._statistics.has(dimension, self._layer) * (
+            2 if self._kind == geometries.ANY else 1
+        )
 
     def _cells(self, column: Column, features: Features, losses: Losses) -> list[Any]:
         values = column.values(features)

@@ -18,7 +18,7 @@ def patched_blobs(batch: Batch, boxes: Floats, srs_id: int) -> list[bytearray]:
     # sqlite3 binds a bytearray faster than bytes, for which it first looks for an adapter.
     buffer = bytearray(blobs.data.data)
     data, rows = np.frombuffer(buffer, np.uint8), batch.feature_rows()
-    wkb.patch(data, blobs.places, batch.as_read().points)
+    wkb.patch(data, blobs.places, batch.as_read().points, batch.original.points)
     _patch_headers(data, blobs.bounds, rows, boxes, batch.points, batch.starts, srs_id)
     patched = [buffer[start:end] for start, end in pairwise(blobs.bounds.tolist())]
     if batch.rows is not None:

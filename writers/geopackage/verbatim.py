@@ -12,7 +12,8 @@ import numpy as np
 
 from triframe.pipeline.model.batch import Batch
 from triframe.pipeline.model.errors import InputError, OutputError
-from triframe.pipeline.model.geometry.envelopes import Extent, envelopes
+from triframe.pipeline.model.geometry.envelopes import envelopes
+from triframe.pipeline.model.geometry.extent import Extent
 from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.model.route import Route
 from triframe.pipeline.options import Options
@@ -88,7 +89,7 @@ class VerbatimGeoPackageWriter(Writer):
         layer = self._layers[batch.layer]
         table, ids = layer.table, np.asarray(batch.feature_ids())
         boxes = envelopes(batch.points, batch.starts, batch.segment_types)
-        layer.extent.add(boxes)
+        layer.extent.add_boxes(boxes)
         if layer.tree:
             layer.tree.add(ids, boxes)
         with self._database(f"table {table.name}") as connection:
@@ -180,7 +181,8 @@ class VerbatimGeoPackageWriter(Writer):
                     run.findings.add("layer-not-converted", message, layer=view)
             elif any(layer.changed for layer in bases):
                 extent = Extent()
-                extent.add(np.array([b for layer in bases if (b := layer.extent.bounds())]))
+                for base in bases:
+                    extent.add_box(base.extent.box)
                 _set_contents(connection, view, bases[0].srs_id, extent)
                 query = f"UPDATE OR ABORT gpkg_geometry_columns SET srs_id = ? WHERE {_BY_TABLE}"
                 connection.execute(query, (bases[0].srs_id, view))
@@ -239,7 +241,7 @@ def _set_contents(connection: sqlite3.Connection, name: str, srs_id: int, extent
     connection.execute(
         "UPDATE OR ABORT gpkg_contents SET srs_id = ?, min_x = ?, min_y = ?, max_x = ?, max_y = ?, "
         f"last_change = strftime('%Y-%m-%dT%H:%M:%fZ', 'now') WHERE {_BY_TABLE}",
-        (srs_id, *(extent.bounds() or [None] * 4), name),
+        (srs_id, *(extent.box or [None] * 4), name),
     )
 
 

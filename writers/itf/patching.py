@@ -10,7 +10,7 @@ from triframe.pipeline.model.errors import OutputError
 from triframe.pipeline.support.arrays import Ints, Mask, runs_of
 from triframe.pipeline.support.numbers import LARGEST_NUMBER
 from triframe.readers.itf.model import Coding
-from triframe.readers.itf.reader import Origin
+from triframe.readers.itf.source import Origin
 from triframe.writers.splicing import Splicer
 
 _DEFAULT_DECIMALS = 3

@@ -9,13 +9,13 @@ from typing import IO
 import numpy as np
 
 from triframe.pipeline.model.batch import Batch
-from triframe.pipeline.model.frames import metres_per_unit
 from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.options import Options
 from triframe.pipeline.stages import Need, Run, Writer
 from triframe.readers.interlis.declarations import RENAME_MODELS
 from triframe.readers.itf.model import Attribute, Coding, Kind
-from triframe.readers.itf.reader import ItfReader, Origin
+from triframe.readers.itf.reader import ItfReader
+from triframe.readers.itf.source import Origin
 from triframe.readers.itf.transfer import read_header
 from triframe.writers.itf.models import TargetModels
 from triframe.writers.itf.patching import patched
@@ -35,13 +35,13 @@ class VerbatimItfWriter(Writer):
         super().__init__(path, options)
         self._file: IO[bytes] | None = None
         self._dropped: dict[str, int] = {}
-        self._turns = False
+        self._has_warned_of_rotation = False
 
     def check(self, layers: Sequence[Layer], run: Run) -> None:
         reader = run.reader_as(ItfReader)
         self._route = run.routes[reader.layers()[0].name]
-        self._models = TargetModels(reader.layouts, self._route)
-        for name in reader.model_names:
+        self._models = TargetModels(reader.source.layouts, self._route)
+        for name in reader.source.model_names:
             self._models.add(name, run)
         if read_header(reader.path).model and self._route.source != self._route.target:
             message = "the model within the transfer (MOTR) keeps its old name and ranges"
@@ -62,7 +62,9 @@ class VerbatimItfWriter(Writer):
         self._file.write(patched(batch, self._models.names, coding))
         if dropped := len(section) - len(batch):
             self._dropped[str(section.name)] = self._dropped.get(str(section.name), 0) + dropped
-        self._turns = self._turns or self._warn_if_turned(batch, run)
+        self._has_warned_of_rotation = self._has_warned_of_rotation or self._warn_if_rotated(
+            batch, run
+        )
 
     def finish(self, run: Run) -> None:
         self._models.finish(run)
@@ -77,7 +79,7 @@ class VerbatimItfWriter(Writer):
         if self._file:
             self._file.close()
 
-    def _warn_if_turned(self, batch: Batch, run: Run) -> bool:
+    def _warn_if_rotated(self, batch: Batch, run: Run) -> bool:
         origin = batch.origin_as(Origin)
         table, route = origin.table, self._route
         names = [item.name for item in table.attributes if _is_orientation(item)]
@@ -85,11 +87,8 @@ class VerbatimItfWriter(Writer):
             names = ["any orientation"]
         if not names or not len(origin.points.values):
             return False
-        start = origin.points.values[0, :2]
-        north = np.array([start, start + np.array([0, 10]) / metres_per_unit(route.source)])
-        moved = route.transformation.forward_or_shift(north)
-        east, up = (moved[1, :2] - moved[0, :2]) * metres_per_unit(route.target)
-        gon = math.atan2(east, up) * 200 / math.pi
+        local = route.transformation.ground_jacobian(origin.points.values[:1, :2])
+        gon = -local.rotation_of(np.array([math.pi / 2]))[0] * 200 / math.pi  # north's, clockwise
         if not abs(gon) > _NOTICEABLE_GON:
             return False
         message = (

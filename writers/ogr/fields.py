@@ -18,7 +18,7 @@ _ODD = "odd"
 _BEYOND_WINDOWS_LATIN = "[^\\x00-\\x7f\\xa0-\\xff€‚ƒ„…†‡ˆ‰Š‹ŒŽ‘’“”•–—˜™š›œžŸ]"
 
 
-class _Survey:
+class _FieldStatistics:
     def __init__(self, column: Column, kind: formats.Format) -> None:
         self.column, self._format = column, kind
         self.longest, self.is_latin, self.is_narrow = 0, True, True
@@ -65,22 +65,22 @@ class Fields:
     ) -> None:
         self._layer, self._format, self._findings = layer, kind, findings
         self.options: dict[str, str] = {}
-        surveys = [_Survey(column, kind) for column in columns]
+        all_statistics = [_FieldStatistics(column, kind) for column in columns]
         for features in all_features:
-            for survey in surveys:
-                survey.add(features)
-        zones = self._settle(surveys)
-        self.columns = [self._fitted(survey, zones) for survey in surveys]
+            for statistics in all_statistics:
+                statistics.add(features)
+        zones = self._settle(all_statistics)
+        self.columns = [self._fitted(statistics, zones) for statistics in all_statistics]
         self.schema = pa.schema(
-            self._field(column, survey.longest)
-            for column, survey in zip(self.columns, surveys, strict=True)
+            self._field(column, statistics.longest)
+            for column, statistics in zip(self.columns, all_statistics, strict=True)
         )
 
-    def _settle(self, surveys: Sequence[_Survey]) -> set[str]:
+    def _settle(self, all_statistics: Sequence[_FieldStatistics]) -> set[str]:
         """Choose the format's variant, and give the kinds of time zone that it holds."""
-        is_wide = not all(survey.is_narrow for survey in surveys)
+        is_wide = not all(statistics.is_narrow for statistics in all_statistics)
         if self._format.name == "mapinfo":
-            is_latin = all(survey.is_latin for survey in surveys)
+            is_latin = all(statistics.is_latin for statistics in all_statistics)
             self.options["ENCODING"] = "CP1252" if is_latin else "UTF-8"
             if is_wide or not is_latin:
                 self._needs("MapInfo 15.2", "64-bit integers" if is_wide else "text in UTF-8")
@@ -90,7 +90,7 @@ class Fields:
             self._needs("ArcGIS Pro 3.2", "64-bit integers")
             return {"utc", "offset"}
         if self._format is formats.GEODATABASE:
-            is_utc = {"utc"} == set().union(*(survey.zones for survey in surveys))
+            is_utc = {"utc"} == set().union(*(statistics.zones for statistics in all_statistics))
             self.options["TIME_IN_UTC"] = "YES" if is_utc else "NO"
             return {"utc" if is_utc else "local"}
         return {*_ZONES, _ODD} if self._format is formats.GEOJSON else set(_ZONES)
@@ -99,15 +99,15 @@ class Fields:
         message = f"it holds {what}, so it needs {program} or later"
         self._findings.add("beyond-usual-limit", message, layer=self._layer)
 
-    def _fitted(self, survey: _Survey, zones: set[str]) -> Column:
-        column = survey.column
-        if column.kind == "int64" and survey.is_narrow:
+    def _fitted(self, statistics: _FieldStatistics, zones: set[str]) -> Column:
+        column = statistics.column
+        if column.kind == "int64" and statistics.is_narrow:
             return (
                 replace(column, kind="int32")
                 if dialect_of(self._format).narrows_integers
                 else column
             )
-        if survey.zones - zones:
+        if statistics.zones - zones:
             message = f"field {column.source.name} (datetime) is written as ISO 8601 text"
             self._findings.add("field-retyped", message, layer=self._layer)
             return replace(column, kind="text")

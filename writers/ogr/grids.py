@@ -4,7 +4,8 @@ import math
 from collections.abc import Iterable
 
 from triframe.pipeline.model.frames import Frame, millimetre_decimals
-from triframe.pipeline.model.geometry.envelopes import Extent, envelopes
+from triframe.pipeline.model.geometry.envelopes import envelopes
+from triframe.pipeline.model.geometry.extent import Extent
 from triframe.writers.building.features import Features
 
 _MAPINFO_REACH = 1e9
@@ -29,8 +30,8 @@ def mapinfo_grid(frame: Frame, all_features: Iterable[Features]) -> tuple[float,
     """A step of 0.1 mm, or the finest power of ten at which the bounds hold all features."""
     extent = Extent()
     for features in all_features:
-        extent.add(envelopes(features.points, features.starts, features.segment_types))
-    bounds = extent.bounds()
+        extent.add_boxes(envelopes(features.points, features.starts, features.segment_types))
+    bounds = extent.box
     west, south, east, north = bounds if bounds and all(map(math.isfinite, bounds)) else [0.0] * 4
     half = max(east / 2 - west / 2, north / 2 - south / 2, 1e-9)
     finest = 9 if frame.geographic else millimetre_decimals(frame) + 1

@@ -23,9 +23,9 @@ from triframe.readers.ogr.gdal import gdal
 from triframe.readers.ogr.tables import Table
 from triframe.writers.building import geometries, siblings
 from triframe.writers.building.columns import ROW_NUMBERS, numbered, plan_columns
-from triframe.writers.building.families import shares_of, taken_apart
 from triframe.writers.building.features import Features, Losses
 from triframe.writers.building.spool import SpooledLayer, SpoolingWriter
+from triframe.writers.building.sublayers import sublayers_of, taken_apart
 from triframe.writers.ogr import grids
 from triframe.writers.ogr.dialects import dialect_of
 from triframe.writers.ogr.fields import Fields
@@ -120,12 +120,12 @@ class OgrWriter(SpoolingWriter):
                     self._write(path, contents[index], run)
 
     def _whole(self, source: SpooledLayer, run: Run) -> _Content:
-        layer, census = source.layer, source.census
+        layer, statistics = source.layer, source.statistics
         (name,) = self._dialect.layers.fit([layer.name])
         _report_name(layer, layer.name, name, run)
-        found = census.kinds or {geometries.declared_kind(layer, straight=True)}
+        found = statistics.kinds or {geometries.declared_kind(layer, straight=True)}
         kind = min(found) if len(found) == 1 and min(found) <= kinds.COLLECTION else geometries.ANY
-        dimensions = census.dimensions_of(layer)
+        dimensions = statistics.dimensions_of(layer)
 
         def features(_: Losses) -> Iterator[Features]:
             for some in (
@@ -139,17 +139,21 @@ class OgrWriter(SpoolingWriter):
         return _Content(layer, name, features, kind, dimensions & self._dialect.dimensions)
 
     def _feature_classes(self, layers: Sequence[SpooledLayer], run: Run) -> Iterator[_Content]:
-        shares = [share for source in layers for share in shares_of(source, run.findings)]
-        labels = [share.content.label for share in shares]
-        for share, label, name in zip(
-            shares, labels, self._dialect.layers.fit(labels), strict=True
+        sublayers = [
+            sublayer for source in layers for sublayer in sublayers_of(source, run.findings)
+        ]
+        labels = [sublayer.content.label for sublayer in sublayers]
+        for sublayer, label, name in zip(
+            sublayers, labels, self._dialect.layers.fit(labels), strict=True
         ):
-            _report_name(share.layer, label, name, run)
-            is_single = share.family == kinds.POINT and not share.is_multi
-            kind = share.family and share.family + (0 if is_single else kinds.TO_MULTI)
-            grid = grids.geodatabase_grid(_frame(share.layer, run), self.options.precision)
-            features = partial(share.uniform_features, as_single=is_single)
-            yield _Content(share.layer, name, features, kind, share.dimensions, *grid)
+            _report_name(sublayer.layer, label, name, run)
+            is_single = sublayer.geometry_dimension == kinds.POINT and not sublayer.is_multi
+            kind = sublayer.geometry_dimension and sublayer.geometry_dimension + (
+                0 if is_single else kinds.TO_MULTI
+            )
+            grid = grids.geodatabase_grid(_frame(sublayer.layer, run), self.options.precision)
+            features = partial(sublayer.uniform_features, as_single=is_single)
+            yield _Content(sublayer.layer, name, features, kind, sublayer.dimensions, *grid)
 
     def _write(self, path: Path, content: _Content, run: Run) -> None:
         layer, frame = content.layer, _frame(content.layer, run)

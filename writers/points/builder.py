@@ -91,15 +91,15 @@ class CsvWriter(SpoolingWriter):
 
 def _axes(source: SpooledLayer, run: Run) -> dict[str, str]:
     """The columns that hold the geometry, with their headings."""
-    layer, census = source.layer, source.census
+    layer, statistics = source.layer, source.statistics
     if not layer.geometry:
         return {}
-    if (census.kinds or {geometries.declared_kind(layer)}) != {POINT}:
+    if (statistics.kinds or {geometries.declared_kind(layer)}) != {POINT}:
         return {"wkt": "WKT"}
     frame = run.routes[layer.name].target
     headings = ("lon", "lat", "H") if frame.geographic else "XYZ" if frame == ETRS89_XYZ else "ENH"
-    axes = dict(zip("xyz" if census.has(HAS_Z, layer) else "xy", headings, strict=False))
-    return axes | ({"m": "M"} if census.has(HAS_M, layer) else {})
+    axes = dict(zip("xyz" if statistics.has(HAS_Z, layer) else "xy", headings, strict=False))
+    return axes | ({"m": "M"} if statistics.has(HAS_M, layer) else {})
 
 
 def _heading(name: str) -> str:

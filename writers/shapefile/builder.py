@@ -18,10 +18,10 @@ from triframe.readers.shapefile import fileset, records
 from triframe.readers.shapefile.dbf import END_OF_FILE
 from triframe.writers.building import geometries, siblings
 from triframe.writers.building.columns import ROW_NUMBERS, Column, numbered, plan_columns
-from triframe.writers.building.families import Share, shares_of
 from triframe.writers.building.features import Features
 from triframe.writers.building.names import FILE_NAMES
 from triframe.writers.building.spool import SpooledLayer, SpoolingWriter
+from triframe.writers.building.sublayers import Sublayer, sublayers_of
 from triframe.writers.shapefile import dbf_file
 from triframe.writers.shapefile.encoding import encode_records
 from triframe.writers.shapefile.shp_file import ShpFile, ValueRange, replaced_files
@@ -61,36 +61,36 @@ class ShapefileWriter(SpoolingWriter):
         return geometries.without_empties(features, self.losses)
 
     def build(self, staged: Path, layers: Sequence[SpooledLayer], run: Run) -> None:
-        shares = [share for layer in layers for share in shares_of(layer, run.findings)]
+        sublayers = [sublayer for layer in layers for sublayer in sublayers_of(layer, run.findings)]
         if staged.suffix.lower() == ".zip":
-            self._build_archive(staged, shares, run)
+            self._build_archive(staged, sublayers, run)
             return
-        contents = [share.content for share in shares]
+        contents = [sublayer.content for sublayer in sublayers]
         parts = fileset.replaced_parts
         with siblings.spread(contents, staged, self.path, run.findings, parts) as paths:
             for index, path in paths.items():
-                self._build_one(path, shares[index], run)
+                self._build_one(path, sublayers[index], run)
 
-    def _build_archive(self, staged: Path, shares: Sequence[Share], run: Run) -> None:
-        labels = [share.content.label for share in shares]
-        names = FILE_NAMES.fit(labels if len(shares) > 1 else [staged.stem.removesuffix(".shp")])
+    def _build_archive(self, staged: Path, sublayers: Sequence[Sublayer], run: Run) -> None:
+        labels = [sublayer.content.label for sublayer in sublayers]
+        names = FILE_NAMES.fit(labels if len(sublayers) > 1 else [staged.stem.removesuffix(".shp")])
         with zipfile.ZipFile(staged, "w", zipfile.ZIP_DEFLATED) as archive:
-            for share, label, name in zip(shares, labels, names, strict=True):
-                if len(shares) > 1 and name != label:
+            for sublayer, label, name in zip(sublayers, labels, names, strict=True):
+                if len(sublayers) > 1 and name != label:
                     message = f"it is written as {name}.shp"
-                    run.findings.add("layer-renamed", message, layer=share.layer.name)
+                    run.findings.add("layer-renamed", message, layer=sublayer.layer.name)
                 with tempfile.TemporaryDirectory(dir=staged.parent) as folder:
-                    self._build_one(Path(folder) / "part.shp", share, run)
+                    self._build_one(Path(folder) / "part.shp", sublayer, run)
                     for path in sorted(Path(folder).iterdir()):
                         archive.write(path, name + path.suffix)
 
-    def _build_one(self, shp: Path, share: Share, run: Run) -> None:
+    def _build_one(self, shp: Path, sublayer: Sublayer, run: Run) -> None:
         def part(suffix: str) -> Path:
             return shp.with_suffix(suffix.upper() if shp.suffix.isupper() else suffix)
 
-        layer = share.layer
-        self._write_shapes(shp, part(".shx"), share)
-        self._write_table(part(".dbf"), share)
+        layer = sublayer.layer
+        self._write_shapes(shp, part(".shx"), sublayer)
+        self._write_table(part(".dbf"), sublayer)
         part(".cpg").write_text("UTF-8", encoding="ascii")
         if layer.geometry and (wkt := esri_wkt(run.routes[layer.name].target)):
             part(".prj").write_text(wkt, encoding="utf-8")
@@ -98,17 +98,17 @@ class ShapefileWriter(SpoolingWriter):
             message = "a file exceeds 2 GB, which many programs cannot read"
             run.findings.add("beyond-usual-limit", message, layer=layer.name)
 
-    def _write_shapes(self, shp: Path, shx: Path, share: Share) -> None:
-        shape_type = _BASE_TYPES.get(share.family, records.NULL)
-        if share.family == kinds.POINT and share.is_multi:
+    def _write_shapes(self, shp: Path, shx: Path, sublayer: Sublayer) -> None:
+        shape_type = _BASE_TYPES.get(sublayer.geometry_dimension, records.NULL)
+        if sublayer.geometry_dimension == kinds.POINT and sublayer.is_multi:
             shape_type = records.MULTIPOINT
-        if shape_type and share.dimensions:
-            shape_type += 10 if share.dimensions & HAS_Z else 20
-        with_m = bool(share.dimensions & HAS_M)
+        if shape_type and sublayer.dimensions:
+            shape_type += 10 if sublayer.dimensions & HAS_Z else 20
+        with_m = bool(sublayer.dimensions & HAS_M)
         heights, measures = ValueRange(), ValueRange()
         with closing(ShpFile(shp, shx)) as file:
-            for features in share.uniform_features(self.losses):
-                if share.dimensions & HAS_Z:
+            for features in sublayer.uniform_features(self.losses):
+                if sublayer.dimensions & HAS_Z:
                     heights.add(features.points[:, 2])
                 if with_m and features.shapes.measures is not None:
                     measures.add(features.shapes.measures)
@@ -118,16 +118,16 @@ class ShapefileWriter(SpoolingWriter):
             ranges = (*(heights.bounds() or (0, 0)), *(measures.bounds() or (0, 0)))
             file.finish(start + struct.pack("<II32x4d", 1000, shape_type, *ranges))
 
-    def _write_table(self, path: Path, share: Share) -> None:
-        columns = self._columns[share.layer.name]
+    def _write_table(self, path: Path, sublayer: Sublayer) -> None:
+        columns = self._columns[sublayer.layer.name]
 
         def all_features() -> Iterator[Features]:
-            return share.features() if columns else numbered(share.features())
+            return sublayer.features() if columns else numbered(sublayer.features())
 
         # Many programs refuse a table without fields.
         layout = dbf_file.DbfLayout(columns or [ROW_NUMBERS], all_features(), self.losses)
         with path.open("wb") as file:
-            file.write(layout.header(share.count))
+            file.write(layout.header(sublayer.count))
             for features in all_features():
                 file.write(layout.rows(features).data)
             file.write(END_OF_FILE)

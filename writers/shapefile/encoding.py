@@ -15,7 +15,7 @@ _NO_MEASURE = -1.7976931348623157e308
 def encode_records(
     features: Features, shape_type: int, with_m: bool, boxes: Floats
 ) -> tuple[Bytes, Ints]:
-    """Records with room for their headers, and their bounds, from geometries of one family."""
+    """Encode geometries of one dimension as records with room for headers; give their bounds."""
     shapes, base = features.shapes, shape_type % 10
     offsets = shapes.point_offsets()
     is_part = shapes.kinds == kinds.LINE_STRING

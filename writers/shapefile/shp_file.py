@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from triframe.pipeline.model.errors import OutputError
-from triframe.pipeline.model.geometry.envelopes import Extent
+from triframe.pipeline.model.geometry.extent import Extent
 from triframe.pipeline.support.arrays import Bytes, Floats, Ints
 from triframe.pipeline.support.binary import store_uint32
 from triframe.pipeline.support.jit import kernel
@@ -55,11 +55,11 @@ class ShpFile:
             raise OutputError("the data is too large for a Shapefile", remedy="Write a .gpkg.")
         self._shp.write(data[bounds[0] : bounds[-1]].data)
         self._shx.write(index.data)
-        self.extent.add(boxes)
+        self.extent.add_boxes(boxes)
 
     def finish(self, header: bytes) -> None:
         """Write this header, with the lengths and the box brought up to date."""
-        box = struct.pack("<4d", *self.extent.bounds() or (0, 0, 0, 0))
+        box = struct.pack("<4d", *self.extent.box or (0, 0, 0, 0))
         for file, size in ((self._shp, self._size), (self._shx, HEADER_BYTES + 8 * self.count)):
             file.seek(0)
             file.write(

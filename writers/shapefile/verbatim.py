@@ -124,11 +124,7 @@ def _mirrors(layer: Layer, run: Run) -> bool:
     route = run.routes[layer.name]
     if not route.moves or not len(layer.sample):
         return False
-    step = 1e-5 if route.source.geographic else 1.0
-    corners = layer.sample[0, :2] + np.array([(0, 0), (step, 0), (0, step)])
-    moved = route.transformation.forward(corners)
-    (a, b), (c, d) = moved[1:] - moved[0]
-    return bool(a * d - b * c < 0)
+    return bool(route.transformation.jacobian(layer.sample[:1, :2]).mirrors[0])
 
 
 def _label_of_heights(files: fileset.FileSet) -> str:

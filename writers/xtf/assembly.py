@@ -41,13 +41,13 @@ class Assembly:
         holders = (f.place if f.is_supplement else f.holder[0] for f in feeds if f.is_part)
         self._holders = {place: index for index, place in enumerate(holders)}
         self._baskets: dict[tuple[str, str | None], int] = {}
-        self._remarks: dict[str, list[int]] = {}
+        self._findings: dict[str, list[int]] = {}
         self._row = self._numbered = 0
         self._seed = uuid.NAMESPACE_OID
         self._composer = Composer(
             schema,
             markup,
-            lambda text: self._remarks.setdefault(text, []).append(self._row),
+            lambda text: self._findings.setdefault(text, []).append(self._row),
             is_partial=holds_rejects(run),
         )
 
@@ -77,10 +77,10 @@ class Assembly:
                     references, feed.layer.name, str(features.ids[self._row])
                 )
                 references.clear()
-        for message, rows in self._remarks.items():
+        for message, rows in self._findings.items():
             changed = np.bincount(rows, minlength=len(features)) > 0
             self._losses.add(features, changed, "value-changed", message)
-        self._remarks.clear()
+        self._findings.clear()
         if drawing:
             message = "INTERLIS has no repeated vertices or straight arcs, so these are left out"
             self._losses.add(features, drawing.tidied, "geometry-tidied", message)

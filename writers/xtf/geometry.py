@@ -16,7 +16,7 @@ from triframe.writers.xtf.spelling import MisfitError
 
 _CURVES = (kinds.LINE_STRING, kinds.CIRCULAR_STRING, kinds.COMPOUND_CURVE)
 _SURFACES = (kinds.POLYGON, kinds.CURVE_POLYGON)
-FAMILIES = {
+GEOMETRY_DIMENSIONS = {
     **dict.fromkeys((kinds.POINT, kinds.MULTI_POINT), kinds.POINT),
     **dict.fromkeys((*_CURVES, kinds.MULTI_LINE_STRING, kinds.MULTI_CURVE), kinds.LINE_STRING),
     **dict.fromkeys((*_SURFACES, kinds.MULTI_POLYGON, kinds.MULTI_SURFACE), kinds.POLYGON),
@@ -28,7 +28,7 @@ _MULTI_TAGS = {
 }
 
 
-def family_of(domain: Type) -> int:
+def geometry_dimension_of(domain: Type) -> int:
     if domain.kind in POINTS:
         return kinds.POINT
     return kinds.LINE_STRING if domain.kind in LINES else kinds.POLYGON
@@ -72,7 +72,11 @@ class Drawing:
     def __init__(
         self, features: Features, wanted: GeometryType, markup: Markup, decimals: int
     ) -> None:
-        self._markup, self._wanted, self._family = markup, wanted, family_of(wanted.domain)
+        self._markup, self._wanted, self._geometry_dimension = (
+            markup,
+            wanted,
+            geometry_dimension_of(wanted.domain),
+        )
         self._starts, self._segment_types = (
             features.shapes.starts.tolist(),
             features.segment_types.tolist(),
@@ -105,14 +109,16 @@ class Drawing:
             ]
             return Piece(element(markup.class_tag(outer), markup.attribute(bag, wrapped)))
         if self._wanted.domain.kind.startswith("MULTI"):
-            return Piece(element(markup.geometry_tag(_MULTI_TAGS[self._family]), "".join(parts)))
+            return Piece(
+                element(markup.geometry_tag(_MULTI_TAGS[self._geometry_dimension]), "".join(parts))
+            )
         if len(parts) != 1:
-            raise MisfitError(f"takes one {self._family_name}, not {len(parts)}")
+            raise MisfitError(f"takes one {self._kind_name}, not {len(parts)}")
         return Piece(parts[0])
 
     @property
-    def _family_name(self) -> str:
-        return ("point", "line", "surface")[self._family - kinds.POINT]
+    def _kind_name(self) -> str:
+        return ("point", "line", "surface")[self._geometry_dimension - kinds.POINT]
 
     def _parts(self) -> Iterator[str]:
         tag, end = self._markup.geometry_tag, self._starts[self._feature + 1]
@@ -120,8 +126,8 @@ class Drawing:
             kind, size = self._kinds[self._node], self._sizes[self._node]
             if not size or kind not in (kinds.POINT, *_CURVES, *_SURFACES):
                 self._node += 1
-            elif FAMILIES[kind] != self._family:
-                raise MisfitError(f"takes a {self._family_name}, not a {KIND_NAMES[kind]}")
+            elif GEOMETRY_DIMENSIONS[kind] != self._geometry_dimension:
+                raise MisfitError(f"takes a {self._kind_name}, not a {KIND_NAMES[kind]}")
             elif kind == kinds.POINT:
                 yield self._coord(self._points[self._offsets[self._node]].tolist())
                 self._node += 1

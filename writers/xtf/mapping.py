@@ -11,7 +11,7 @@ from triframe.readers.interlis.declarations import XTF_CLASSES
 from triframe.readers.interlis.ili2.definitions import Attribute
 from triframe.readers.xtf.naming import BASKET, ID, PARENT, STRUCTURE
 from triframe.writers.building.geometries import declared_kind
-from triframe.writers.xtf.geometry import FAMILIES, family_of
+from triframe.writers.xtf.geometry import GEOMETRY_DIMENSIONS, geometry_dimension_of
 from triframe.writers.xtf.schema import GeometryType, Schema, Target
 
 Path = tuple[Attribute, ...]
@@ -176,11 +176,12 @@ class _Mapper:
         if named and (found := self._schema.geometry_type(named[-1])):
             feed.geometry = (_dotted(named), found)
             return
-        family = FAMILIES.get(declared_kind(layer))
+        geometry_dimension = GEOMETRY_DIMENSIONS.get(declared_kind(layer))
         options = {
             _dotted(path): (path, found)
             for path, found in self._geometries(self._members(feed), ())
-            if _dotted(path) not in taken and family in (None, family_of(found.domain))
+            if _dotted(path) not in taken
+            and geometry_dimension in (None, geometry_dimension_of(found.domain))
         }
         needed = [name for name, (path, _) in options.items() if path[0].type.mandatory]
         names, title = needed or list(options), feed.place.target.title

@@ -15,11 +15,16 @@ Cells = dict[str, str | list[Piece]]
 
 class Composer:
     def __init__(
-        self, schema: Schema, markup: Markup, remark: Callable[[str], None], *, is_partial: bool
+        self,
+        schema: Schema,
+        markup: Markup,
+        add_finding: Callable[[str], None],
+        *,
+        is_partial: bool,
     ) -> None:
         """`is_partial`: the values that other layers add may be missing."""
         self._is_partial = is_partial
-        self._schema, self._markup, self._remark = schema, markup, remark
+        self._schema, self._markup, self._add_finding = schema, markup, add_finding
         self.references: list[str] = []
         """The ids that were referred to, for the caller to take."""
 
@@ -57,7 +62,7 @@ class Composer:
         try:
             if text is None:
                 raise MisfitError("has no value")
-            text = spelt(text, domain, lambda message: self._remark(f"{title} {message}"))
+            text = spelt(text, domain, lambda message: self._add_finding(f"{title} {message}"))
         except MisfitError as error:
             raise MisfitError(f"{title} {error}") from None
         if domain.kind == "REFERENCE":

@@ -11,10 +11,10 @@ from triframe.pipeline.stages import Run
 from triframe.pipeline.support.arrays import Ints
 from triframe.readers.interlis import twins
 from triframe.readers.xtf import grammar
-from triframe.readers.xtf.census import is_named_for, within
-from triframe.readers.xtf.chunks import Chunk, declarations_of
-from triframe.readers.xtf.passage import Passage, Slot
+from triframe.readers.xtf.chunks import Chunk, Slot
+from triframe.readers.xtf.frame_statistics import is_named_for, within
 from triframe.readers.xtf.transfer import Transfer, model_elements
+from triframe.readers.xtf.xml_chunks import XmlChunk, declarations_of
 from triframe.writers.splicing import Splicer
 
 _LEADING_NAME = re.compile(r"\s*([A-Za-z]\w*)", re.ASCII)
@@ -33,13 +33,13 @@ class Renaming:
         self._without_twin: set[str] = set()
         self._stale_domains: set[str] = set()
 
-    def edit(self, passage: Passage, edits: Splicer) -> None:
+    def edit(self, chunk: Chunk, edits: Splicer) -> None:
         if self._is_idle:
             return
-        if passage.is_namespaced:
-            self._edit_namespaces(passage, edits)
+        if chunk.is_namespaced:
+            self._edit_namespaces(chunk, edits)
         else:
-            self._edit_qualified_names(passage, edits)
+            self._edit_qualified_names(chunk, edits)
 
     def note_moved(self, slots: Iterable[Slot], example: np.ndarray) -> None:
         """Remember the models that no longer fit their coordinates, of which one is `example`."""
@@ -91,37 +91,37 @@ class Renaming:
         """A header that lists both twins keeps both."""
         return name if self._twin(name.strip()) in self._listed else self._qualified(name)
 
-    def _edit_qualified_names(self, passage: Passage, edits: Splicer) -> None:
-        chunk, roles = passage.chunk, passage.roles
+    def _edit_qualified_names(self, chunk: Chunk, edits: Splicer) -> None:
+        xml, roles = chunk.xml, chunk.roles
         named = np.flatnonzero((roles == grammar.BASKET) | (roles == grammar.OBJECT))
-        for tag, elements in _by_tag(chunk, named):
-            prefix, (model, dot, _) = chunk.tags[tag].prefix, chunk.tags[tag].local.partition(".")
+        for tag, elements in _by_tag(xml, named):
+            prefix, (model, dot, _) = xml.tags[tag].prefix, xml.tags[tag].local.partition(".")
             if dot and (twin := self._rename(model)) != model:
-                lead = len(prefix.encode(chunk.source.encoding)) + bool(prefix)
-                _edit_tags(chunk, elements, lead, model, twin, edits)
-        if chunk.offset:
+                lead = len(prefix.encode(xml.source.encoding)) + bool(prefix)
+                _edit_tags(xml, elements, lead, model, twin, edits)
+        if xml.offset:
             return
 
         def in_header(*names: str) -> Ints:
-            rows = chunk.attributes_named(*names)
-            return np.asarray(rows[roles[chunk.attributes.elements[rows]] == grammar.HEADER])
+            rows = xml.attributes_named(*names)
+            return np.asarray(rows[roles[xml.attributes.elements[rows]] == grammar.HEADER])
 
         names, groups = in_header("name"), in_header("for")
-        names = names[np.isin(chunk.attributes.elements[names], model_elements(passage))]
-        _edit_values(chunk, np.concatenate([names, groups]), self._entry, edits)
+        names = names[np.isin(xml.attributes.elements[names], model_elements(chunk))]
+        _edit_values(xml, np.concatenate([names, groups]), self._entry, edits)
         # The aliases of a model that stays listed beside its twin stay as well.
-        both = [self._twin(name) in self._listed - {name} for name in chunk.values(groups)]
-        kept = chunk.attributes.elements[groups[np.array(both, dtype=bool)]]
+        both = [self._twin(name) in self._listed - {name} for name in xml.values(groups)]
+        kept = xml.attributes.elements[groups[np.array(both, dtype=bool)]]
         aliases = in_header("from", "to", "tag", "attr", "oiddomain")
-        for row in aliases[~np.isin(chunk.parents[chunk.attributes.elements[aliases]], kept)]:
-            name = chunk.names[chunk.attributes.names[row]]
-            is_value = chunk.tag(chunk.attributes.elements[row]).local == "VALENTRY"
-            if "." in chunk.values(row[None])[0] and not (is_value and name in ("FROM", "TO")):
-                _edit_values(chunk, row[None], self._qualified, edits)
+        for row in aliases[~np.isin(xml.parents[xml.attributes.elements[aliases]], kept)]:
+            name = xml.names[xml.attributes.names[row]]
+            is_value = xml.tag(xml.attributes.elements[row]).local == "VALENTRY"
+            if "." in xml.values(row[None])[0] and not (is_value and name in ("FROM", "TO")):
+                _edit_values(xml, row[None], self._qualified, edits)
 
-    def _edit_namespaces(self, passage: Passage, edits: Splicer) -> None:
-        chunk, attributes = passage.chunk, passage.chunk.attributes
-        declarations = declarations_of(chunk)
+    def _edit_namespaces(self, chunk: Chunk, edits: Splicer) -> None:
+        xml, attributes = chunk.xml, chunk.xml.attributes
+        declarations = declarations_of(xml)
         declared = {(attributes.elements[row], prefix) for row, prefix, _ in declarations}
         for row, prefix, namespace in declarations:
             model = namespace.removeprefix(grammar.MODEL_NAMESPACE)
@@ -132,17 +132,17 @@ class Renaming:
                     continue
                 start = attributes.starts[row] + len("xmlns:")
                 edits.put_text(start, start + len(model), twin.encode())
-            _edit_values(chunk, np.array([row]), self._namespaces, edits)
-        is_model = [tag.namespace == grammar.MODEL_NAMESPACE + tag.prefix for tag in chunk.tags]
-        for tag, model in ((index, tag.prefix) for index, tag in enumerate(chunk.tags)):
+            _edit_values(xml, np.array([row]), self._namespaces, edits)
+        is_model = [tag.namespace == grammar.MODEL_NAMESPACE + tag.prefix for tag in xml.tags]
+        for tag, model in ((index, tag.prefix) for index, tag in enumerate(xml.tags)):
             if is_model[tag] and (twin := self._rename(model)) != model:
-                _edit_tags(chunk, np.flatnonzero(chunk.tag_of == tag), 0, model, twin, edits)
-        _edit_values(chunk, chunk.attributes_named("schemalocation"), self._namespaces, edits)
-        domains = chunk.attributes_named("domains")
-        domains = domains[passage.roles[attributes.elements[domains]] == grammar.BASKET]
-        _edit_values(chunk, domains, self._assignments, edits)
-        for element in model_elements(passage):
-            _edit_span(chunk, chunk.contents[element], chunk.closes[element], self._entry, edits)
+                _edit_tags(xml, np.flatnonzero(xml.tag_of == tag), 0, model, twin, edits)
+        _edit_values(xml, xml.attributes_named("schemalocation"), self._namespaces, edits)
+        domains = xml.attributes_named("domains")
+        domains = domains[chunk.roles[attributes.elements[domains]] == grammar.BASKET]
+        _edit_values(xml, domains, self._assignments, edits)
+        for element in model_elements(chunk):
+            _edit_span(xml, xml.contents[element], xml.closes[element], self._entry, edits)
 
     def _namespaces(self, text: str) -> str:
         return _NAMESPACE.sub(lambda model: self._rename(model[0]), text)
@@ -163,28 +163,30 @@ class Renaming:
         return renamed if is_refuted else marked
 
 
-def _by_tag(chunk: Chunk, elements: Ints) -> list[tuple[int, Ints]]:
-    tags = chunk.tag_of[elements]
+def _by_tag(xml: XmlChunk, elements: Ints) -> list[tuple[int, Ints]]:
+    tags = xml.tag_of[elements]
     return [(int(tag), elements[tags == tag]) for tag in np.flatnonzero(np.bincount(tags))]
 
 
-def _edit_tags(chunk: Chunk, elements: Ints, lead: int, old: str, new: str, edits: Splicer) -> None:
+def _edit_tags(
+    xml: XmlChunk, elements: Ints, lead: int, old: str, new: str, edits: Splicer
+) -> None:
     """Replace the text that stands `lead` bytes into the name of start and end tags."""
-    closes = chunk.closes[elements]
-    closes = closes[closes != chunk.stops[elements]]
-    for starts in (chunk.starts[elements] + len("<") + lead, closes + len("</") + lead):
+    closes = xml.closes[elements]
+    closes = closes[closes != xml.stops[elements]]
+    for starts in (xml.starts[elements] + len("<") + lead, closes + len("</") + lead):
         edits.put_text(starts, starts + len(old), new.encode())
 
 
-def _edit_values(chunk: Chunk, rows: Ints, change: Callable[[str], str], edits: Splicer) -> None:
+def _edit_values(xml: XmlChunk, rows: Ints, change: Callable[[str], str], edits: Splicer) -> None:
     for row in rows:
-        start, end = chunk.attributes.values[row], chunk.attributes.value_ends[row]
-        _edit_span(chunk, start, end, change, edits)
+        start, end = xml.attributes.values[row], xml.attributes.value_ends[row]
+        _edit_span(xml, start, end, change, edits)
 
 
 def _edit_span(
-    chunk: Chunk, start: int, end: int, change: Callable[[str], str], edits: Splicer
+    xml: XmlChunk, start: int, end: int, change: Callable[[str], str], edits: Splicer
 ) -> None:
-    old = chunk.raw(start, end)
+    old = xml.raw(start, end)
     if (new := change(old)) != old:
-        edits.put_text(start, end, new.encode(chunk.source.encoding))
+        edits.put_text(start, end, new.encode(xml.source.encoding))

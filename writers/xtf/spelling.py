@@ -10,7 +10,7 @@ from xml.parsers import expat
 
 from triframe.readers.interlis.ili2.definitions import Type
 
-Remark = Callable[[str], None]
+AddFinding = Callable[[str], None]
 """Takes the news that a value had to change."""
 
 _NUMBER = re.compile(r"[-+]?(?:\d{1,60}\.?\d{0,60}|\.\d{1,60})(?:[eE][-+]?\d{1,3})?", re.ASCII)
@@ -26,16 +26,16 @@ class MisfitError(Exception):
     """A feature does not fit the model. Whoever catches it knows which feature."""
 
 
-def spelt(text: str, domain: Type, remark: Remark) -> str:
+def spelt(text: str, domain: Type, add_finding: AddFinding) -> str:
     """Not yet escaped for XML."""
     if found := _NOT_XML.search(text):
         raise MisfitError(f"holds the character U+{ord(found[0]):04X}, which XML does not allow")
     if domain.kind in ("TEXT", "MTEXT"):
         return _text(text, domain)
     if domain.kind == "NUMERIC":
-        return _number(text.strip(), domain, remark)
+        return _number(text.strip(), domain, add_finding)
     if domain.kind in ("DATETIME", "TIMEOFDAY"):
-        return _moment(text.strip(), domain, remark)
+        return _moment(text.strip(), domain, add_finding)
     return _SPELLERS.get(domain.kind, _text)(text.strip(), domain)
 
 
@@ -51,7 +51,7 @@ def _text(text: str, domain: Type) -> str:
     return text
 
 
-def _number(text: str, domain: Type, remark: Remark) -> str:
+def _number(text: str, domain: Type, add_finding: AddFinding) -> str:
     if not _NUMBER.fullmatch(text):
         raise _misfit(text, "which is no number")
     number = Decimal(text)
@@ -63,7 +63,7 @@ def _number(text: str, domain: Type, remark: Remark) -> str:
         raise _misfit(text, f"which is outside {limits.least} .. {limits.most}")
     # The last bits of a double are no news.
     if abs(rounded - number) > abs(number) * Decimal("1e-14"):
-        remark(f"is rounded to the model's {limits.decimals} decimals")
+        add_finding(f"is rounded to the model's {limits.decimals} decimals")
     return f"{rounded if rounded else abs(rounded):f}"
 
 
@@ -109,7 +109,7 @@ def _day(text: str, domain: Type) -> str:
     return day.isoformat().replace("-", "" if domain.kind == "DATE8" else "-")
 
 
-def _moment(text: str, domain: Type, remark: Remark) -> str:
+def _moment(text: str, domain: Type, add_finding: AddFinding) -> str:
     is_time = domain.kind == "TIMEOFDAY"
     try:
         if is_time:
@@ -117,13 +117,13 @@ def _moment(text: str, domain: Type, remark: Remark) -> str:
         else:
             moment = datetime.fromisoformat(text)
         if moment.utcoffset():
-            remark("is written in UTC, as a transfer has no time zones")
+            add_finding("is written in UTC, as a transfer has no time zones")
             moment = moment.astimezone(UTC)
     except (ValueError, OverflowError):
         example = "12:30:00" if is_time else "2024-12-31T12:30:00"
         raise _misfit(text, f"which is no time like {example}") from None
     if moment.microsecond % 1000:
-        remark("is cut to milliseconds")
+        add_finding("is cut to milliseconds")
     written = moment.replace(tzinfo=None).isoformat(timespec="milliseconds")
     return written.partition("T")[2] if is_time else written
 

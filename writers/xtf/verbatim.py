@@ -16,10 +16,10 @@ from triframe.pipeline.stages import Need, Run, Writer
 from triframe.pipeline.support.arrays import Floats, Ints
 from triframe.pipeline.support.numbers import LARGEST_NUMBER
 from triframe.readers.interlis.declarations import RENAME_MODELS
-from triframe.readers.xtf.chunks import Chunk
 from triframe.readers.xtf.model_aid import MILLIMETRES
 from triframe.readers.xtf.reader import Origin, XtfReader
 from triframe.readers.xtf.vertices import RADIUS_COLUMN
+from triframe.readers.xtf.xml_chunks import XmlChunk
 from triframe.writers.splicing import Splicer
 from triframe.writers.xtf.radii import Arcs
 from triframe.writers.xtf.renaming import Renaming
@@ -48,16 +48,16 @@ class VerbatimXtfWriter(Writer):
     def write(self, batch: Batch, run: Run) -> None:
         assert self._file
         origin = batch.origin_as(Origin)
-        chunk, state, edits = origin.passage.chunk, batch.as_read(), Splicer()
-        self._dropped += _drop_objects(chunk, origin.passage.objects[~state.kept], edits)
+        xml, state, edits = origin.chunk.xml, batch.as_read(), Splicer()
+        self._dropped += _drop_objects(xml, origin.chunk.objects[~state.kept], edits)
         patch = _Patch(batch, state, run)
         patch.insert_vertices(edits)
         patch.put_coordinates(edits)
         if not self._route.target.geographic:
             patch.put_radii(edits)
-        self._renaming.edit(origin.passage, edits)
+        self._renaming.edit(origin.chunk, edits)
         self._renaming.note_moved(origin.slots, batch.points[:1])
-        text = edits.applied(chunk.array, chunk.first, chunk.last).data
+        text = edits.applied(xml.array, xml.first, xml.last).data
         self._file.write(codecs.decode(text).encode(self._wide) if self._wide else text)
 
     def finish(self, run: Run) -> None:
@@ -74,16 +74,16 @@ class VerbatimXtfWriter(Writer):
             self._file.close()
 
 
-def _indentation(chunk: Chunk, element: int) -> bytes:
+def _indentation(xml: XmlChunk, element: int) -> bytes:
     """The white space before an element."""
-    start = chunk.starts[element]
-    before = chunk.data[chunk.data.rindex(b">", 0, start) : start]
+    start = xml.starts[element]
+    before = xml.data[xml.data.rindex(b">", 0, start) : start]
     return before[len(before.rstrip()) :]
 
 
-def _drop_objects(chunk: Chunk, objects: Ints, edits: Splicer) -> int:
-    indents = np.array([len(_indentation(chunk, element)) for element in objects], np.int64)
-    edits.put_text(chunk.starts[objects] - indents, chunk.stops[objects], b"")
+def _drop_objects(xml: XmlChunk, objects: Ints, edits: Splicer) -> int:
+    indents = np.array([len(_indentation(xml, element)) for element in objects], np.int64)
+    edits.put_text(xml.starts[objects] - indents, xml.stops[objects], b"")
     return len(objects)
 
 
@@ -93,7 +93,7 @@ class _Patch:
     def __init__(self, batch: Batch, state: AsRead, run: Run) -> None:
         origin = batch.origin_as(Origin)
         self.batch, self.state, self.run, self.origin = batch, state, run, origin
-        self.chunk, self.vertices = origin.passage.chunk, origin.passage.vertices
+        self.xml, self.vertices = origin.chunk.xml, origin.chunk.vertices
         self.points = self.vertices.points.copy()
         self.points[origin.points, : state.points.shape[1]] = state.points
         self.decimals = np.full((len(self.points), 3), MILLIMETRES, np.int8)
@@ -144,20 +144,20 @@ class _Patch:
 
     def insert_vertices(self, edits: Splicer) -> None:
         """Each is a copy of the segment's last COORD, so that it is spelt and indented alike."""
-        chunk = self.chunk
+        xml = self.xml
         ends = self.origin.points[self.state.insert_after] + 1
         for end, point in zip(ends.tolist(), self.state.insert_points, strict=True):
             element = self.vertices.elements[end]
-            text = self._copy_of(element, point, self.decimals[end]) + _indentation(chunk, element)
-            edits.put_text(chunk.starts[element], chunk.starts[element], text)
+            text = self._copy_of(element, point, self.decimals[end]) + _indentation(xml, element)
+            edits.put_text(xml.starts[element], xml.starts[element], text)
 
     def _copy_of(self, element: int, point: Floats, decimals: Ints) -> bytes:
-        chunk, numbers = self.chunk, self.vertices.numbers
-        at, stop, pieces = int(chunk.starts[element]), int(chunk.stops[element]), []
+        xml, numbers = self.xml, self.vertices.numbers
+        at, stop, pieces = int(xml.starts[element]), int(xml.stops[element]), []
         for number in range(*np.searchsorted(numbers.starts, [at, stop])):
             column = numbers.columns[number]
             value = point[column] if np.isfinite(point[column]) else numbers.values[number]
             text = b"%.*f" % (int(decimals[column]), value)
-            pieces += [chunk.data[at : numbers.starts[number]], text]
+            pieces += [xml.data[at : numbers.starts[number]], text]
             at = numbers.ends[number]
-        return b"".join([*pieces, chunk.data[at:stop]])
+        return b"".join([*pieces, xml.data[at:stop]])

@@ -45,20 +45,3 @@ def envelopes(points: Floats, starts: Ints, segment_types: Bytes) -> Floats:
         boxes[feature, 0], boxes[feature, 1] = west, south
         boxes[feature, 2], boxes[feature, 3] = east, north
     return boxes
-
-
-class Extent:
-    """The box around many boxes."""
-
-    def __init__(self) -> None:
-        self.west, self.south, self.east, self.north = math.inf, math.inf, -math.inf, -math.inf
-
-    def add(self, boxes: Floats) -> None:
-        if len(boxes):
-            self.west = min(self.west, float(boxes[:, 0].min()))
-            self.south = min(self.south, float(boxes[:, 1].min()))
-            self.east = max(self.east, float(boxes[:, 2].max()))
-            self.north = max(self.north, float(boxes[:, 3].max()))
-
-    def bounds(self) -> tuple[float, float, float, float] | None:
-        return (self.west, self.south, self.east, self.north) if self.west <= self.east else None

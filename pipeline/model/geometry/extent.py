@@ -32,3 +32,23 @@ def union(*boxes: Box | None) -> Box | None:
         return None
     wests, souths, easts, norths = zip(*present, strict=True)
     return min(wests), min(souths), max(easts), max(norths)
+
+
+class Extent:
+    """A running extent: the box around everything that was added so far."""
+
+    def __init__(self) -> None:
+        self.box: Box | None = None
+
+    def add_points(self, points: Floats) -> None:
+        self.add_box(extent_of(points))
+
+    def add_box(self, box: Box | None) -> None:
+        self.box = union(self.box, box)
+
+    def add_boxes(self, boxes: Floats) -> None:
+        """Each row is a box. An empty one is infinite and inside out."""
+        west, south = (float(boxes[:, side].min(initial=np.inf)) for side in (0, 1))
+        east, north = (float(boxes[:, side].max(initial=-np.inf)) for side in (2, 3))
+        if west <= east:
+            self.add_box((west, south, east, north))

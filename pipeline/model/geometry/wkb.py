@@ -101,9 +101,14 @@ def decode_arrow(column: "pa.Array | pa.ChunkedArray") -> Decoded:
     return decode(data, offsets[:-1], offsets[1:])
 
 
-def patch(data: Bytes, places: Ints, points: Floats) -> None:
-    """Put points back where `decode` found them. A height of NaN is left as it is."""
-    _patch(data, places, points)
+def patch(data: Bytes, places: Ints, points: Floats, decoded: Floats) -> None:
+    """Put points back where `decode` found the `decoded` ones.
+
+    A height is written only where there was one, as other bytes follow a point that has none.
+    """
+    if not len(places) == len(points) == len(decoded):
+        raise ValueError("there must be one point for each that was decoded")
+    _patch(data, places, points, decoded)
 
 
 def encode(points: Floats, shapes: Shapes, gap: int = 0) -> tuple[Bytes, Ints]:
@@ -244,12 +249,13 @@ def _load(
 
 
 @kernel
-def _patch(data: Bytes, places: Ints, points: Floats) -> None:
+def _patch(data: Bytes, places: Ints, points: Floats, decoded: Floats) -> None:
+    with_heights = points.shape[1] == 3 and decoded.shape[1] == 3
     for point in range(len(places)):
         at, swapped = abs(places[point]), places[point] < 0
         store_double(data, at, points[point, 0], swapped)
         store_double(data, at + 8, points[point, 1], swapped)
-        if points.shape[1] == 3 and not np.isnan(points[point, 2]):
+        if with_heights and not (np.isnan(points[point, 2]) or np.isnan(decoded[point, 2])):
             store_double(data, at + 16, points[point, 2], swapped)
 
 

@@ -10,7 +10,7 @@ from tests.support import VILLAGE, mutations, names_in, proj_move
 from tests.xtf import UTILITIES, arc, coord, line, saved, single
 from triframe.pipeline import TriframeError, convert
 from triframe.pipeline.model.errors import InputError
-from triframe.readers.xtf import chunks, outline
+from triframe.readers.xtf import outline, xml_chunks
 from triframe.readers.xtf.source import Source
 
 POINT = f"<p>{coord()}</p>"
@@ -26,7 +26,7 @@ def is_well_formed(data):
 
 def is_accepted(path):
     try:
-        for _ in chunks.read_chunks(Source(path)):
+        for _ in xml_chunks.read_xml_chunks(Source(path)):
             pass
     except InputError as error:
         assert error.place.startswith("line ")
@@ -96,21 +96,21 @@ def test_a_wrong_encoding_is_named_and_can_be_overruled(tmp_path):
 @pytest.mark.parametrize(
     ("module", "limit", "content", "cause"),
     [
-        (chunks, "LONGEST_TOKEN", f"<a>{'x' * 9000}</a>", "is longer than"),
-        (chunks, "LARGEST_OBJECT", POINT * 200, "an object is larger than"),
+        (xml_chunks, "LONGEST_TOKEN", f"<a>{'x' * 9000}</a>", "is longer than"),
+        (xml_chunks, "LARGEST_OBJECT", POINT * 200, "an object is larger than"),
         (outline, "MOST_MEMBERS", "".join(f"<a{n}/>" for n in range(1001)), "different classes"),
     ],
     ids=["token", "object", "attributes"],
 )
 def test_limits(tmp_path, monkeypatch, module, limit, content, cause):
-    monkeypatch.setattr(chunks, "CHUNK_BYTES", 500)
+    monkeypatch.setattr(xml_chunks, "CHUNK_BYTES", 500)
     monkeypatch.setattr(module, limit, 1000)
     with pytest.raises(InputError, match=cause):
         convert(saved(tmp_path, single(POINT, content)), tmp_path / "out.gpkg")
 
 
 def test_what_is_accepted_is_well_formed_and_the_reverse(tmp_path, monkeypatch):
-    monkeypatch.setattr(chunks, "CHUNK_BYTES", 200)
+    monkeypatch.setattr(xml_chunks, "CHUNK_BYTES", 200)
     content = "<a x='&#228;&lt;'>ä&amp;]]<![CDATA[<]]><?pi ?><!-- - --></a><b/>"
     sample = single(POINT, content, content).encode()
     start, verdicts = sample.index(b"<HEADERSECTION"), []

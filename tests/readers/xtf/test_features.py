@@ -22,7 +22,7 @@ from tests.xtf import (
     surface,
 )
 from triframe.pipeline import convert
-from triframe.readers.xtf import chunks
+from triframe.readers.xtf import xml_chunks
 
 
 def as_layers(folder, text, **options):
@@ -99,7 +99,7 @@ def test_info_lists_the_classes(cli):
 
 
 def test_fields_do_not_come_from_the_first_object(tmp_path, monkeypatch):
-    monkeypatch.setattr(chunks, "CHUNK_BYTES", 1)
+    monkeypatch.setattr(xml_chunks, "CHUNK_BYTES", 1)
     target, report = as_layers(
         tmp_path, single("<a>007</a>", *[""] * 9, f"<b>1</b><p>{coord()}</p>")
     )
@@ -115,7 +115,7 @@ def test_fields_do_not_come_from_the_first_object(tmp_path, monkeypatch):
 
 def test_layers_do_not_depend_on_where_chunks_end(tmp_path, monkeypatch):
     convert(UTILITIES, whole := tmp_path / "whole.gpkg")
-    monkeypatch.setattr(chunks, "CHUNK_BYTES", 1)
+    monkeypatch.setattr(xml_chunks, "CHUNK_BYTES", 1)
     convert(UTILITIES, cut := tmp_path / "cut.gpkg")
     assert all(rows(cut, name) == rows(whole, name) for name in xtf.layer_names(whole))
 

@@ -11,7 +11,7 @@ from tests.ilivalidator import needs_ilivalidator, validation_errors
 from tests.support import VILLAGE, names_in, proj_move
 from tests.xtf import UTILITIES, arc, basket, coord, item, line, messages, near, saved, single
 from triframe.pipeline import TriframeError, convert
-from triframe.readers.xtf import chunks
+from triframe.readers.xtf import xml_chunks
 
 TWINS = {"Werkkataster_LV03": "Werkkataster_LV95"}
 IN_LV95 = coord(2_600_100.5, 1_200_100.5)
@@ -59,7 +59,7 @@ def test_there_and_back(tmp_path):
 @pytest.mark.parametrize("size", [1, 700])
 def test_the_result_does_not_depend_on_where_chunks_end(tmp_path, monkeypatch, size):
     convert(UTILITIES, tmp_path / "whole.xtf")
-    monkeypatch.setattr(chunks, "CHUNK_BYTES", size)
+    monkeypatch.setattr(xml_chunks, "CHUNK_BYTES", size)
     convert(UTILITIES, tmp_path / "cut.xtf")
     assert (tmp_path / "cut.xtf").read_bytes() == (tmp_path / "whole.xtf").read_bytes()
 

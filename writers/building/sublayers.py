@@ -13,7 +13,7 @@ from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.support.arrays import Bytes, Mask, offsets_of
 from triframe.writers.building.features import Features, Losses
 from triframe.writers.building.geometries import (
-    Census,
+    GeometryStatistics,
     declared_kind,
     only_nodes,
     with_all_heights,
@@ -23,22 +23,22 @@ from triframe.writers.building.siblings import Content
 from triframe.writers.building.spool import SpooledLayer
 
 _NAMES = {kinds.POLYGON: "polygons", kinds.LINE_STRING: "lines", kinds.POINT: "points"}
-_FAMILIES = np.zeros(256, np.uint8)
-_FAMILIES[list(_NAMES)] = list(_NAMES)
-_FAMILIES[[kinds.CIRCULAR_STRING, kinds.COMPOUND_CURVE]] = kinds.LINE_STRING
-_FAMILIES[kinds.CURVE_POLYGON] = kinds.POLYGON
+_GEOMETRY_DIMENSIONS = np.zeros(256, np.uint8)
+_GEOMETRY_DIMENSIONS[list(_NAMES)] = list(_NAMES)
+_GEOMETRY_DIMENSIONS[[kinds.CIRCULAR_STRING, kinds.COMPOUND_CURVE]] = kinds.LINE_STRING
+_GEOMETRY_DIMENSIONS[kinds.CURVE_POLYGON] = kinds.POLYGON
 
 
 @dataclass
-class Share:
-    """The part of a layer that is of one family. The first also has the NULL geometries."""
+class Sublayer:
+    """A layer's points, lines or polygons. The first sublayer also has the NULL geometries."""
 
     source: SpooledLayer
-    family: int
+    geometry_dimension: int
     """POINT, LINE_STRING or POLYGON; 0 where there are no geometries."""
     is_first: bool
     is_alone: bool
-    census: Census
+    statistics: GeometryStatistics
     is_multi: bool = False
 
     @property
@@ -47,22 +47,22 @@ class Share:
 
     @property
     def count(self) -> int:
-        return self.census.count
+        return self.statistics.count
 
     @property
     def dimensions(self) -> int:
-        return self.census.dimensions_of(self.layer)
+        return self.statistics.dimensions_of(self.layer)
 
     @property
     def content(self) -> Content:
         name = self.layer.name
-        label = name if self.is_alone else f"{name}_{_NAMES[self.family]}"
-        return Content(name, bool(self.family), not self.count, label)
+        label = name if self.is_alone else f"{name}_{_NAMES[self.geometry_dimension]}"
+        return Content(name, bool(self.geometry_dimension), not self.count, label)
 
     def features(self, losses: Losses | None = None) -> Iterator[Features]:
-        """Each geometry as a multi geometry of the family."""
+        """Each geometry as a multi geometry of the geometry dimension."""
         for features in self.source:
-            part = _only_family(features, self.family)
+            part = _only_geometry_dimension(features, self.geometry_dimension)
             if losses:
                 message = "a geometry collection is taken apart into points, lines and polygons"
                 is_split = (features.kinds == kinds.COLLECTION) & (part.kinds > 0)
@@ -84,31 +84,42 @@ class Share:
             yield features
 
 
-def shares_of(source: SpooledLayer, findings: Findings) -> list[Share]:
+def sublayers_of(source: SpooledLayer, findings: Findings) -> list[Sublayer]:
     """For a layer without patches or empty geometries."""
     found: set[int] = set()
     for features in source:
-        found.update(np.unique(_families(features.shapes)[0]).tolist())
+        found.update(np.unique(_geometry_dimensions(features.shapes)[0]).tolist())
     declared = declared_kind(source.layer, straight=True)
     usual = (
         declared - kinds.TO_MULTI if kinds.MULTI_POINT <= declared < kinds.COLLECTION else declared
     )
-    families = [family for family in _NAMES if family in found] or [usual * (usual in _NAMES)]
-    shares = [
-        Share(source, family, family == families[0], len(families) == 1, Census())
-        for family in families
+    geometry_dimensions = [
+        geometry_dimension for geometry_dimension in _NAMES if geometry_dimension in found
+    ] or [usual * (usual in _NAMES)]
+    sublayers = [
+        Sublayer(
+            source,
+            geometry_dimension,
+            geometry_dimension == geometry_dimensions[0],
+            len(geometry_dimensions) == 1,
+            GeometryStatistics(),
+        )
+        for geometry_dimension in geometry_dimensions
     ]
-    for share in shares:
-        share.is_multi = share.family + kinds.TO_MULTI in (declared, *source.census.nodes)
-        for features in share.features():
-            share.census.add(features)
+    for sublayer in sublayers:
+        sublayer.is_multi = sublayer.geometry_dimension + kinds.TO_MULTI in (
+            declared,
+            *source.statistics.nodes,
+        )
+        for features in sublayer.features():
+            sublayer.statistics.add(features)
             roots = features.shapes.starts[:-1][features.kinds > 0]
-            share.is_multi |= bool((features.shapes.sizes[roots] > 1).any())
-    if len(shares) > 1:
-        *others, last = (_NAMES[family] for family in families)
+            sublayer.is_multi |= bool((features.shapes.sizes[roots] > 1).any())
+    if len(sublayers) > 1:
+        *others, last = (_NAMES[geometry_dimension] for geometry_dimension in geometry_dimensions)
         message = f"its {', '.join(others)} and {last} are written apart"
         findings.add("layer-split", message, layer=source.layer.name)
-    return shares
+    return sublayers
 
 
 def taken_apart(features: Features, losses: Losses) -> Features:
@@ -116,10 +127,10 @@ def taken_apart(features: Features, losses: Losses) -> Features:
     is_split = np.isin(features.kinds, (kinds.MULTI_POINT, kinds.COLLECTION))
     if not is_split.any():
         return features
-    families, is_lead = _families(features.shapes)
+    geometry_dimensions, is_lead = _geometry_dimensions(features.shapes)
     old = features.shapes.starts
     in_split = np.repeat(is_split, np.diff(old))
-    is_kept = ~in_split | (families > 0)
+    is_kept = ~in_split | (geometry_dimensions > 0)
     kept = only_nodes(features, is_kept)
     leads = np.flatnonzero((in_split & is_lead)[is_kept])
     members = np.diff(np.searchsorted(leads, kept.shapes.starts))
@@ -139,10 +150,10 @@ def taken_apart(features: Features, losses: Losses) -> Features:
     )
 
 
-def _families(shapes: Shapes) -> tuple[Bytes, Mask]:
-    """Each node's family, 0 for containers and what is empty; and which nodes lead a member."""
+def _geometry_dimensions(shapes: Shapes) -> tuple[Bytes, Mask]:
+    """Each node's geometry dimension (0 if empty or a container), and which lead a member."""
     is_leaf = shapes.is_leaf
-    own = _FAMILIES[shapes.kinds]
+    own = _GEOMETRY_DIMENSIONS[shapes.kinds]
     # In WKB's order, a subtree ends where the number of nodes still owed first falls below its own.
     owed = offsets_of(np.where(is_leaf, 0, shapes.sizes) - 1)
     keys = np.sort((owed - owed.min()) * len(owed) + np.arange(len(owed)))
@@ -158,19 +169,21 @@ def _families(shapes: Shapes) -> tuple[Bytes, Mask]:
     return (own * has_points)[leads], ~is_inner
 
 
-def _only_family(features: Features, family: int) -> Features:
-    families, is_lead = _families(features.shapes)
-    is_kept = (families == family) & (family > 0)
+def _only_geometry_dimension(features: Features, geometry_dimension: int) -> Features:
+    geometry_dimensions, is_lead = _geometry_dimensions(features.shapes)
+    is_kept = (geometry_dimensions == geometry_dimension) & (geometry_dimension > 0)
     kept = only_nodes(features, is_kept)
     shapes = kept.shapes
     members = np.diff(offsets_of(is_lead[is_kept].astype(np.int64))[shapes.starts])
     at = shapes.starts[:-1][members > 0]
     is_curved = np.isin(shapes.kinds, list(STRAIGHT_KINDS))
     has_curves = np.diff(offsets_of(is_curved.astype(np.int64))[shapes.starts])[members > 0] > 0
-    curved = kinds.MULTI_SURFACE if family == kinds.POLYGON else kinds.MULTI_CURVE
+    curved = kinds.MULTI_SURFACE if geometry_dimension == kinds.POLYGON else kinds.MULTI_CURVE
     multi = Shapes(
         shapes.starts + offsets_of((members > 0).astype(np.int64)),
-        np.insert(shapes.kinds, at, np.where(has_curves, curved, family + kinds.TO_MULTI)),
+        np.insert(
+            shapes.kinds, at, np.where(has_curves, curved, geometry_dimension + kinds.TO_MULTI)
+        ),
         np.insert(shapes.sizes, at, members[members > 0]),
         np.insert(shapes.dimensions, at, shapes.dimensions[at]),
         shapes.measures,

@@ -36,7 +36,7 @@ def refuse_lookalikes(path: Path) -> None:
         )
 
 
-def report_doubts(rows: Sequence[Row], dialect: Dialect, findings: Findings) -> None:
+def report_row_findings(rows: Sequence[Row], dialect: Dialect, findings: Findings) -> None:
     # Whole columns of old coordinates are found for all formats alike, so cells count one by one.
     between = BLANKS if dialect.separator == BLANKS else "\n"
     for row in rows:

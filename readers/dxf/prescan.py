@@ -10,7 +10,7 @@ from triframe.pipeline.model.frames import LOCAL, Frame, frame_named
 from triframe.pipeline.options import Options
 from triframe.pipeline.support.arrays import Floats
 from triframe.pipeline.support.text import codec_name
-from triframe.readers.dxf.blocks import Blocks, Census
+from triframe.readers.dxf.blocks import Blocks, BlockStatistics
 from triframe.readers.dxf.geodata import GeoData, read_geodata
 from triframe.readers.dxf.parts import MODEL, Parts, read_parts
 from triframe.readers.dxf.positions import FAR_FROM_ORIGIN, lay_out
@@ -21,7 +21,7 @@ _SAMPLE_POINTS = 1000
 
 
 @dataclass(frozen=True)
-class Survey:
+class Prescan:
     version: str
     decoder: Decoder
     blocks: Blocks
@@ -31,12 +31,12 @@ class Survey:
     declared: Frame | None
 
 
-def survey_drawing(path: Path, options: Options) -> Survey:
-    census, header = Census(), {"$ACADVER": "AC1009", "$DWGCODEPAGE": ""}
+def prescan_drawing(path: Path, options: Options) -> Prescan:
+    statistics, header = BlockStatistics(), {"$ACADVER": "AC1009", "$DWGCODEPAGE": ""}
     geodata: GeoData | None = None
     sample: Floats = np.empty((0, 2))
     for parts in read_parts(path):
-        census.add(parts)
+        statistics.add(parts)
         variables = parts.of("variable")
         for name in header:
             for tag in parts.starts[variables[parts.keys(variables, 9) == key_of(name)]]:
@@ -46,12 +46,12 @@ def survey_drawing(path: Path, options: Options) -> Survey:
         if not len(sample) or np.abs(sample).max(axis=1).min() < FAR_FROM_ORIGIN:
             sample = _thinned(np.vstack([sample, _model_points(parts)]))
     may_be_far = not options.from_frame or frame_named(options.from_frame) != LOCAL
-    blocks, sample, is_far = census.finish(sample, may_be_far=may_be_far)
+    blocks, sample, is_far = statistics.finish(sample, may_be_far=may_be_far)
     given = options[ENCODING]
     encoding = given and codec_name(given)
     decoder = Decoder.of(header["$ACADVER"], header["$DWGCODEPAGE"], encoding)
     declared = geodata.label(sample) if geodata else None
-    return Survey(header["$ACADVER"], decoder, blocks, sample, is_far, declared)
+    return Prescan(header["$ACADVER"], decoder, blocks, sample, is_far, declared)
 
 
 def _model_points(parts: Parts) -> Floats:

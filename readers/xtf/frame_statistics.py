@@ -11,10 +11,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from triframe.pipeline.model.frames import LOCAL, LV03, LV95, Frame, lies_in
+from triframe.pipeline.model.geometry.extent import Extent
 from triframe.pipeline.support.arrays import Floats, Mask
 from triframe.readers.interlis.ili2.definitions import Range
+from triframe.readers.xtf.chunks import Basket, Chunk, Slot
 from triframe.readers.xtf.model_aid import ModelAid
-from triframe.readers.xtf.passage import Basket, Passage, Slot
 
 _FRAMES = (LV03, LV95, LOCAL)
 _MARKS = {LV03: re.compile("(?:LV|MN)_?03", re.I), LV95: re.compile("(?:LV|MN)_?95", re.I)}
@@ -40,26 +41,25 @@ def within(points: Floats, axes: tuple[Range, ...]) -> Mask:
 class _Spread:
     examples: dict[Frame, Floats] = field(default_factory=dict)
     """One point in each frame that has any."""
-    corners: Floats = field(default_factory=lambda: np.empty((0, 2)))
+    extent: Extent = field(default_factory=Extent)
 
     def add(self, points: Floats) -> None:
         for frame in _FRAMES:
             if frame not in self.examples and (inside := lie_in(points, frame)).any():
                 self.examples[frame] = points[inside.argmax()].copy()
-        points = np.concatenate([points, self.corners])
-        self.corners = np.array([points.min(axis=0), points.max(axis=0)])
+        self.extent.add_points(points)
 
 
-class Census:
-    def __init__(self, passages: Iterable[Passage], aid: ModelAid) -> None:
+class FrameStatistics:
+    def __init__(self, chunks: Iterable[Chunk], aid: ModelAid) -> None:
         self._aid = aid
         self._spreads: dict[Slot, _Spread] = {}
-        for passage in passages:
-            self.add(passage)
+        for chunk in chunks:
+            self.add(chunk)
 
-    def add(self, passage: Passage) -> None:
-        slots, indices = passage.slots
-        points = passage.vertices.points[np.argsort(indices, kind="stable"), :2]
+    def add(self, chunk: Chunk) -> None:
+        slots, indices = chunk.slots
+        points = chunk.vertices.points[np.argsort(indices, kind="stable"), :2]
         groups = np.split(points, np.cumsum(np.bincount(indices)))
         for slot, group in zip(slots, groups, strict=False):
             self._spreads.setdefault(slot, _Spread()).add(group)
@@ -85,7 +85,7 @@ class Census:
                 continue
             own = next(iter(spread.examples))
             swiss_in_basket = baskets[slot.basket] - {LOCAL}
-            if axes and within(spread.corners, axes).all():
+            if axes and within(np.reshape(spread.extent.box or (), (-1, 2)), axes).all():
                 foreign[slot] = own
             elif home not in baskets[slot.basket] and len(swiss_in_basket) == 1:
                 foreign[slot] = swiss_in_basket.pop()

@@ -67,7 +67,7 @@ class Faces:
     def enclosed(self) -> Ints:
         """The faces behind an odd number of lines: a surface, without its holes."""
         outside = len(self._areas)
-        faces = np.full(len(self._sides.nodes), outside)
+        faces = np.full(len(self._sides.nodes), outside, np.int32)  # as scipy before 1.15 needs
         known = np.where(self._face_of < 0, outside, self._face_of)
         faces[self._ring_sides] = np.repeat(known, np.diff(self._ring_starts))
         pairs = (faces[::2], faces[1::2])

@@ -88,7 +88,7 @@ def spread(
             for index, path in paths.items()
         ]
         text = json.dumps({"version": 1, "files": files}, indent=1, ensure_ascii=False)
-        _index_of(staged).write_text(text + "\n", encoding="utf-8")
+        _index_of(staged).write_text(text + "\n", encoding="utf-8", newline="\n")
 
 
 def _index_of(target: Path) -> Path:

@@ -73,9 +73,11 @@ def write_sidecars(path: Path, file: GeoTiff, grid: Grid, frame: Frame, *, resam
     """Write the kinds that the source has, for the programs that rely on them."""
     for ending, source in file.sidecars.items():
         if ending in sidecars.WORLD:
-            path.with_suffix(ending).write_text(sidecars.world_file_text(grid), encoding="ascii")
+            path.with_suffix(ending).write_text(
+                sidecars.world_file_text(grid), encoding="ascii", newline="\n"
+            )
         elif ending == ".prj" and (text := esri_wkt(frame)):
-            path.with_suffix(ending).write_text(text, encoding="utf-8")
+            path.with_suffix(ending).write_text(text, encoding="utf-8", newline="\n")
         elif ending in sidecars.VALUE_TABLE:
             shutil.copyfile(source, path.with_name(path.name + ending))
     root = copy.deepcopy(file.auxiliary)

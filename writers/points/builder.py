@@ -58,11 +58,10 @@ class CsvWriter(SpoolingWriter):
         with path.open("wb") as file:
             file.write(codecs.BOM_UTF8)  # or Excel takes it for Windows-1252
             file.write(",".join(map(_heading, names)).encode() + b"\r\n")
-            options = pyarrow.csv.WriteOptions(include_header=False, eol="\r\n")
             for features in source:
                 cells = [self._geometry_cells(features, axis) for axis in axes]
                 cells += [self._cells(features, column) for column in columns]
-                pyarrow.csv.write_csv(pa.table(cells, names=names), file, options)
+                file.write(_csv_rows(pa.table(cells, names=names)))
 
     def _geometry_cells(self, features: Features, axis: str) -> pa.Array:
         if axis == "wkt":
@@ -100,6 +99,16 @@ def _axes(source: SpooledLayer, run: Run) -> dict[str, str]:
     headings = ("lon", "lat", "H") if frame.geographic else "XYZ" if frame == ETRS89_XYZ else "ENH"
     axes = dict(zip("xyz" if statistics.has(HAS_Z, layer) else "xy", headings, strict=False))
     return axes | ({"m": "M"} if statistics.has(HAS_M, layer) else {})
+
+
+def _csv_rows(table: pa.Table) -> bytes:
+    """Rows end in CR LF, which pyarrow offers only from version 26. Quoted line ends stay."""
+    sink = pa.BufferOutputStream()
+    pyarrow.csv.write_csv(table, sink, pyarrow.csv.WriteOptions(include_header=False))
+    text = np.frombuffer(sink.getvalue(), np.uint8)
+    line_ends, quotes = np.flatnonzero(text == ord("\n")), np.flatnonzero(text == ord('"'))
+    row_ends = line_ends[np.searchsorted(quotes, line_ends) % 2 == 0]
+    return np.insert(text, row_ends, ord("\r")).tobytes()
 
 
 def _heading(name: str) -> str:

@@ -301,3 +301,13 @@ def test_every_real_geopackage(corpus, tmp_path):
             assert rows(target, f"SELECT rtreecheck('{name}')") == [("ok",)]
         query = "SELECT table_name, column_name FROM gpkg_geometry_columns WHERE srs_id = 2056"
         assert rows(target, query), source
+
+
+def test_indexes_and_counts_forget_dropped_rows(source, target):
+    script = "ALTER TABLE land ADD code; UPDATE land SET code = fid; CREATE INDEX i ON land (code)"
+    execute(add_layer(source, shapes=[HERE, ABROAD, HERE]), script)
+    convert(source, target, outside="reject")
+    assert rows(target, "PRAGMA integrity_check") == [("ok",)]
+    assert rows(target, "SELECT code FROM land INDEXED BY i ORDER BY code") == [(1,), (3,)]
+    assert rows(target, "SELECT id FROM rtree_land_geom ORDER BY 1") == [(1,), (3,)]
+    assert rows(target, "SELECT feature_count FROM gpkg_ogr_contents") == [(2,)]

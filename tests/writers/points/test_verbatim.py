@@ -1,3 +1,4 @@
+import csv
 import random
 from collections import Counter
 
@@ -209,3 +210,12 @@ def test_options_for_lines_change_nothing(tmp_path):
     convert(VILLAGE / "points.csv", tmp_path / "plain.csv")
     convert(VILLAGE / "points.csv", tmp_path / "held.csv", densify=True, keep_contacts=True)
     assert (tmp_path / "held.csv").read_bytes() == (tmp_path / "plain.csv").read_bytes()
+
+
+def test_a_decimal_comma_never_splits_a_cell_of_a_comma_separated_list(tmp_path):
+    text = 'Nr,Y,X,Art\n1,"600000,500","200000,500",Stein\n2,600000,200000,Bolzen\n'
+    _, *rows = csv.reader(converted(tmp_path, text).splitlines())
+    assert [(len(row), row[-1]) for row in rows] == [(4, "Stein"), (4, "Bolzen")]
+    moved = [[float(cell.replace(",", ".")) for cell in row[1:3]] for row in rows]
+    expected = proj_move([[600_000.5, 200_000.5], [600_000, 200_000]])
+    np.testing.assert_allclose(moved, expected, 0, 0.000501)

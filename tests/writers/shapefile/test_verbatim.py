@@ -1,3 +1,5 @@
+import json
+import shutil
 import struct
 import subprocess
 import sys
@@ -210,3 +212,47 @@ def test_polygons_are_not_mirrored_into_holes(target):
     with pytest.raises(OutputError, match="mirrors"):
         convert(VILLAGE / "parcels.shp", target, steps=["affine:a=0,b=1,c=1,d=0"])
     assert convert(VILLAGE / "pipes.shp", target, steps=["affine:a=0,b=1,c=1,d=0"]).features == 3
+
+
+@pytest.mark.parametrize("drops", [False, True])
+@pytest.mark.parametrize("zipped", [False, True])
+def test_attribute_indexes_stay_only_while_all_rows_do(tmp_path, target, drops, zipped):
+    indexes = {".ain", ".aih", ".atx", ".idm", ".ind", ".ixs", ".mxs", ".name.atx"}
+    source = save(tmp_path / "in" / "b.shp", [record(5, ABROAD if drops else RING), record(5)])
+    for suffix in indexes:
+        source.with_name(f"b{suffix.upper()}").write_text("row numbers")
+    if zipped:
+        source = shutil.make_archive(tmp_path / "b", "zip", source.parent)
+        target = target.with_suffix(".zip")
+    convert(source, target, outside="reject")
+    if zipped:
+        with zipfile.ZipFile(target) as archive:
+            names = archive.namelist()
+    else:
+        names = names_in(target.parent)
+    assert {name[1:].lower() for name in names} & indexes == (set() if drops else indexes)
+
+
+@pytest.mark.parametrize("source", ["parcels.shp", "points.csv"])
+def test_both_writers_replace_the_same_parts(target, source):
+    save(target, [])
+    others = ["b.v2.shp", "b.v2.atx", "b.v2.NAME.atx"]
+    for name in ("b.qml", "b.NAME.atx", "b.idm", *others):
+        target.with_name(name).write_text("old")
+    convert(VILLAGE / source, target, overwrite=True)
+    old = {path.name for path in target.parent.iterdir() if path.read_bytes() == b"old"}
+    assert old == {"b.qml", *others}
+
+
+def test_overwriting_ends_the_further_layers_of_an_earlier_output(tmp_path, target):
+    mixed = tmp_path / "mixed.geojson"
+    shapes = (shapely.Point(RING[0]), shapely.Polygon(RING))
+    features = [
+        {"type": "Feature", "properties": {}, "geometry": shape.__geo_interface__}
+        for shape in shapes
+    ]
+    mixed.write_text(json.dumps({"type": "FeatureCollection", "features": features}), "utf-8")
+    convert(mixed, target, from_frame="lv03")
+    assert "b_polygons.shp" in names_in(target.parent)
+    convert(save(tmp_path / "a.shp", [record(5)]), target, overwrite=True)
+    assert names_in(target.parent) == ["b.dbf", "b.prj", "b.shp", "b.shx"]

@@ -253,6 +253,6 @@ def test_overwriting_ends_the_further_layers_of_an_earlier_output(tmp_path, targ
     ]
     mixed.write_text(json.dumps({"type": "FeatureCollection", "features": features}), "utf-8")
     convert(mixed, target, from_frame="lv03")
-    assert "b_polygons.shp" in names_in(target.parent)
+    assert len(list(target.parent.glob("*.shp"))) == 2
     convert(save(tmp_path / "a.shp", [record(5)]), target, overwrite=True)
     assert names_in(target.parent) == ["b.dbf", "b.prj", "b.shp", "b.shx"]

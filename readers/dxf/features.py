@@ -157,14 +157,13 @@ class _Losses:
         add(
             "styles-dropped",
             "colours, line types, widths and fills do not carry over",
-            severity="info",
         )
         if self._stroked:
             message = f"curves are read as chords within {run.options.tolerance * 1000:g} mm"
             add("curves-stroked", f"{message}: {_listed(self._stroked)}")
         if self._as_points:
             message = f"these are read as the point where they stand: {_listed(self._as_points)}"
-            add("read-as-points", message, severity="info")
+            add("read-as-points", message)
         if self.on_paper:
             add("paper-space-dropped", f"entities in paper space are left out: {self.on_paper}")
         route = next(iter(run.routes.values()), None)

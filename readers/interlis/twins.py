@@ -79,7 +79,7 @@ def report_renaming(findings: Findings, name: str, twin: str) -> None:
             "validate the result",
         )
     elif name != twin:
-        findings.add("model-renamed", f"model {name} becomes {twin}", severity="info")
+        findings.add("model-renamed", f"model {name} becomes {twin}")
 
 
 def warn_unused_renamings(findings: Findings, options: Options, used: Collection[str]) -> None:

@@ -63,7 +63,7 @@ class Polygons:
         found[inner.sizes > 0] = faces.around(inner.values)
         for face in np.setdiff1d(faces.shells, found).tolist():
             message = "no row has its point in this face, which is left as a gap"
-            self._report("area-without-row", message, None, faces.position(face), "info")
+            self._report("area-without-row", message, None, faces.position(face))
         sharing, points = np.bincount(found + 1), offsets_of(inner.sizes)
         for row, face in enumerate(found.tolist()):
             if inner.sizes[row] and (face < 0 or sharing[face + 1] > 1):
@@ -119,7 +119,7 @@ class Polygons:
         message: str,
         row: int | None = None,
         position: Position | None = None,
-        severity: Severity = "warning",
+        severity: Severity | None = None,
     ) -> None:
         self._findings.add(
             code,

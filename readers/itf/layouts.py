@@ -73,7 +73,7 @@ class Layouts:
                 continue
             if len(table.geometries) < len(declared.geometries):
                 message = "a point attribute has a local range in the model, so it did not move"
-                run.findings.add("local-domain", message, severity="info", layer=str(name))
+                run.findings.add("local-domain", message, layer=str(name))
             for item in table.attributes:
                 if _is_easting(item.domain):
                     message = f"by its range, {item.name} is a coordinate; plain numbers stay"
@@ -134,7 +134,7 @@ class Layouts:
         if table.point_columns:
             basis = "" if table.is_inferred else ", as the model says"
             message = f"points are in {_pairs_text(table.point_columns)}{basis}"
-            run.findings.add("inferred-points", message, severity="info", layer=str(name))
+            run.findings.add("inferred-points", message, layer=str(name))
         for column in self._prescan.ambiguous_columns(name, table):
             found = self._prescan.tables[name]
             message = (

@@ -154,10 +154,10 @@ class OgrReader(Reader):
     def _report_file(self, geometries: int, findings: Findings) -> None:
         if self._format.name == "mapinfo":
             message = "pens, brushes and symbols are not read; GDAL strokes arcs and ellipses"
-            findings.add("style-not-read", message, severity="info")
+            findings.add("style-not-read", message)
         if self._format is formats.GML and len(self.members(self.path)) == 1:
             message = "there is no .xsd or .gfs beside it, so every field is read as text"
-            findings.add("no-schema", message, severity="info")
+            findings.add("no-schema", message)
         if (missing := (self._geometries_in_file or 0) - geometries) > 0:
             findings.add(
                 "geometry-not-read",

@@ -229,8 +229,6 @@ def _feature_batch(batch: Batch, layer: Layer, origin: Origin, run: Run) -> Batc
         return batch
     for feature in np.asarray(batch.ids)[deleted]:
         message = "its row is marked as deleted, so it is left out"
-        run.findings.add(
-            "deleted-row", message, severity="info", layer=layer.name, feature=str(feature)
-        )
+        run.findings.add("deleted-row", message, layer=layer.name, feature=str(feature))
     live = batch.take(np.flatnonzero(~deleted))
     return replace(live, ids=live.feature_ids(), read=None, rows=None, point_rows=None)

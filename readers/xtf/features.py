@@ -82,7 +82,7 @@ class XtfFeatureReader(Reader):
         untyped = (part for part, top in self._tables.items() if not top.root.is_modelled)
         for model in dict.fromkeys(part.key.name.partition(".")[0] for part in untyped):
             message = f"without model {model} (see --model-dir), all its attributes are text"
-            run.findings.add("fields-untyped", message, severity="info")
+            run.findings.add("fields-untyped", message)
         for table in self._all_tables():
             for (member, key), item in table.fields.items():
                 declared = declared_type(member.definition.type if member.definition else None)

@@ -18,7 +18,7 @@ from triframe.pipeline.model.route import Route
 from triframe.pipeline.model.summary import LayerSummary
 from triframe.pipeline.stages import Reader, Run
 from triframe.pipeline.support.arrays import Ints, Mask, gather_runs
-from triframe.readers.interlis.declarations import MODEL_DIRS, XTF_MODEL
+from triframe.readers.interlis.declarations import MODEL_DIRS, RENAME_MODELS, XTF_MODEL
 from triframe.readers.interlis.precision import warn_if_too_fine
 from triframe.readers.xtf.chunks import Chunk, Slot, report_lookalikes, title_of
 from triframe.readers.xtf.frame_statistics import lie_in
@@ -47,7 +47,7 @@ class XtfReader(Reader):
     """INTERLIS 2.2, 2.3 and 2.4. Whole for a transfer as target; for any other, a layer a class."""
 
     format = "xtf"
-    accepts = (ENCODING, MODEL_DIRS)
+    accepts = (ENCODING, MODEL_DIRS, RENAME_MODELS)  # a model's twin gives types and precision
     suffixes = (".xtf", ".xml")
     reads_ahead = True
 

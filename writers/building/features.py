@@ -101,7 +101,7 @@ class Losses:
     """Gathers what a target cannot hold into one finding for each layer and kind of loss."""
 
     def __init__(self) -> None:
-        self._losses: dict[tuple[str, str, str, Severity], tuple[int, Place]] = {}
+        self._losses: dict[tuple[str, str, str, Severity | None], tuple[int, Place]] = {}
 
     def add(
         self,
@@ -109,7 +109,7 @@ class Losses:
         which: Mask | pa.Array,
         code: str,
         message: str,
-        severity: Severity = "warning",
+        severity: Severity | None = None,
     ) -> None:
         if len(rows := _rows(which)):
             key = (features.layer, code, message, severity)

@@ -139,7 +139,7 @@ def without_patches(features: Features, losses: Losses) -> Features:
         return features
     message = "a triangle, TIN or polyhedral surface is written as polygons"
     changed = features.kinds >= kinds.POLYHEDRAL_SURFACE
-    losses.add(features, changed, "geometry-retyped", message, "info")
+    losses.add(features, changed, "geometry-retyped", message)
     return replace(features, shapes=replace(shapes, kinds=kinds.PLAIN_KINDS[shapes.kinds]))
 
 
@@ -181,7 +181,7 @@ def without_empties(features: Features, losses: Losses) -> Features:
     is_empty = (features.kinds > 0) & (np.diff(features.starts) == 0)
     if not is_empty.any():
         return features
-    losses.add(features, is_empty, "empty-as-null", "an empty geometry is written as NULL", "info")
+    losses.add(features, is_empty, "empty-as-null", "an empty geometry is written as NULL")
     return only_nodes(features, ~np.repeat(is_empty, np.diff(features.shapes.starts)))
 
 

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from triframe.pipeline.model.errors import OutputError
 from triframe.pipeline.model.findings import Findings
+from triframe.pipeline.support.files import folded
 from triframe.writers.building.names import FILE_NAMES
 
 Parts = Callable[[Path], list[Path]]
@@ -43,7 +44,7 @@ def members(target: Path, parts: Parts = only_itself) -> list[Path]:
         path
         for path in target.parent.iterdir()
         if path.name in listed
-        and path.name.startswith(f"{target.stem}_")
+        and folded(path.name).startswith(folded(f"{target.stem}_"))
         and path.is_file()
         and _fingerprint(path) == listed[path.name]
     ]
@@ -77,7 +78,7 @@ def spread(
     for index, content in enumerate(contents):
         if index not in paths:
             message = "it has no features, so it gets no file"
-            findings.add("empty-layer-left-out", message, severity="info", layer=content.layer)
+            findings.add("empty-layer-left-out", message, layer=content.layer)
         elif others:
             message = f"a file of this format holds one layer; this goes to {paths[index].name}"
             findings.add("further-file", message, layer=content.layer)

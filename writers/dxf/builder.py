@@ -51,7 +51,7 @@ class DxfWriter(SpoolingWriter):
         }
         if any(self._columns.values()):
             message = f"fields are written as extended data of the application {APPLICATION}"
-            run.findings.add("fields-as-xdata", message, severity="info")
+            run.findings.add("fields-as-xdata", message)
         self._extent = Extent()
 
     def prepare(self, features: Features, run: Run) -> Features:

@@ -78,7 +78,7 @@ class VerbatimDxfWriter(Writer):
                 f"the cached pictures (proxy graphics) of {self._pictures} moved entities are left "
                 "out, since they show the old place; CAD programs draw them anew"
             )
-            run.findings.add("pictures-dropped", message, severity="info")
+            run.findings.add("pictures-dropped", message)
 
     def close(self) -> None:
         if self._file:

@@ -195,7 +195,7 @@ class VerbatimGeoPackageWriter(Writer):
         for frame in {route.source for route in routes if route.source != route.target}:
             if frame.epsg and connection.execute(query, (str(frame.epsg),)).fetchone():
                 message = f"gpkg_metadata is kept as it is, and still names {frame}"
-                run.findings.add("stale-metadata", message, severity="info")
+                run.findings.add("stale-metadata", message)
 
     def _follow_with_ili2db(self, connection: sqlite3.Connection, run: Run) -> None:
         changed = [layer for layer in self._layers.values() if layer.changed and layer.route.chains]

@@ -220,4 +220,4 @@ class GeoTiffWriter(RasterWriter):
             findings.add("tags-dropped", f"GDAL leaves the tags under {names} out of a COG")
         if raster.resampled and file.has_classes:
             message = "the table of classes is kept, but any counts of cells in it are the old ones"
-            findings.add("class-table", message, severity="info")
+            findings.add("class-table", message)

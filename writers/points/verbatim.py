@@ -120,7 +120,7 @@ class VerbatimPointListWriter(Writer):
             _FRAME_NAMES.get(source, "$^."), row.text, re.I
         ):
             message = f"line {row.line} is kept as it is, and still says {source}"
-            run.findings.add("stale-metadata", message, severity="info")
+            run.findings.add("stale-metadata", message)
         if height and self._route.moves and row.text.lstrip().startswith("$$"):
             code = ltop.code_for(height)
             return re.sub(r"\$\$P[KE]", code, row.text, count=1, flags=re.IGNORECASE)

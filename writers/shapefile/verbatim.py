@@ -188,7 +188,7 @@ class _Copy:
                 shutil.copyfileobj(old, new)
             if suffix in (".shp.xml", ".qmd", ".lyr") and route.moves:
                 message = f"the {suffix} file is copied as it is, and may still name {route.source}"
-                run.findings.add("stale-metadata", message, severity="info", layer=self.layer.name)
+                run.findings.add("stale-metadata", message, layer=self.layer.name)
 
     def close(self) -> None:
         if self._shp:

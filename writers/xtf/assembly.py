@@ -96,7 +96,7 @@ class Assembly:
             findings.add("reference-loose", message, layer=layer, feature=feature)
         if self._numbered:
             message = f"{self._numbered} objects had no {ID}, and were given one"
-            findings.add("ids-made", message, severity="info")
+            findings.add("ids-made", message)
 
     def lines(self) -> Iterator[str]:
         markup, schema = self._markup, self._schema

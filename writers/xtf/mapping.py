@@ -207,7 +207,7 @@ class _Mapper:
         left = [name for column, name in enumerate(names) if column not in feed.fields.values()]
         if left and feed.is_supplement:
             message = "only its geometry is written; the values are those of the class's own layer"
-            self._findings.add("geometry-joined", message, severity="info", layer=feed.layer.name)
+            self._findings.add("geometry-joined", message, layer=feed.layer.name)
         elif left:
             self._findings.add(
                 "field-dropped",

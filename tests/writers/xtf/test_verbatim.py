@@ -255,3 +255,12 @@ def test_a_folder_converts_transfers_but_not_other_xml(cli, tmp_path):
     saved(tmp_path / "in", "<metadata>interlis</metadata>", "werk.shp.xml")
     assert cli("convert", tmp_path / "in", tmp_path / "out", "--jobs", 1).code == 0
     assert_moved(UTILITIES, tmp_path / "out" / "werk.XML")
+
+
+def test_a_renamed_model_sets_the_precision_of_features_too(tmp_path):
+    body = "TOPIC T = CLASS C = p: COORD 0.0 .. 3000000.0, 0.0 .. 3000000.0; END C; END T;"
+    saved(tmp_path, xtf.model(body, "N"), "N.ili")
+    source = saved(tmp_path, single(f"<p>{near(0.123, 0)}</p>"))
+    report = convert(source, tmp_path / "out.csv", rename_models=["M=N"])
+    assert "2600100.2,1200100.1," in (tmp_path / "out.csv").read_text("utf-8")
+    assert "option-ignored" not in report.finding_counts

@@ -73,7 +73,6 @@ class KeepContacts(Transformer):
                 f"moved by {moves[index] * 1000:.1f} mm, to stay on the segment it lay on"
             ),
             vertices,
-            severity="info",
         )
         return batch.with_points(points)
 

@@ -42,11 +42,11 @@ def table(names):
 def save(path, records, *, order=None, gap=0):
     """The .shp, .shx and .dbf. Editing leaves records in another `order`, with a `gap` between."""
     body, entries = b"", {}
-    for rank in order or range(len(records)):
-        words = len(records[rank]) // 2
-        entries[rank] = struct.pack(">2i", 50 + len(body) // 2, words)
-        body += struct.pack(">2i", rank + 1, words) + records[rank] + b"\xee" * gap
-    index = b"".join(entries[rank] for rank in range(len(records)))
+    for row in order or range(len(records)):
+        words = len(records[row]) // 2
+        entries[row] = struct.pack(">2i", 50 + len(body) // 2, words)
+        body += struct.pack(">2i", row + 1, words) + records[row] + b"\xee" * gap
+    index = b"".join(entries[row] for row in range(len(records)))
     kind = max((each[0] for each in records), default=5)
     path.parent.mkdir(exist_ok=True)
     for suffix, content in ((".shp", body), (".shx", index)):

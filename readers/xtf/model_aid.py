@@ -44,7 +44,7 @@ class ModelAid:
     def attributes_in_any_frame(self, owner: str) -> dict[str, Attribute]:
         """Apart from coordinate ranges, a model's twin tells as much as the model."""
         model, dot, rest = owner.partition(".")
-        twins = (self.twin(model, *way) for way in ((LV03, LV95), (LV95, LV03)))
+        twins = (self.twin(model, *frames) for frames in ((LV03, LV95), (LV95, LV03)))
         owners = chain([owner], (twin + dot + rest for twin in twins if twin))
         return next(filter(None, map(self.attributes, owners)), {})
 

@@ -64,7 +64,7 @@ def test_no_vertex_of_the_whole_catalogue_is_lost(tmp_path, suffix, dimensions):
     trees = [*(tree(text, dimensions) for text in catalogue.ALL.values()), None]
     target, _ = converted(tmp_path, suffix, trees)
     if suffix == "gdb":
-        tables = [read(target, f"source_{family}") for family in ("polygons", "lines", "points")]
+        tables = [read(target, f"source_{kind}") for kind in ("polygons", "lines", "points")]
     else:
         tables = [read(path) for path in target.parent.glob(f"*.{suffix}")]
     found = {}

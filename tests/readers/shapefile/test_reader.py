@@ -51,8 +51,8 @@ def test_quirks_give_the_same_result(tmp_path, source, target, monkeypatch, quir
     elif quirk == "no index":
         index.unlink()
     elif quirk == "long index entries":
-        for rank, each in enumerate(RECORDS):
-            poke(index, 104 + 8 * rank, struct.pack(">i", len(each) // 2 + 4))
+        for row, each in enumerate(RECORDS):
+            poke(index, 104 + 8 * row, struct.pack(">i", len(each) // 2 + 4))
     else:
         source.write_bytes(source.read_bytes() + bytes(50))
     convert(zipped(source) if packed else source, target)

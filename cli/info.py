@@ -1,16 +1,13 @@
 """`triframe info`."""
 
 import json
-from contextlib import closing
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from triframe.cli.options import PATH, READING_OPTIONS, pipeline_options, verbosity
+from triframe.cli.options import READING_OPTIONS, pipeline_options, verbosity
 from triframe.cli.terminal import show_findings
 from triframe.pipeline.model.findings import position_text
-from triframe.pipeline.options import Options
 from triframe.workflows.wording import counted
 
 if TYPE_CHECKING:
@@ -18,64 +15,28 @@ if TYPE_CHECKING:
 
 
 @click.command("info")
-@click.argument("source", type=PATH)
+@click.argument("source")
 @pipeline_options(*READING_OPTIONS)
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 @verbosity
-def command(source: Path, as_json: bool, quiet: bool, verbose: bool, **given: Any) -> None:
+def command(source: str, as_json: bool, quiet: bool, verbose: bool, **given: Any) -> None:
     """Show SOURCE's format, frame, layers, counts and extent."""
-    from triframe.pipeline.error_context import error_context
-    from triframe.pipeline.sources import source_of
-    from triframe.pipeline.stages import Run
+    from triframe.workflows.inventory import info
 
-    options = Options.of(given)
-    with error_context(source, None), closing(source_of(source).open(options)) as reader:
-        run = Run(reader, options)
-        summaries = reader.inventory(run)
-    layers = [_layer(summary) for summary in summaries]
-    frames = sorted({layer["frame"] for layer in layers if layer["frame"]})
-    boxes = [layer["extent"] for layer in layers if layer["extent"]] if len(frames) < 2 else []
-    ranges = list(zip(*boxes, strict=True))
-    content = {
-        "source": str(source),
-        "format": reader.format,
-        "frame": frames[0] if len(frames) == 1 else "mixed" if frames else None,
-        "features": sum(summary.features for summary in summaries),
-        "vertices": sum(summary.vertices for summary in summaries),
-        "extent": [*map(min, ranges[:2]), *map(max, ranges[2:])] or None,
-        "details": run.details,
-        "layers": layers,
-    }
+    found = info(source, **given)
     if as_json:
-        click.echo(json.dumps(content, indent=2))
+        click.echo(json.dumps(found.to_dict(), indent=2))
     else:
-        labels = sorted({_frame_text(summary) for summary in summaries} - {""})
-        click.echo(
-            f"{source}\n  format: {reader.format}\n  frame: {'; '.join(labels) or 'unknown'}"
-        )
-        if content["extent"]:
-            click.echo(f"  extent: {_extent_text(content['extent'])}")
-        for name, value in run.details.items():
+        labels = sorted({_frame_text(summary) for summary in found.summaries} - {""})
+        click.echo(f"{found.source}\n  format: {found.format}")
+        click.echo(f"  frame: {'; '.join(labels) or 'unknown'}")
+        if found.extent:
+            click.echo(f"  extent: {_extent_text(found.extent)}")
+        for name, value in found.details.items():
             click.echo(f"  {name.replace('_', ' ')}: {value}")
-        for summary in summaries:
+        for summary in found.summaries:
             click.echo(_layer_text(summary, with_frame=len(labels) > 1))
-    if not quiet:
-        show_findings(run.findings, run.findings.counts, verbose=verbose)
-
-
-def _layer(summary: "LayerSummary") -> dict[str, Any]:
-    frame = summary.declared or summary.detected
-    return {
-        "name": summary.name,
-        "geometry": summary.geometry,
-        "frame": frame and frame.name,
-        "declared": summary.declared and summary.declared.name,
-        "detected": summary.detected and summary.detected.name,
-        "features": summary.features,
-        "vertices": summary.vertices,
-        "extent": summary.extent,
-        **summary.details,
-    }
+    show_findings(found.findings, found.finding_counts, quiet=quiet, verbose=verbose)
 
 
 def _frame_text(summary: "LayerSummary") -> str:

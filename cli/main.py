@@ -2,6 +2,7 @@
 
 import gc
 import logging
+import os
 import signal
 import sys
 import threading
@@ -9,14 +10,15 @@ import traceback
 from collections.abc import Sequence
 from importlib import import_module
 from types import FrameType
+from typing import Any
 
 import click
 
-from triframe.pipeline.model.errors import UsageError
+from triframe.pipeline.model.errors import FindingsError, UsageError
 
 # Listed here, so that the help needs to import none of them.
 _COMMANDS = {
-    "convert": "Convert a file, or a folder, to another frame or format.",
+    "convert": "Convert files or a folder to another frame or format.",
     "point": "Convert one point.",
     "info": "Show a data set's format, frame, layers, counts and extent.",
     "check": "Audit a finished conversion, ours or another tool's.",
@@ -36,6 +38,13 @@ class _Commands(click.Group):
             return None
         command: click.Command = import_module(f"triframe.cli.{cmd_name}").command
         return command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        from triframe.cli.terminal import Terminal
+        from triframe.workflows.caller import called_by
+
+        with called_by(Terminal()):
+            return super().invoke(ctx)
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):
@@ -66,11 +75,15 @@ def run(arguments: Sequence[str]) -> int:
         click.echo("error: stopped before the end; unfinished outputs were removed", err=True)
         return 1
     except Exception as error:
+        from triframe.cli.terminal import show_findings
         from triframe.workflows.jobs.outcome import error_text
 
-        if "-v" in arguments or "--verbose" in arguments:
+        verbose = "-v" in arguments or "--verbose" in arguments
+        if verbose and sys.stderr:
             traceback.print_exc()
         click.echo(f"error: {error_text(error)}", err=True)
+        if isinstance(error, FindingsError):
+            show_findings(error.findings, error.finding_counts, verbose=verbose)
         return 2 if isinstance(error, UsageError) else 1
 
 
@@ -81,6 +94,9 @@ def _stop(signal_number: int, frame: FrameType | None) -> None:
 def main() -> None:
     if threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGTERM, _stop)
+    for name in ("stdout", "stderr"):
+        if getattr(sys, name) is None:  # under pythonw, or as a service
+            setattr(sys, name, open(os.devnull, "w", encoding="utf-8"))  # noqa: PTH123, SIM115
     for stream in (sys.stdout, sys.stderr):
         # A Windows console or pipe may lack a character that a layer's name has.
         if hasattr(stream, "reconfigure"):

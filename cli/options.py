@@ -13,6 +13,8 @@ Command = TypeVar("Command", bound=Callable[..., Any])
 
 PATH = click.Path(path_type=Path)
 _CLICK_TYPES: dict[Any, Any] = {Path: PATH, object: str}
+_SHORT_FLAGS = {"--output": ["-o"]}
+_OTHER_TOPIC = "Folders, reports and messages"
 ROUTE_OPTIONS = tuple(name for name, option in all_options().items() if option.topic == FRAMES)
 READING_OPTIONS = tuple(name for name, option in all_options().items() if option.reads)
 
@@ -25,7 +27,8 @@ def pipeline_options(*names: str) -> Callable[[Command], Command]:
 def declared_options(options: Iterable[Option[Any]]) -> Callable[[Command], Command]:
     def decorate(command: Command) -> Command:
         for option in reversed(list(options)):
-            add = click.option(option.flag, option.name, help=option.help, **_settings(option))
+            flags = [*_SHORT_FLAGS.get(option.flag, ()), option.flag]
+            add = click.option(*flags, option.name, help=option.help, **_settings(option))
             command = add(command)
         return command
 
@@ -35,13 +38,16 @@ def declared_options(options: Iterable[Option[Any]]) -> Callable[[Command], Comm
 def _settings(option: Option[Any]) -> dict[str, Any]:
     if option.kind is bool:
         return {"is_flag": True}
+    has_default = option.default not in (None, ())
     kind = _CLICK_TYPES.get(option.kind, option.kind)
     return {
         "type": click.Choice(option.choices, case_sensitive=False) if option.choices else kind,
         "multiple": option.repeated,
         "nargs": option.count,
         "metavar": option.metavar,
-        **({"default": option.default, "show_default": True} if option.default else {}),
+        **(
+            {"default": option.default, "show_default": bool(option.default)} if has_default else {}
+        ),
     }
 
 
@@ -50,5 +56,35 @@ def verbosity(command: Command) -> Command:
     verbose = click.option(
         "-v", "--verbose", is_flag=True, help="Show all findings and tracebacks."
     )
-    quiet = click.option("-q", "--quiet", is_flag=True, help="Show errors only.")
+    quiet = click.option("-q", "--quiet", is_flag=True, help="Show only errors and lost data.")
     return quiet(verbose(command))
+
+
+class ByTopic(click.Command):
+    """A command whose help lists the options under their topics."""
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        topics: dict[str, list[tuple[str, str]]] = {}
+        for parameter in self.get_params(ctx):
+            if record := isinstance(parameter, click.Option) and parameter.get_help_record(ctx):
+                option = all_options().get(parameter.name or "")
+                topics.setdefault(option.topic if option else _OTHER_TOPIC, []).append(record)
+        for topic, records in topics.items():
+            with formatter.section(topic):
+                formatter.write_dl(records)
+
+
+def job_options(command: Command) -> Command:
+    """Add the keywords `scheduler`, `report` and `log`."""
+    scheduler = click.option(
+        "--scheduler", metavar="tcp://HOST:PORT", help="Spread the files over a Dask cluster."
+    )
+    reports = click.option(
+        "--report",
+        type=PATH,
+        multiple=True,
+        metavar="FILE.json|FILE.html",
+        help="Write a report, also if the run fails.",
+    )
+    log = click.option("--log", type=PATH, metavar="FILE", help="Append to a log in JSON lines.")
+    return scheduler(reports(log(command)))

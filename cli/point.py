@@ -1,7 +1,6 @@
 """`triframe point`."""
 
 import json
-import math
 import re
 from typing import TYPE_CHECKING, Any
 
@@ -9,14 +8,13 @@ import click
 
 from triframe.cli.options import ROUTE_OPTIONS, pipeline_options, verbosity
 from triframe.cli.terminal import say
+from triframe.pipeline.model.codes import code_named
 from triframe.pipeline.model.errors import UsageError
 from triframe.pipeline.options import Options
+from triframe.pipeline.support.decimal_text import read_number
 
 if TYPE_CHECKING:
     from triframe.workflows.points import MovedPoint
-
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
-_PLAIN = str.maketrans({"−": "-", ",": "."} | dict.fromkeys("'’‘´` \xa0\u2009\u202f"))
 
 
 # Unknown options are let through, since click takes a negative number for one.
@@ -38,7 +36,7 @@ def command(words: tuple[str, ...], as_json: bool, quiet: bool, verbose: bool, *
         for step in point.route.transformation.describe():
             say(f"  {step['name']}" + (f" ({step['accuracy']})" if "accuracy" in step else ""))
     for finding in point.findings:
-        if not quiet or finding.severity == "error":
+        if not quiet or finding.severity == "error" or code_named(finding.code).loss:
             say(f"{finding.severity}: {finding.message}")
     if point.coordinates is None:
         return 3
@@ -57,9 +55,8 @@ def _coordinates(words: tuple[str, ...]) -> list[float]:
     """Numbers as people write them, also pasted as `600'000.00 / 200'000.00`."""
     coordinates = []
     for word in filter(None, (word.strip(" ,;/") for word in words)):
-        text = word.translate(_PLAIN)
-        if _NUMBER.fullmatch(text) and math.isfinite(float(text)):
-            coordinates.append(float(text))
+        if (number := read_number(word)) is not None:
+            coordinates.append(number)
         elif re.match(r"-\D", word):
             raise click.NoSuchOption(word, ctx=click.get_current_context())
         else:

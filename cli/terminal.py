@@ -7,12 +7,16 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from itertools import groupby, islice
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
+from triframe.pipeline.model.codes import code_named
+from triframe.pipeline.model.errors import TriframeError
 from triframe.pipeline.model.findings import Finding
-from triframe.workflows.wording import counted
+from triframe.pipeline.option import Option
+from triframe.workflows.caller import Caller, called_by
+from triframe.workflows.wording import counted, outcome_unit
 
 if TYPE_CHECKING:
     from triframe.pipeline.report import Report
@@ -27,22 +31,88 @@ def say(text: str) -> None:
     click.echo(text, err=True)
 
 
-@contextmanager
-def progress_bar(label: str, *, quiet: bool) -> Iterator[Callable[[float], None]]:
-    """Give a function that takes the share done. Only a terminal gets a bar."""
-    if quiet or not sys.stderr.isatty():
-        yield lambda share: None
-        return
-    from rich.console import Console
-    from rich.markup import escape
-    from rich.progress import Progress
+class Terminal(Caller):
+    """Shows a workflow's progress and outcomes."""
 
-    with Progress(console=Console(stderr=True), transient=True) as bar:
-        task = bar.add_task(escape(label), total=1.0)
-        yield lambda share: bar.update(task, completed=share)
+    def __init__(self, *, quiet: bool = False, verbose: bool = False) -> None:
+        self.quiet, self.verbose = quiet, verbose
+        self._lacks_a_report = False
+
+    def follow(self, work: Callable[[], "Report | JobReport"], *, dry_run: bool) -> int:
+        """Do a conversion or a job, show its summary, and give the exit code."""
+        from triframe.pipeline.report import Report
+        from triframe.workflows.jobs.outcome import JobError
+
+        try:
+            with called_by(self):
+                report = work()
+        except JobError as error:  # each failure has had its line
+            report = error.report
+        if isinstance(report, Report):
+            if not self.quiet:
+                show_summary(report)
+            elif any(map(_is_loss, report.findings)):
+                say(f"{report.source} -> {report.target}")
+            counts = report.finding_counts
+            show_findings(report.findings, counts, quiet=self.quiet, verbose=self.verbose)
+            code = 3 if report.rejected else 0
+        else:
+            if not self.quiet:
+                show_job_summary(report, dry_run=dry_run, verbose=self.verbose)
+            code = report.exit_code
+        return code or (3 if self._lacks_a_report else 0)
+
+    @contextmanager
+    def progress(self, label: str) -> Iterator[Callable[[float], None]]:
+        """Only a terminal gets a bar."""
+        if self.quiet or not (sys.stderr and sys.stderr.isatty()):
+            yield lambda share: None
+            return
+        from rich.console import Console
+        from rich.markup import escape
+        from rich.progress import Progress
+
+        with Progress(console=Console(stderr=True), transient=True) as bar:
+            task = bar.add_task(escape(label), total=1.0)
+            yield lambda share: bar.update(task, completed=share)
+
+    def outcome(self, outcome: "Outcome") -> None:
+        """Failures, rejects and losses always get a line; the rest with -v, and in a dry run."""
+        findings, counts = outcome.findings, outcome.result.get("finding_counts", {})
+        if outcome.error:
+            trace = outcome.trace if self.verbose and outcome.trace else ""
+            say(f"{trace}error: {_short(outcome.error)}")
+            show_findings(findings, counts, verbose=self.verbose)
+            return
+        has_losses = outcome.status != "unchanged" and any(map(_is_loss, findings))
+        is_notable = self.verbose or outcome.rejected or outcome.status == "planned"
+        if not has_losses and (self.quiet or not is_notable):
+            return
+        notes = [outcome.reason or outcome.status]
+        if outcome.rejected:
+            notes.append(f"{counted(outcome.rejected, outcome_unit(outcome))} rejected")
+        say(_short(f"{outcome.source} -> {outcome.target} ({'; '.join(notes)})"))
+        if has_losses or self.verbose:
+            only_losses = self.quiet or not self.verbose
+            show_findings(findings, counts, quiet=only_losses, verbose=self.verbose)
+
+    def report_failed(self, error: TriframeError) -> None:
+        say(f"error: {error}")
+        self._lacks_a_report = True
+
+    def worded(self, text: str, options: Iterable[Option[Any]] = ()) -> str:
+        return text
 
 
-def show_findings(findings: Iterable[Finding], counts: Mapping[str, int], *, verbose: bool) -> None:
+def _is_loss(finding: Finding) -> bool:
+    return code_named(finding.code).loss
+
+
+def show_findings(
+    findings: Iterable[Finding], counts: Mapping[str, int], *, quiet: bool = False, verbose: bool
+) -> None:
+    """A quiet run still shows the findings that mean lost data."""
+    findings = filter(_is_loss, findings) if quiet else findings
     for code, group in groupby(findings, key=lambda finding: finding.code):
         shown = list(islice(group, None if verbose else _SHOWN_PER_CODE))
         for finding in shown:
@@ -52,7 +122,7 @@ def show_findings(findings: Iterable[Finding], counts: Mapping[str, int], *, ver
             say(f"  ... and {hidden} more of '{code}'{hint}")
 
 
-def show_summary(report: "Report", *, verbose: bool) -> None:
+def show_summary(report: "Report") -> None:
     dry_run = report.options.get("dry_run", False)
     say(f"{report.source} -> {report.target}{' (dry run: nothing written)' if dry_run else ''}")
     routes: dict[str, list[str]] = {}
@@ -71,11 +141,10 @@ def show_summary(report: "Report", *, verbose: bool) -> None:
         say(f"  {name.replace('_', ' ')}: {value}")
     if not dry_run:
         say(f"  {', '.join(_figures(report))}")
-    show_findings(report.findings, report.finding_counts, verbose=verbose)
 
 
 def _figures(report: "Report") -> Iterator[str]:
-    is_raster = report.source_format == "geotiff"
+    is_raster = report.unit == "cell"
     if not is_raster:
         yield counted(report.features, "feature")
         yield counted(report.vertices, "vertex", "vertices")
@@ -84,24 +153,9 @@ def _figures(report: "Report") -> Iterator[str]:
     if report.outside_points:
         yield f"{counted(report.outside_points, 'cell' if is_raster else 'point')} outside"
     if report.rejected:
-        yield _rejected_text(report.rejected, report.source_format)
+        yield f"{counted(report.rejected, report.unit)} rejected"
     yield counted(sum(report.finding_counts.values()), "finding")
     yield f"{report.seconds:.1f} s"
-
-
-def show_outcome(outcome: "Outcome", *, quiet: bool, verbose: bool) -> None:
-    """Failures and rejects always get a line; the rest with -v, and in a dry run."""
-    if outcome.error:
-        say(f"{outcome.trace if verbose and outcome.trace else ''}error: {_short(outcome.error)}")
-        return
-    if quiet or not (verbose or outcome.rejected or outcome.status == "planned"):
-        return
-    notes = [outcome.reason or outcome.status]
-    if outcome.rejected:
-        notes.append(_rejected_text(outcome.rejected, outcome.result["source_format"]))
-    say(_short(f"{outcome.source} -> {outcome.target} ({'; '.join(notes)})"))
-    if verbose:
-        show_findings(outcome.findings, outcome.result.get("finding_counts", {}), verbose=True)
 
 
 def show_job_summary(report: "JobReport", *, dry_run: bool, verbose: bool) -> None:
@@ -122,10 +176,6 @@ def show_job_summary(report: "JobReport", *, dry_run: bool, verbose: bool) -> No
     if totals := report.finding_counts:
         listed = ", ".join(f"{number} {code}" for code, number in totals.items())
         say(f"  findings: {listed}{'' if verbose else '; -v or --report lists them'}")
-
-
-def _rejected_text(number: int, source_format: str) -> str:
-    return f"{counted(number, 'cell' if source_format == 'geotiff' else 'feature')} rejected"
 
 
 def _short(text: str) -> str:

@@ -5,18 +5,22 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from triframe.pipeline.model.batch import Batch
+    from triframe.pipeline.model.codes import Code
     from triframe.pipeline.model.errors import TriframeError
     from triframe.pipeline.model.findings import Finding
     from triframe.pipeline.model.layer import Layer
     from triframe.pipeline.model.transformation import Transformation
+    from triframe.pipeline.option import Option
     from triframe.pipeline.report import Report
     from triframe.pipeline.stages import Reader, Transformer, Writer
     from triframe.workflows.convert import Pipeline, convert
 
 __all__ = [
     "Batch",
+    "Code",
     "Finding",
     "Layer",
+    "Option",
     "Pipeline",
     "Reader",
     "Report",
@@ -30,8 +34,10 @@ __all__ = [
 # Loaded on first use, so that `triframe --help` does not wait for numpy.
 _HOMES = {
     "Batch": "pipeline.model.batch",
+    "Code": "pipeline.model.codes",
     "Finding": "pipeline.model.findings",
     "Layer": "pipeline.model.layer",
+    "Option": "pipeline.option",
     "Pipeline": "workflows.convert",
     "Reader": "pipeline.stages",
     "Report": "pipeline.report",

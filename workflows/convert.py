@@ -1,29 +1,71 @@
-"""Converts a data set or a folder."""
+"""Converts a data set, a folder, or several of them."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Unpack
 
+from triframe.pipeline.model.errors import UsageError
 from triframe.pipeline.options import Options
 from triframe.pipeline.report import Report
 from triframe.pipeline.runner import Progress, run_conversion
-from triframe.pipeline.sources import is_folder
+from triframe.pipeline.sources import Source, address_kind, is_folder, source_of
+from triframe.pipeline.targets import FileTarget, Target, target_of
+from triframe.workflows.arguments import PathName, PathNames, input_files, report_paths
+from triframe.workflows.caller import caller, worded_for_caller
+from triframe.workflows.option_types import ConvertOptions
+from triframe.workflows.patterns import is_pattern, matches_of
 
 if TYPE_CHECKING:
     from triframe.workflows.jobs.outcome import JobReport
+    from triframe.workflows.jobs.task import Job
 
 
-def convert(source: Any, target: Any, **options: Any) -> "Report | JobReport":
-    """Convert a data set or a folder, as `triframe convert` does, and return the run's report.
+@worded_for_caller()
+def convert(
+    source: Any,
+    target: Any,
+    *,
+    report: PathNames = None,
+    log: PathName | None = None,
+    format: str | None = None,
+    scheduler: str | None = None,
+    **options: Unpack[ConvertOptions],
+) -> "Report | JobReport":
+    """Convert a data set, as `triframe convert` does, and return the run's report.
 
-    The options are those of the command, by the names in docs/python.md. If some of a folder's
-    data sets fail, the error comes after the others are done, and carries the `report`.
+    `source` is a path, an iterable of features or a `Reader`; `target` is a path, a sink of
+    features or a `Writer`. `report` names .json or .html files, and `log` a file to append to.
+    The options are the command's, by the names in docs/options.md.
+
+    >>> import triframe
+    >>> done = triframe.convert("sample_data/village/pipes.shp", "pipes.gpkg", report="pipes.html")
+    >>> done.layers[0]["to"], done.rejected
+    ('lv95', 0)
+
+    A folder, a pattern or a list of paths goes into a folder, as one job, in the `format` that
+    you name or each in its own. If some data sets fail, the error comes after the others are
+    done, and carries the `report`.
+
+    >>> triframe.convert("sample_data/village/p*.shp", "village", jobs=1).counts["converted"]
+    2
     """
-    if is_folder(source):
-        from triframe.workflows.jobs.runner import convert_folder
+    reports, log_path = report_paths(report), Path(log) if log else None
+    sources = list(source) if _is_list_of_paths(source) else [source]
+    if _is_job(sources, target):
+        from triframe.workflows.run import run_reported
 
-        return convert_folder(source, target, **options)
-    return Pipeline(source, (), target, **options).run()
+        job = _job(sources, target, {**options, "format": format, "scheduler": scheduler})
+        more = f" and {len(sources) - 1} more" if len(sources) > 1 else ""
+        title = f"{sources[0]}{more} -> {target}"
+        return run_reported(replace(job, reports=reports, log=log_path), title)
+    given = _only_source(sources, target)
+    is_missing = isinstance(given, str | os.PathLike) and not os.path.lexists(given)
+    if (format or scheduler) and (not is_missing or address_kind(given, "sources")):
+        raise UsageError(f"{'--format' if format else '--scheduler'} is for folders only")
+    request = source_of(given), target_of(target), Options.of(options)
+    return _convert_reported(*request, reports, log_path) if reports or log else _convert(*request)
 
 
 class Pipeline:
@@ -33,13 +75,93 @@ class Pipeline:
     or a `Writer`; each transformer a step's text, a `Transformation` or a `Transformer`.
     """
 
+    @worded_for_caller()
     def __init__(
-        self, reader: Any, transformers: Sequence[Any], writer: Any, **options: Any
+        self,
+        reader: Any,
+        transformers: Sequence[Any],
+        writer: Any,
+        **options: Unpack[ConvertOptions],
     ) -> None:
         checked = Options.of(options)
         self._options = replace(checked, steps=(*checked.steps, *transformers))
         self._source, self._target = reader, writer
 
+    @worded_for_caller()
     def run(self, *, progress: Progress | None = None) -> Report:
         """Run to the end, or raise a `TriframeError` and leave nothing behind."""
         return run_conversion(self._source, self._target, self._options, progress=progress)
+
+
+def _convert(source: Source, target: Target, options: Options) -> Report:
+    with caller().progress(Path(source.label or "").name) as progress:
+        return run_conversion(source, target, options, progress=progress)
+
+
+def _convert_reported(
+    source: Source, target: Target, options: Options, reports: Sequence[Path], log: Path | None
+) -> Report:
+    from triframe.pipeline.replacing import OutputFiles
+    from triframe.workflows.reports.run import Reporting, single_outcome
+
+    labels = [end.label or "features" for end in (source, target)]
+    inputs = input_files(options, source)
+    files = OutputFiles(inputs=inputs, overwrite=options.overwrite, reports=reports, log=log)
+    reporting = Reporting(" -> ".join(labels), files, is_single=True)
+    with reporting.around([target.path] if isinstance(target, FileTarget) else []):
+        try:
+            report = _convert(source, target, options)
+        except BaseException as error:
+            reporting.add(single_outcome(source, labels[1], options, inputs, error))
+            raise
+        reporting.add(single_outcome(source, labels[1], options, inputs, report))
+    return report
+
+
+def _is_list_of_paths(source: Any) -> bool:
+    if not isinstance(source, list | tuple) or not source:
+        return False
+    return all(isinstance(item, str | os.PathLike) for item in source)
+
+
+def _is_job(sources: list[Any], target: Any) -> bool:
+    """Whether the sources go into a folder."""
+    if len(sources) == 1 and is_folder(sources[0]):
+        return not address_kind(target, "targets")
+    if not _is_list_of_paths([*sources, target]) or address_kind(target, "targets"):
+        return False
+    if any(address_kind(source, "sources") for source in sources):
+        return False
+    is_many = len(sources) > 1 or is_pattern(sources[0])
+    if not (is_many or is_folder(target) or os.fspath(target).endswith(("/", os.sep))):
+        return False
+    from triframe.workflows.jobs.task import names_a_format
+
+    return not names_a_format(Path(target)) or (is_many and is_folder(target))
+
+
+def _only_source(sources: list[Any], target: Any) -> Any:
+    found = [
+        match for item in sources for match in (matches_of(item) if is_pattern(item) else [item])
+    ]
+    if len(found) > 1:
+        raise UsageError(
+            f"{len(found)} sources cannot go into one data set",
+            path=target_of(target).label,
+            remedy="Files can go into a folder, in the format that --format names.",
+        )
+    return found[0]
+
+
+def _job(sources: list[Any], target: PathName, given: dict[str, Any]) -> "Job":
+    from triframe.workflows.jobs.discovery import members_of
+    from triframe.workflows.jobs.jobfile import with_source
+    from triframe.workflows.jobs.runner import folder_job
+
+    # A shell that expands "*" names a Shapefile's parts too.
+    paths = list(dict.fromkeys(map(Path, sources)))
+    files = [path for path in paths if path.is_file()]
+    sidecars = {part for path in files for part in members_of(path) if part != path}
+    job = folder_job(Path(), target, **given)
+    tasks = (with_source(job.tasks[0], str(p), False) for p in paths if p not in sidecars)
+    return replace(job, tasks=tuple(tasks))

@@ -1,25 +1,17 @@
 """One point, taken through the same stages as a file."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import closing
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
-from triframe.pipeline.flow import Flow
-from triframe.pipeline.model.batch import Batch
-from triframe.pipeline.model.errors import FrameError, TriframeError, UsageError
+from triframe.pipeline.model.errors import FrameError, TriframeError
 from triframe.pipeline.model.findings import Finding
 from triframe.pipeline.model.frames import frame_of_points
-from triframe.pipeline.model.geometry.shapes import START
-from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.model.route import Route
 from triframe.pipeline.model.transformation import already_in
 from triframe.pipeline.options import Options
-from triframe.pipeline.plan import arrange_steps
-from triframe.pipeline.stages import Reader, Run
 from triframe.transforms.mesh.fineltra import Fineltra
+from triframe.workflows.in_memory import batch_of_points, move_batch
 
 
 @dataclass(frozen=True)
@@ -40,50 +32,18 @@ class MovedPoint:
         return None
 
 
-class _PointReader(Reader):
-    format = "point"
-
-    def __init__(self, coordinates: list[float], options: Options) -> None:
-        super().__init__(Path(), options)
-        self.points = np.array([coordinates])
-
-    def layers(self) -> Sequence[Layer]:
-        has_z = self.points.shape[1] > 2
-        return [Layer(name="", sample=self.points, count=1, geometry="Point", has_z=has_z)]
-
-    def batches(self, run: Run) -> Iterator[Batch]:
-        segment_types = np.array([START], np.uint8)
-        yield Batch(
-            layer="",
-            points=self.points,
-            starts=np.array([0, 1]),
-            segment_types=segment_types,
-            ids=[1],
-        )
-
-
 def move_point(coordinates: list[float], options: Options) -> MovedPoint:
-    reader = _PointReader(coordinates, options)
-    steps = arrange_steps(options)
-    if steps.has_other_work:
-        raise UsageError("only coordinate steps apply to a point")
-    if options.to_height and len(coordinates) < 3:
-        raise UsageError("--to-height needs a height", remedy="Give it as the third number.")
-    run = Run(reader, options)
     try:
-        with closing(run.rejects):
-            flow = Flow(steps)
-            flow.plan(run)
-            (route,) = run.routes.values()
-            if not route.moves:
-                raise already_in(route.target)
-            (batch,) = flow.apply(reader.batches(run), run)
+        batch, run = move_batch(batch_of_points(np.array([coordinates])), options)
     except TriframeError as error:
         if error.path is None:
             error.place = None
         if isinstance(error, FrameError) and _looks_swapped(*coordinates[:2]):
             error.remedy = "East or longitude comes first; these two look swapped."
         raise
+    (route,) = run.routes.values()
+    if not route.moves:
+        raise already_in(route.target)
     moved = batch.points[0].tolist() if len(batch) else None
     return MovedPoint(coordinates, moved, route, list(run.findings))
 

@@ -10,6 +10,7 @@ import numpy as np
 from triframe.pipeline.model.frames import Frame, plain_offset
 from triframe.pipeline.model.mesh import Mesh
 from triframe.pipeline.support.arrays import Floats
+from triframe.writers.ogr.paths import plain_path
 
 
 def write_tinshift(mesh: Mesh, path: Path) -> None:
@@ -27,7 +28,7 @@ def write_tinshift(mesh: Mesh, path: Path) -> None:
         "vertices": nodes.tolist(),
         "triangles": triangles.tolist(),
     }
-    path.write_text(json.dumps(content) + "\n", encoding="utf-8")
+    path.write_text(json.dumps(content) + "\n", encoding="utf-8", newline="\n")
 
 
 def write_geopackage(mesh: Mesh, path: Path, distortion: dict[str, Floats]) -> None:
@@ -47,9 +48,10 @@ def write_geopackage(mesh: Mesh, path: Path, distortion: dict[str, Floats]) -> N
         "shift_north": shifts[:, 1].round(6),
     }
     source, target = shapely.polygons(mesh.source), shapely.polygons(mesh.target)
-    _write_layer(path, "triangles", source, mesh.source_frame, labels | distortion)
-    _write_layer(path, "nodes", shapely.points(nodes[:, :2]), mesh.source_frame, node_fields)
-    _write_layer(path, "target_triangles", target, mesh.target_frame, labels)
+    with plain_path(path) as plain:
+        _write_layer(plain, "triangles", source, mesh.source_frame, labels | distortion)
+        _write_layer(plain, "nodes", shapely.points(nodes[:, :2]), mesh.source_frame, node_fields)
+        _write_layer(plain, "target_triangles", target, mesh.target_frame, labels)
 
 
 def _write_layer(

@@ -8,6 +8,7 @@ import numpy as np
 
 from triframe.pipeline.model.errors import InputError
 from triframe.pipeline.model.mesh import Mesh
+from triframe.pipeline.support.decimal_text import read_number
 from triframe.pipeline.support.text import text_lines
 
 _TITLE_LINES = 3
@@ -102,9 +103,9 @@ def _history(rows: list[Row]) -> History:
     history: History = {}
     for line, text in rows:
         name, values = _point_fields(text)
-        if not name or len(values) < 2 or (len(name) > 14 and _GARBLED.search(name)):
+        east, north = (read_number(value.removesuffix(",")) for value in [*values, "", ""][:2])
+        if not name or east is None or north is None or (len(name) > 14 and _GARBLED.search(name)):
             raise InputError("expected a point: name, east and north", place=f"line {line}")
-        east, north = (float(value.replace(",", ".")) for value in values[:2])
         since = int(values[2]) if len(values) > 2 and _YEAR.fullmatch(values[2]) else 0
         known = history.setdefault(name, {}).setdefault(since, (east, north, line))
         if known[:2] != (east, north):

@@ -234,9 +234,9 @@ def test_a_useless_perimeter_is_refused(cli, tmp_path, corners, message):
     [
         ("--exclude GP2", 2, "--exclude names 'GP2', which is no control point"),
         ("--d0 50", 2, "--d0 needs --interpolate transint or collocation"),
-        ("--interpolate transint --d0 nan", 2, "--d0 must be a number from"),
+        ("--interpolate transint --d0 nan", 2, "(--d0) must be a finite number"),
         ("--degree 3", 2, "--degree needs --model polynomial"),
-        ("--sigma 0", 2, "--sigma must be a positive"),
+        ("--sigma 0", 2, "(--sigma) must be at least 1e-09"),
         ("--robust -1", 2, "--robust must be"),
         ("--grid 5", 2, "--grid needs --interpolate"),
         ("--interpolate idw --grid 0.01", 2, "the limit is"),
@@ -264,7 +264,7 @@ def test_a_saved_fit_is_replaced_only_on_request(cli, fit, tmp_path):
     result = cli(
         "fit", "fit.json", "--grid", "5", "--ntv2", "a.gsb", "-o", "fit.json", "--overwrite"
     )
-    assert "sources are never changed" in result.err
+    assert "inputs, and those are never changed" in result.err
     assert "needs control points" in cli("fit", "fit.json", "--grid", "5", "--compare").err
     assert (tmp_path / "fit.json").read_bytes() == before
 

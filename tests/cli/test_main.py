@@ -4,8 +4,8 @@ import sys
 import pytest
 
 from tests.support import VILLAGE
-from triframe.cli import convert
 from triframe.cli.main import run
+from triframe.workflows import convert
 
 LOADED = (
     "import sys; from triframe.cli.main import run; "

@@ -97,7 +97,7 @@ def test_runs_append_to_the_log_and_unchanged_files_keep_their_checksums(cli):
         (["--report", "m.json", "--mesh", "m.json", "--overwrite"], "one of the run's inputs"),
         (["--log", "m.json"], "not a log"),
         (["--log", "in/a.csv"], "one of the run's inputs"),
-        (["--log", "b.csv"], "something else under this name"),
+        (["--log", "b.csv"], "two outputs have this name"),
         (["--report", "m.json/r.json"], "cannot write it"),
     ],
 )

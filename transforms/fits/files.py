@@ -23,7 +23,7 @@ from triframe.transforms.fits.interpolators.methods import INTERPOLATIONS
 from triframe.transforms.fits.interpolators.triangles import FRAME, Triangles
 from triframe.transforms.fits.models import Trend, model_named, trend_of
 from triframe.transforms.fits.polynomial import Polynomial, exponents
-from triframe.transforms.fits.recipe import HIGHEST_DEGREE, METHODS, MODELS, unmet_demand
+from triframe.transforms.fits.recipe import HIGHEST_DEGREE, METHODS, MODELS, SETTINGS
 
 FORMAT, VERSION = "triframe fit", 1
 _MOST_BYTES = 256 << 20
@@ -216,8 +216,13 @@ def _interpolator(record: _Section, axes: int) -> Interpolator:
     for name in sorted({*METHODS[method]} - {"radius"} | {*settings.members}):
         if name not in METHODS[method]:
             raise settings.fault(name, f"left out: {method} has no such setting")
-        if demand := unmet_demand(name, settings.members.get(name)):
-            raise settings.fault(name, demand)
+        try:
+            value = SETTINGS[name].typed(settings.members.get(name))
+        except ValueError as error:
+            demand = str(error).removeprefix("must be ").partition(", not ")[0]
+            raise settings.fault(name, demand) from None
+        if SETTINGS[name].choices:
+            settings.members[name] = value
     nodes = record.numbers("nodes", None, 2)
     if len(np.unique(nodes, axis=0)) < max(len(nodes), 2):
         raise record.fault("nodes", "two or more different places")

@@ -9,11 +9,11 @@ import numpy as np
 from triframe.pipeline.model.control_pairs import ControlPairs
 from triframe.pipeline.model.errors import FrameError
 from triframe.pipeline.model.frames import LOCAL, LV03, LV95, Frame
+from triframe.pipeline.model.heights import has_height
 from triframe.pipeline.model.transformation import Transformation, already_in
 from triframe.pipeline.support.arrays import Floats, Ints
 from triframe.transforms.fits.interpolators.base import Interpolator
 from triframe.transforms.fits.inversion import undo
-from triframe.transforms.fits.linear import has_height
 from triframe.transforms.fits.models import Trend, model_named
 from triframe.transforms.fits.outline import Hull, Perimeter
 
@@ -73,7 +73,8 @@ class FittedTransformation:
 
 def _raise(points: Floats, shifts: Floats) -> None:
     if shifts.shape[1] == 3 and points.shape[1] > 2:
-        points[:, 2] += np.nan_to_num(shifts[:, 2])
+        known = has_height(points, in_metres=False)
+        points[known, 2] += np.nan_to_num(shifts[known, 2])
 
 
 class Fit(Transformation):
@@ -134,7 +135,7 @@ class Fit(Transformation):
             found.append((EXTRAPOLATED, f"beyond the control points of {self.name}", beyond))
         if self.fitted.trend.name in ("helmert3d", "affine3d"):
             message = f"it has no height, so {self.name} takes the control points' mean"
-            found.append(("height-assumed", message, ~has_height(points)))
+            found.append(("height-assumed", message, ~has_height(points, in_metres=False)))
         own = [(code, text, np.flatnonzero(which)) for code, text, which in found if which.any()]
         return own + self.fitted.trend.findings_at(points)
 

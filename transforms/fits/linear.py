@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from triframe.pipeline.model.errors import UsageError
+from triframe.pipeline.model.heights import has_height
 from triframe.pipeline.model.transformation import Transformation
-from triframe.pipeline.support.arrays import Floats, Ints, Mask
+from triframe.pipeline.support.arrays import Floats, Ints
 
 GON = math.pi / 200
 ARC_SECOND = math.pi / 648_000
@@ -32,7 +33,7 @@ class Linear(Transformation):
     def inverse(self, points: Floats) -> Floats:
         moved = _apply(np.linalg.inv(self.matrix), self.image, self.origin, points)
         if len(self.matrix) == 3:
-            flat = ~has_height(points)
+            flat = ~has_height(points, in_metres=False)
             level = np.linalg.inv(self.matrix[:2, :2])
             moved[flat, :2] = _apply(level, self.image, self.origin, points[flat, :2])
         return moved
@@ -43,14 +44,10 @@ class Linear(Transformation):
         return Linear(f"inverse {self.name}", np.linalg.inv(self.matrix), self.image, self.origin)
 
     def findings_at(self, points: Floats) -> list[tuple[str, str, Ints]]:
-        if np.linalg.det(self.matrix[:2, :2]) > 0:
+        if not self.jacobian(self.origin[None, :2]).mirrors[0]:
             return []
         message = "it becomes its mirror image, in which rings run the other way round"
         return [("mirrored", message, np.arange(len(points)))]
-
-
-def has_height(points: Floats) -> Mask:
-    return np.isfinite(points[:, 2]) if points.shape[1] > 2 else np.zeros(len(points), bool)
 
 
 def _apply(matrix: Floats, origin: Floats, image: Floats, points: Floats) -> Floats:
@@ -59,13 +56,14 @@ def _apply(matrix: Floats, origin: Floats, image: Floats, points: Floats) -> Flo
     axes = min(len(matrix), moved.shape[1])
     with np.errstate(invalid="ignore", over="ignore"):
         reduced = [moved[:, axis] - origin[axis] for axis in range(axes)]
+        known = has_height(points, in_metres=False)
         if axes == 3:
-            reduced[2][~has_height(points)] = 0.0
+            reduced[2][~known] = 0.0
         for axis in range(axes):
             total = matrix[axis, 0] * reduced[0]
             for other in range(1, axes):
                 total += matrix[axis, other] * reduced[other]
-            np.add(total, image[axis], out=moved[:, axis], where=axis < 2 or has_height(points))
+            np.add(total, image[axis], out=moved[:, axis], where=axis < 2 or known)
     return moved
 
 

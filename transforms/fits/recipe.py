@@ -1,6 +1,5 @@
 """What a user can ask of a fit. It imports nothing heavy, so that the help stays quick."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -73,29 +72,12 @@ class Recipe:
     compare: bool = False
 
     def __post_init__(self) -> None:
-        if self.sigma is not None and not 1e-9 <= self.sigma < math.inf:
-            raise UsageError(f"--sigma must be a positive number of metres, not {self.sigma:g}")
-        if self.robust and not 0.5 <= self.robust < math.inf:
-            raise UsageError(f"--robust must be 0 or at least 0.5, not {self.robust:g}")
-        for name, value in self.settings.items():
+        for name in self.settings:
             flag = SETTINGS[name].flag
             if not self.compare and name not in METHODS.get(self.method or "", ()):
                 takers = " or ".join(method for method in METHODS if name in METHODS[method])
                 raise UsageError(f"{flag} needs --interpolate {takers}")
-            if demand := unmet_demand(name, value):
-                raise UsageError(f"{flag} must be {demand}, not {value!r}")
 
     def settings_of(self, method: str | None) -> dict[str, Any]:
         taken = METHODS.get(method or "", ())
         return {name: value for name, value in self.settings.items() if name in taken}
-
-
-def unmet_demand(name: str, value: Any) -> str | None:
-    """What a setting would have to be, if it is not."""
-    spec = SETTINGS[name]
-    if spec.choices:
-        return None if value in spec.choices else f"one of {', '.join(spec.choices)}"
-    assert spec.least is not None and spec.most is not None
-    if type(value) in (int, spec.kind) and spec.least <= value <= spec.most:
-        return None
-    return f"a {'whole ' if spec.kind is int else ''}number from {spec.least:g} to {spec.most:g}"

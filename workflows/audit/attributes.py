@@ -23,7 +23,7 @@ class Attributes:
         for field in before.names:
             if field not in pairs and field != found.layer.id_column:
                 message = f"the field {field} is missing"
-                findings.add("field-missing", message, severity="error", layer=name)
+                findings.add("field-missing", message, layer=name)
             elif pairs.get(field, field) != field:
                 findings.add("field-renamed", f"{field} is now {pairs[field]}", layer=name)
         for field in after.names:

@@ -2,9 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
-from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,7 +13,7 @@ from triframe.pipeline.model.frames import LOCAL, LV03, LV95, frame_of_points
 from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.model.route import Route
 from triframe.pipeline.options import Options
-from triframe.pipeline.sources import source_of
+from triframe.pipeline.sources import Source
 from triframe.pipeline.stages import RasterReader, Reader, Run
 from triframe.workflows.audit.causes import recognise_cause
 from triframe.workflows.audit.comparison import Comparison
@@ -24,43 +22,20 @@ from triframe.workflows.audit.features import greatest_per_feature
 from triframe.workflows.audit.lineup import line_up, pair_layers, report_layers
 from triframe.workflows.audit.loading import load_expected, load_found
 from triframe.workflows.audit.polygons import check_areas, check_coverage, check_validity
+from triframe.workflows.audit.result import Audit
 from triframe.workflows.audit.vertices import Vertices
 
 _KEPT_PER_CODE = 100_000
 
 
-@dataclass(frozen=True, kw_only=True)
-class Audit:
-    """Findings of severity "error" are violations."""
-
-    route: Route
-    features: int
-    vertices: int
-    contacts: int
-    greatest_error: float
-    """In metres, of the vertices that were not moved to keep a contact."""
-    cause: str | None
-    areas: list[dict[str, Any]]
-    findings: Findings
-
-    @property
-    def greatest_area_change(self) -> float | None:
-        return max((area["change"] for area in self.areas), key=abs, default=None)
-
-    @property
-    def violations(self) -> int:
-        codes = {item.code for item in self.findings if item.severity == "error"} - {"cause"}
-        return sum(self.findings.counts[code] for code in codes)
-
-
-def audit(before: Path, after: Path, options: Options, *, area_limit: float) -> Audit:
+def audit(before: Source, after: Source, options: Options, *, area_limit: float) -> Audit:
     """`options` are those that the conversion had, or should have had."""
     findings = Findings(_KEPT_PER_CODE)
     with ExitStack() as cleanup:
-        with error_context(after, None):
+        with error_context(after.label, None):
             second = Run(_open(after, options.updated({"columns": None}), cleanup), options)
             layers = second.reader.layers()
-        with error_context(before, None):
+        with error_context(before.label, None):
             first = Run(_open(before, options, cleanup), options)
             cleanup.callback(first.rejects.close)
             first.options = _with_target(options, first.reader.layers(), layers)
@@ -70,19 +45,25 @@ def audit(before: Path, after: Path, options: Options, *, area_limit: float) -> 
         names = pair_layers(list(expected), [layer.name for layer in layers])
         frames = {layer.name: route.target for layer in layers}
         frames |= {names[name]: first.routes[name].target for name in names}
-        with error_context(after, None):
+        with error_context(after.label, None):
             found = load_found(second, layers, frames)
             report_layers(expected, found, names, frames, findings)
             same_format = first.reader.format == second.reader.format
             pairs = [(expected[name], found[names[name]], first.routes[name]) for name in names]
             comparison = line_up(pairs, options.tolerance, findings, same_format=same_format)
-    return _examine(comparison, route, area_limit)
+    return _examine(
+        comparison,
+        route,
+        area_limit,
+        (str(before.label or first.source.path), str(after.label or second.source.path)),
+        options,
+    )
 
 
-def _open(path: Path, options: Options, cleanup: ExitStack) -> Reader:
-    reader = cleanup.enter_context(closing(source_of(path).open(options)))
+def _open(source: Source, options: Options, cleanup: ExitStack) -> Reader:
+    reader = cleanup.enter_context(closing(source.open(options)))
     if isinstance(reader, RasterReader):
-        raise UsageError("it is a raster; check compares vector data", path=path)
+        raise UsageError("it is a raster; check compares vector data", path=source.label)
     return cleanup.enter_context(closing(reader.as_features()))
 
 
@@ -102,7 +83,13 @@ def _with_target(options: Options, before: Sequence[Layer], after: Sequence[Laye
     return replace(options, to_frame=target.name)
 
 
-def _examine(comparison: Comparison, route: Route, area_limit: float) -> Audit:
+def _examine(
+    comparison: Comparison,
+    route: Route,
+    area_limit: float,
+    labels: tuple[str, str],
+    options: Options,
+) -> Audit:
     with np.errstate(all="ignore"):
         vertices = Vertices(comparison)
         contacts, excused = check_contacts(vertices)
@@ -115,6 +102,9 @@ def _examine(comparison: Comparison, route: Route, area_limit: float) -> Audit:
         check_coverage(comparison, check_validity(comparison), distorted)
         areas = check_areas(comparison, area_limit)
     return Audit(
+        before=labels[0],
+        after=labels[1],
+        options=options,
         route=route,
         features=len(comparison.ids),
         vertices=len(vertices.errors),
@@ -122,5 +112,6 @@ def _examine(comparison: Comparison, route: Route, area_limit: float) -> Audit:
         greatest_error=float(vertices.errors[~excused].max(initial=0)),
         cause=cause,
         areas=areas,
-        findings=comparison.findings,
+        findings=list(comparison.findings),
+        finding_counts=dict(sorted(comparison.findings.counts.items())),
     )

@@ -41,7 +41,7 @@ def recognise_cause(vertices: Vertices, wrong: Mask) -> str | None:
     reach = comparison.allowances[vertices.owners[points]]
     for cause, places in candidates.items():
         if np.mean(tree.query(np.nan_to_num(places))[0] <= reach) >= _SHARE:
-            comparison.findings.add("cause", _MESSAGES[cause], severity="error")
+            comparison.findings.add("cause", _MESSAGES[cause])
             return cause
     return None
 

@@ -37,7 +37,7 @@ class Comparison:
         features: Ints,
         positions: Floats | None = None,
         *,
-        severity: Severity = "error",
+        severity: Severity | None = None,
     ) -> None:
         """A finding for each feature, at its first vertex or at a position in the source."""
         room = self.findings.room(code)

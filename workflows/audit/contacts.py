@@ -58,6 +58,5 @@ def check_contacts(vertices: Vertices) -> tuple[int, Mask]:
         lambda index: f"moved by {length_text(vertices.errors[kept[index]])} to stay on a segment",
         owners[kept],
         flat[kept],
-        severity="info",
     )
     return len(np.unique(places)), excused

@@ -30,15 +30,15 @@ def report_layers(
     for name, layer in expected.items():
         if name not in names and layer.ids:
             message = f"the layer is missing, and its features: {len(layer.ids)}"
-            findings.add("layer-missing", message, severity="error", layer=name)
+            findings.add("layer-missing", message, layer=name)
     for name, layer in found.items():
         label = layer.layer.declared
         if name not in names.values():
             if layer.ids:
-                findings.add("layer-added", "the layer is new", severity="error", layer=name)
+                findings.add("layer-added", "the layer is new", layer=name)
         elif label and layer.layer.geometry and frames[name] not in (label, LOCAL):
             message = f"it is labelled {label}, and should be {frames[name]}"
-            findings.add("wrong-label", message, severity="error", layer=name)
+            findings.add("wrong-label", message, layer=name)
 
 
 def line_up(
@@ -77,7 +77,7 @@ def line_up(
                 )
         for feature in np.setdiff1d(np.arange(len(after.ids)), partners).tolist():
             message, new = "the feature is new", after.ids[feature]
-            findings.add("feature-added", message, severity="error", layer=name, feature=new)
+            findings.add("feature-added", message, layer=name, feature=new)
         paired = np.flatnonzero(partners >= 0)
         sides[0].append(source.take(paired))
         sides[1].append(expected.take(paired))

@@ -40,7 +40,7 @@ def check_areas(comparison: Comparison, limit: float) -> list[dict[str, Any]]:
         return f"the area changes by {changes[polygon]:+.2f} m², to {now[polygon]:.2f} m²"
 
     comparison.findings.limits["area-changed"] = len(listed)
-    comparison.report("area-changed", message, listed, severity="warning")
+    comparison.report("area-changed", message, listed)
     return [
         {
             "layer": comparison.routes[comparison.layers[polygon]][0],

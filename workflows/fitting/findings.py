@@ -61,7 +61,7 @@ def _at_the_layout(study: Study, findings: Findings) -> None:
     pairs, everyone, model = study.pairs, study.everyone, study.solver.model
     if everyone.unmatched:
         message = f"no point in the source is named {listed(everyone.unmatched)}"
-        findings.add("unmatched", message, severity="info")
+        findings.add("unmatched", message)
     for role, reason in _LEFT_OUT.items():
         if names := everyone.named(study.roles == role):
             findings.add("point-not-used", f"not used, {reason}: {listed(names)}")
@@ -79,7 +79,7 @@ def _at_the_layout(study: Study, findings: Findings) -> None:
         findings.add("perimeter-moves", f"the model {model.name} moves what is outside, too")
     if model.name == "none" and pairs.source_frame != pairs.target_frame:
         message = f"from {pairs.source_frame} to {pairs.target_frame}, 'none' is the plain offset"
-        findings.add("plain-offset", message, severity="info")
+        findings.add("plain-offset", message)
 
 
 def _at_the_result(study: Study, findings: Findings) -> None:

@@ -2,22 +2,24 @@
 
 import hashlib
 import json
-from contextlib import ExitStack
+from contextlib import nullcontext
 from dataclasses import dataclass
 from datetime import datetime
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from triframe.cli.terminal import progress_bar
 from triframe.pipeline.model.errors import UsageError
 from triframe.pipeline.options import Options
-from triframe.pipeline.staging import refuse_replacing, whole_file
+from triframe.pipeline.replacing import OutputFiles, check_ending
 from triframe.transforms.fits.files import fit_text
 from triframe.transforms.fits.fit import FittedTransformation
 from triframe.transforms.fits.ntv2 import ntv2_file
 from triframe.transforms.fits.sampling import Bounds, Sampler, gridded
 from triframe.transforms.fits.study import Study
-from triframe.workflows.fitting.record import record_of, to_jsonable
+from triframe.workflows.caller import caller
+from triframe.workflows.fitting.record import record_of, with_nulls
+from triframe.workflows.jobs.discovery import members_of
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,37 +31,29 @@ class Outputs:
     bounds: Bounds | None
     inputs: list[Path]
     options: Options
-    quiet: bool
+
+    @cached_property
+    def _files(self) -> OutputFiles:
+        return OutputFiles(
+            inputs=[part for path in self.inputs for part in members_of(path)],
+            overwrite=self.options.overwrite,
+            results=[path for path in (self.output, self.ntv2) if path],
+            reports=self.reports,
+        )
 
     def check(self, *, has_interpolator: bool) -> None:
         """Refuse now what would be refused after the work."""
-        if self.cell is not None and not 0.001 <= self.cell <= 1e6:
-            raise UsageError(f"--grid must be a cell size from 0.001 m, not {self.cell:g}")
         if self.cell and not (has_interpolator or self.ntv2):
             raise UsageError("--grid needs --interpolate or --ntv2")
         if self.bounds and not (self.cell or self.ntv2):
             raise UsageError("--bounds needs --grid or --ntv2")
-        wanted = [(self.output, "a saved fit", [".json"]), (self.ntv2, "an NTv2 grid", [".gsb"])]
-        wanted += [(path, "a report", [".json", ".html", ".htm"]) for path in self.reports]
-        taken = set()
-        for path, what, suffixes in wanted:
-            if path is None:
-                continue
-            if path.suffix.lower() not in suffixes:
-                endings = " or ".join(suffixes[:2])
-                raise UsageError(f"the name of {what} has to end in {endings}", path=path)
-            if (name := str(path.resolve()).casefold()) in taken:
-                raise UsageError("two outputs have this name", path=path)
-            taken.add(name)
-            if path.is_file():
-                refuse_replacing([path], overwrite=self._may_replace(path), protected=self.inputs)
-
-    def _may_replace(self, path: Path) -> bool:
-        """A report replaces an earlier one, but never a saved fit, which others may rely on."""
-        if path not in self.reports or self.options.overwrite or not path.is_file():
-            return self.options.overwrite
-        with path.open("rb") as file:
-            return b'"triframe fit"' not in file.read(100)
+        if self.output:
+            check_ending(self.output, "a saved fit", ".json")
+        if self.ntv2:
+            check_ending(self.ntv2, "an NTv2 grid", ".gsb")
+        for path in self.reports:
+            check_ending(path, "a report", ".json", ".html")
+        self._files.check()
 
     def save_study(self, study: Study) -> dict[str, Any]:
         """Write the fit and its reports, and give the record that these show."""
@@ -75,19 +69,22 @@ class Outputs:
 
                 text = fit_page(record, study.fitted)
             files[path] = text.encode(errors="backslashreplace")
-        self._write(files)
+        self._files.write(files)
         return record
 
-    def save_fitted(self, fitted: FittedTransformation) -> dict[str, Any]:
-        _, files, exported = self._exported(fitted)
-        self._write(files)
-        return exported
+    def save_fitted(
+        self, fitted: FittedTransformation
+    ) -> tuple[FittedTransformation, dict[str, Any]]:
+        fitted, files, exported = self._exported(fitted)
+        self._files.write(files)
+        return fitted, exported
 
     def _exported(
         self, fitted: FittedTransformation
     ) -> tuple[FittedTransformation, dict[Path, bytes], dict[str, Any]]:
         files, ntv2_error, grid_error = {}, None, None
-        with progress_bar("grid", quiet=self.quiet or not (self.cell or self.ntv2)) as progress:
+        is_slow = self.cell or self.ntv2
+        with caller().progress("grid") if is_slow else nullcontext(lambda _: None) as progress:
             sampler = Sampler(self.options.cores, progress)
             if self.ntv2:
                 files[self.ntv2], ntv2_error = ntv2_file(fitted, self.cell, self.bounds, sampler)
@@ -99,14 +96,8 @@ class Outputs:
         return (
             fitted,
             files,
-            to_jsonable({"grid": grid_error, "ntv2": ntv2_error, "outputs": outputs}),
+            with_nulls({"grid": grid_error, "ntv2": ntv2_error, "outputs": outputs}),
         )
-
-    def _write(self, files: dict[Path, bytes]) -> None:
-        with ExitStack() as stack:
-            for path, data in files.items():
-                file = whole_file(path, overwrite=self._may_replace(path), protected=self.inputs)
-                stack.enter_context(file).write_bytes(data)
 
 
 def _file_record(path: Path, data: bytes | None = None) -> dict[str, Any]:

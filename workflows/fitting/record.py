@@ -1,12 +1,11 @@
 """A study as plain values: the JSON report, from which the page and the summary are made too."""
 
-import math
 from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
-from triframe.pipeline.report import versions
+from triframe.pipeline.report import to_jsonable, versions
 from triframe.pipeline.support.arrays import Floats
 from triframe.transforms.fits.study import Spread, Study
 from triframe.workflows.fitting.findings import findings_of
@@ -56,19 +55,12 @@ def record_of(study: Study) -> dict[str, Any]:
         "points": _points(study),
         "new_points": _new_points(study),
     }
-    return {key: to_jsonable(value) for key, value in record.items()}
+    return with_nulls(record)
 
 
-def to_jsonable(value: Any) -> Any:
-    if isinstance(value, float):
-        return float(value) if math.isfinite(value) else None
-    if isinstance(value, np.ndarray):
-        return to_jsonable(value.tolist())
-    if hasattr(value, "_asdict"):
-        return to_jsonable(value._asdict())
-    if isinstance(value, dict):
-        return {key: to_jsonable(item) for key, item in value.items()}
-    return [to_jsonable(item) for item in value] if isinstance(value, list) else value
+def with_nulls(record: dict[str, Any]) -> dict[str, Any]:
+    """In a fit's report, what is not a number is unknown."""
+    return dict(to_jsonable(record, non_finite=lambda value: None))
 
 
 def _step(study: Study) -> str | None:

@@ -11,6 +11,7 @@ from triframe.pipeline.report import versions
 from triframe.workflows.jobs.outcome import JobReport, Outcome
 from triframe.workflows.reports.html.page import render
 from triframe.workflows.reports.html.run_map import map_of
+from triframe.workflows.wording import outcome_unit
 
 _LISTED_PER_CODE = 200
 _SEVERITIES = ("error", "warning", "info")
@@ -31,6 +32,7 @@ def run_page(report: JobReport, *, is_single: bool) -> str:
         findings=_findings(report),
         map=map_of(outcomes),
         versions=versions(),
+        outcome_unit=outcome_unit,
         source_name=source_name,
         target_name=_below_common([outcome.target for outcome in outcomes]),
         number=lambda value: f"{value:,}".replace(",", "\N{NARROW NO-BREAK SPACE}"),

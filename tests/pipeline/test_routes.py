@@ -54,7 +54,7 @@ def test_data_in_the_target_frame_may_still_change_its_format(points, tmp_path):
 
 def test_new_numbers_under_the_old_label_are_refused_until_relabelled(points, tmp_path):
     source = points(NEW, "EPSG:21781")
-    with pytest.raises(TriframeError, match=r"label says LV03.*lie in LV95\n.*--from lv95"):
+    with pytest.raises(TriframeError, match=r"label says LV03.*lie in LV95\n.*from_frame=.lv95."):
         convert(source, tmp_path / "out.shp")
     convert(source, tmp_path / "out.shp", from_frame="lv95")
     assert read_points(tmp_path / "out.shp").tolist() == NEW.tolist()
@@ -62,7 +62,7 @@ def test_new_numbers_under_the_old_label_are_refused_until_relabelled(points, tm
 
 
 def test_a_wrong_from_is_refused(points, tmp_path):
-    with pytest.raises(TriframeError, match="--from says LV03"):
+    with pytest.raises(TriframeError, match="from_frame says LV03"):
         convert(points(NEW, None), tmp_path / "out.shp", from_frame="lv03")
 
 

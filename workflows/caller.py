@@ -94,7 +94,7 @@ def _values_at(text: str, position: int, option: Option[Any]) -> tuple[str, int]
         return f"[{literal}]" if option.repeated else literal
 
     value = rf'(?:"[^"]*"|\b(?:{_value_pattern(option)})(?![\w-]))'
-    found = re.compile(rf" {value}(?:(?:, | or ){value})*").match(text, position)
+    found = re.compile(rf" {value}(?:(?:, | or |\|){value})*").match(text, position)
     return (re.sub(value, quoted, found[0][1:]), found.end()) if found else ("", position)
 
 

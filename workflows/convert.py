@@ -132,6 +132,8 @@ def _is_job(sources: list[Any], target: Any) -> bool:
         return False
     if any(address_kind(source, "sources") for source in sources):
         return False
+    if Path(target).is_file():
+        return False
     is_many = len(sources) > 1 or is_pattern(sources[0])
     if not (is_many or is_folder(target) or os.fspath(target).endswith(("/", os.sep))):
         return False

@@ -1,7 +1,7 @@
 """Takes data that is in memory through the same stages as a file."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import closing
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -9,8 +9,8 @@ import numpy as np
 from triframe.pipeline.flow import Flow
 from triframe.pipeline.guards import refuse_idle_run, refuse_on_findings
 from triframe.pipeline.model.batch import Batch
-from triframe.pipeline.model.errors import UsageError
-from triframe.pipeline.model.frames import Frame
+from triframe.pipeline.model.errors import FrameError, UsageError
+from triframe.pipeline.model.frames import Frame, frame_of_points
 from triframe.pipeline.model.geometry.shapes import START
 from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.options import Options
@@ -69,10 +69,25 @@ def move_batch(
         load_numbers=load_numbers,
     )
     run, flow = Run(_BatchReader(layer, batch, options), options), Flow(steps)
-    with closing(run.rejects):
+    with closing(run.rejects), _hinting_at_axes(points):
         flow.plan(run)
         refuse_idle_run(run, ())
         (moved,) = flow.apply(run.reader.batches(run), run)
         flow.finish(run)
     refuse_on_findings(run)
     return moved, run
+
+
+@contextmanager
+def _hinting_at_axes(points: Floats) -> Iterator[None]:
+    try:
+        yield
+    except FrameError as error:
+        if len(points) and _looks_swapped(*points[0, :2]):
+            error.remedy = "East or longitude comes first; these two look swapped."
+        raise
+
+
+def _looks_swapped(east: float, north: float) -> bool:
+    in_degrees = 45 < east < 49 and 5 < north < 12
+    return in_degrees or frame_of_points(np.array([[north, east]])) is not None

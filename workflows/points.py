@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from triframe.pipeline.model.errors import FrameError, TriframeError
+from triframe.pipeline.model.errors import TriframeError
 from triframe.pipeline.model.findings import Finding
-from triframe.pipeline.model.frames import frame_of_points
 from triframe.pipeline.model.route import Route
 from triframe.pipeline.model.transformation import already_in
 from triframe.pipeline.options import Options
@@ -38,16 +37,9 @@ def move_point(coordinates: list[float], options: Options) -> MovedPoint:
     except TriframeError as error:
         if error.path is None:
             error.place = None
-        if isinstance(error, FrameError) and _looks_swapped(*coordinates[:2]):
-            error.remedy = "East or longitude comes first; these two look swapped."
         raise
     (route,) = run.routes.values()
     if not route.moves:
         raise already_in(route.target)
     moved = batch.points[0].tolist() if len(batch) else None
     return MovedPoint(coordinates, moved, route, list(run.findings))
-
-
-def _looks_swapped(east: float, north: float) -> bool:
-    in_degrees = 45 < east < 49 and 5 < north < 12
-    return in_degrees or frame_of_points(np.array([[north, east]])) is not None

@@ -70,7 +70,8 @@ def transform(points: Data, **options: Unpack[TransformOptions]) -> Data:
         moved, run = _move_coordinates(points, checked)
     for code, group in groupby(run.findings, key=lambda finding: finding.code):
         findings, more = list(group), run.findings.counts[code] - 1
-        text = f"{code}: {findings[0]}" + (f" (and {more} more)" if more else "")
+        first = str(findings[0]).partition("; --step ")[0]  # steps on fields do not apply here
+        text = f"{code}: {first}" + (f" (and {more} more)" if more else "")
         warning = FindingWarning(caller().worded(text))
         warning.findings = findings
         warnings.warn(warning, stacklevel=3)

@@ -58,6 +58,7 @@ def test_several_sources_do_not_go_into_one_file(cli, here):
         result = cli("convert", *sources, "all.gpkg")
         assert result.code == 2 and "2 sources cannot go into one" in result.err
     assert not (here / "all.gpkg").exists()
+    assert "cannot go into one" in cli("convert", "in/*.csv", "job.toml").err
 
 
 def test_a_pattern_may_stand_for_one_file(cli):

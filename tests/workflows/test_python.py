@@ -98,6 +98,8 @@ def test_the_outside_policy_is_that_of_files(expected):
         transform(rows, outside="keep", fail_on="warning")
     with pytest.raises(TriframeError, match="already in LV95"):
         transform(expected)
+    with pytest.raises(TriframeError, match="look swapped"):
+        transform([(46.9, 7.4)], from_frame="wgs84")
 
 
 def test_a_geodataframe_gets_its_new_crs(expected):
@@ -128,6 +130,7 @@ def test_a_geodataframe_gets_its_new_crs(expected):
         ("add --step frame or --model-dir.", 'add steps=["frame"] or model_dirs.'),
         ("Name it with --encoding.", "Name it with encoding=."),
         ('as in --xtf-class "C=T.C.p"', 'as in xtf_classes=["C=T.C.p"]'),
+        ("--from-height ln02|lhn95.", 'from_height="ln02"|"lhn95".'),
         ("a--to/--from.shp, --nothing", "a--to/--from.shp, --nothing"),
     ],
 )

@@ -94,7 +94,7 @@ class Fit(Transformation):
         self.fitted, self.label, self.sha256, self.backwards = fitted, label, sha256, backwards
         frames = (fitted.pairs.source_frame, fitted.pairs.target_frame)
         self.source, self.target = frames[::-1] if backwards else frames
-        self.name = " ".join(filter(None, ["inverse" * backwards, "fit", label]))
+        self.name = f"{'inverse fit' if backwards else 'fit'} {label}".rstrip()
         self.is_affine = fitted.trend.is_affine and not fitted.interpolator
 
     def forward(self, points: Floats) -> Floats:

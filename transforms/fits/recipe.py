@@ -6,13 +6,14 @@ from typing import Any
 
 from triframe.pipeline.model.errors import UsageError
 from triframe.pipeline.option import Option
+from triframe.pipeline.support.plugins import declared
 
 MODELS = (
     *("none", "translation", "rigid", "helmert", "affine5", "affine", "polynomial"),
     *("translation3d", "helmert3d", "affine3d"),
 )
 HIGHEST_DEGREE = 5
-METHODS = {
+METHODS: dict[str, tuple[str, ...]] = {
     "idw": ("power", "damping", "radius"),
     "transint": ("d0", "neighbours"),
     "shepard": ("neighbours", "nodal", "nodal_neighbours"),
@@ -57,6 +58,10 @@ SETTINGS: dict[str, Option[Any]] = {
         choices=("none", "constant", "plane")),
 }
 # fmt: on
+
+for _method in declared("INTERPOLATIONS"):
+    METHODS[_method.name] = tuple(option.name for option in _method.settings)
+    SETTINGS |= {option.name: option for option in _method.settings if option.name not in SETTINGS}
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -113,13 +113,13 @@ def _control_points(record: Record, most: int | None) -> Table:
     rows = []
     for point in shown:
         scores = [abs(score) for score in point["standardised"] if score is not None]
-        notes = ["suspect"] * point["suspect"]
+        notes = ["suspect"] if point["suspect"] else []
         if (share := min(point["robust_weight"])) < 1:
             notes.append(f"weight lowered to {share:.0%}")
         rows.append(
             [
                 point["name"],
-                *[f"{point['weight']:.3g}"] * is_weighted,
+                *([f"{point['weight']:.3g}"] if is_weighted else []),
                 *_vector(point["residual"]),
                 f"{max(scores):.1f}" if scores else "",
                 f"{min(point['reliability']):.2f}",
@@ -127,7 +127,7 @@ def _control_points(record: Record, most: int | None) -> Table:
                 ", ".join(notes),
             ]
         )
-    headings = ["Point", *["Weight"] * is_weighted, *_vector_headings(record, "v")]
+    headings = ["Point", *(["Weight"] if is_weighted else []), *_vector_headings(record, "v")]
     headings += ["Standardised", "Reliability", "Left out [mm]", "Remark"]
     note = (
         "A residual is given minus computed, by the model alone. Reliability is the share of an "
@@ -163,15 +163,19 @@ def _new_points(record: Record, most: int | None) -> Table:
         [
             point["name"],
             *_metres(point["target"]),
-            *_vector(point["shift"]) * has_interpolator,
-            *[_millimetres(point.get("deviation"))] * has_deviation,
-            "extrapolated" * point["extrapolated"],
+            *(_vector(point["shift"]) if has_interpolator else []),
+            *([_millimetres(point.get("deviation"))] if has_deviation else []),
+            "extrapolated" if point["extrapolated"] else "",
         ]
         for point in points[:most]
     ]
-    headings = ["Point", *_axes(record), *_vector_headings(record, "d") * has_interpolator]
-    headings += [*["Sigma [mm]"] * has_deviation, "Remark"]
-    notes = ["The interpolation's part is given beside the result."] * has_interpolator
+    headings = [
+        "Point",
+        *_axes(record),
+        *(_vector_headings(record, "d") if has_interpolator else []),
+    ]
+    headings += ["Sigma [mm]", "Remark"] if has_deviation else ["Remark"]
+    notes = ["The interpolation's part is given beside the result."] if has_interpolator else []
     if len(rows) < len(points):
         notes.append(f"These are the first {len(rows)} of {len(points)}.")
     return Table("new", "New points", headings, rows, " ".join(notes))

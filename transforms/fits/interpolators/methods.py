@@ -1,5 +1,8 @@
 """The interpolations by name."""
 
+from pkgutil import resolve_name
+
+from triframe.pipeline.support.plugins import declared
 from triframe.transforms.fits.interpolators.base import Interpolation
 from triframe.transforms.fits.interpolators.distance import InverseDistance, LimitedDeformations
 from triframe.transforms.fits.interpolators.radial import Collocation, Multiquadric
@@ -14,3 +17,4 @@ INTERPOLATIONS: dict[str, type[Interpolation]] = {
         *(Multiquadric, Collocation, Triangles),
     )
 }
+INTERPOLATIONS |= {method.name: resolve_name(method.home) for method in declared("INTERPOLATIONS")}

@@ -4,8 +4,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from difflib import get_close_matches
 from os import PathLike
 from types import MappingProxyType
+from typing import TYPE_CHECKING
 
-from triframe.pipeline.model.findings import Finding
+if TYPE_CHECKING:
+    from triframe.pipeline.model.findings import Finding
 
 
 class TriframeError(Exception):
@@ -50,7 +52,7 @@ class OutputError(TriframeError):
 class FindingsError(TriframeError):
     """The run had findings that the user asked to fail on. All its findings come along."""
 
-    findings: Sequence[Finding] = ()
+    findings: "Sequence[Finding]" = ()
     finding_counts: Mapping[str, int] = MappingProxyType({})
 
 

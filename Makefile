@@ -11,7 +11,7 @@ PACKAGES := pipeline readers transforms writers workflows cli
 PYTEST := -m pytest --quiet -rfEs --dist worksteal --numprocesses $(WORKERS) \
 	-o faulthandler_timeout=300 -o faulthandler_exit_on_timeout=true
 
-.PHONY: build/tree setup demo test test-windows compare-windows test-lowest lint bench
+.PHONY: build/tree setup demo test test-windows compare-windows test-lowest check-wheels lint bench
 
 setup: $(READY) build/tree
 
@@ -55,6 +55,17 @@ $(LOWEST)/.ready: pyproject.toml constraints.txt | $(READY)
 
 test-lowest: $(LOWEST)/.ready
 	$(LOWEST)/bin/python $(PYTEST) -o cache_dir=build/pytest-lowest $(ONLY)
+
+# swissreframe comes as source, but is pure Python.
+check-wheels: $(READY)
+	@for python in 3.11 3.12 3.13 3.14; do \
+		for system in windows aarch64-apple-darwin x86_64-manylinux_2_28; do \
+			echo "Python $$python on $$system"; \
+			MACOSX_DEPLOYMENT_TARGET=15.0 $(UV) pip compile pyproject.toml --extra all \
+				--python-version $$python --python-platform $$system \
+				--only-binary :all: --no-binary swissreframe > /dev/null || exit 1; \
+		done; \
+	done
 
 # mypy, import-linter and editors need the folders under their installed name.
 build/tree:

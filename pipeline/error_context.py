@@ -39,7 +39,9 @@ def error_context(source: Any, target: Any) -> Iterator[None]:
 def cannot_write(target: Path, error: OSError) -> OutputError:
     """Windows says only that it finds no path, both for a missing drive and for a long name."""
     cause, remedy = error.strerror or str(error), None
-    if sys.platform == "win32" and isinstance(error, FileNotFoundError):
+    if sys.platform == "win32" and any(sign in target.name for sign in '<>:"|?*'):
+        remedy = 'Windows allows none of < > : " | ? * in a name.'
+    elif sys.platform == "win32" and isinstance(error, FileNotFoundError):
         length = len(str(Path(error.filename or target).absolute()))
         if target.drive and not os.path.exists(target.anchor):  # noqa: PTH110
             cause = f"there is no drive {target.drive}"

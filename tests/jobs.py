@@ -97,7 +97,8 @@ class Gate:
         (package / "METADATA").write_text("Name: gate_step\nVersion: 1\n")
         (package / "entry_points.txt").write_text("[triframe.steps]\ngate = gate_step:GateStep\n")
         shutil.copy(ROOT / "tests" / "gate_step.py", folder)
-        monkeypatch.syspath_prepend(folder)
+        # `syspath_prepend` would clear the import caches, which fails in Python 3.11.9.
+        monkeypatch.setattr(sys, "path", [str(folder), *sys.path])
         monkeypatch.setenv("PYTHONPATH", str(folder), prepend=os.pathsep)
         self.step = f"gate:folder={folder}"
 

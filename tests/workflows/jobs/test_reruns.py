@@ -200,7 +200,7 @@ def test_letter_case_counts_only_where_the_system_heeds_it():
     due(mesh="m.json")
     if Path("IN").exists():
         assert due("IN", "OUT", mesh="M.JSON") == {}
-    Path("in/a.csv").rename("in/A.csv")
+    Path("in/a.csv").rename("in/between").rename("in/A.csv")
     assert due(mesh="m.json") == ({} if Path("IN").exists() else {"A.csv": "new"})
     write_points(Path("in/A.csv"), INSIDE, INSIDE)
     assert due(mesh="m.json").keys() == {"A.csv"}

@@ -15,7 +15,7 @@ from triframe.pipeline.options import Options
 from triframe.pipeline.staging import Staging, clear_leftover, is_staging_folder
 from triframe.workflows.jobs.cluster import Cluster, check_scheduler
 from triframe.workflows.jobs.conversion import Conversion
-from triframe.workflows.jobs.outcome import JobError, JobReport, Outcome
+from triframe.workflows.jobs.outcome import JobReport, Outcome
 from triframe.workflows.jobs.plan import plan_tasks
 from triframe.workflows.jobs.pool import Pool, ThisProcess, can_start_workers
 from triframe.workflows.jobs.state import STATE_FOLDER, State
@@ -32,18 +32,6 @@ from triframe.workflows.jobs.task import (
 Listener = Callable[[Outcome, float], None]
 """Takes each outcome as it comes, and the share of the job that is done."""
 Workers = Cluster | Pool | ThisProcess
-
-
-def convert_folder(source: Any, target: Any, **given: Any) -> JobReport:
-    """Convert the data sets below `source`. If any fail, raise `JobError` after the others."""
-    with JobReport(title=f"{source} -> {target}").timed() as report:
-        run_job(folder_job(source, target, **given), report)
-    if failed := [outcome for outcome in report.outcomes if outcome.status == "failed"]:
-        count = f"{len(failed)} of {len(report.outcomes)}"
-        error = JobError(f"{count} conversions failed; the first is {failed[0].error}")
-        error.report = report
-        raise error
-    return report
 
 
 def folder_job(

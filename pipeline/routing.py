@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from triframe.pipeline.model.crs import HEIGHT_SYSTEMS, prescribes_heights
 from triframe.pipeline.model.errors import FrameError, TriframeError
 from triframe.pipeline.model.findings import Findings, position_text
 from triframe.pipeline.model.frames import (
@@ -42,7 +43,7 @@ def plan_routes(
     refusals: list[tuple[Layer, TriframeError]] = []
     for layer in spatial:
         source, basis = sources[layer.name]
-        routes[layer.name] = Route(source, source, basis)
+        routes[layer.name] = Route(source, source, basis, height_system=layer.height_system)
         try:
             if by_default and source == LOCAL:
                 raise _no_frame(layer)
@@ -52,7 +53,9 @@ def plan_routes(
                     f"it is in {source}, unlike the Swiss layers",
                     remedy=f"Convert it in a run of its own, with --from {source.name}.",
                 )
-            routes[layer.name] = _bind(layer, source, basis, groups, options)
+            routes[layer.name] = _bind(
+                layer, source, basis, groups, _with_source_heights(layer, source, options, findings)
+            )
         except FrameError as error:
             error.place = error.place or (f"layer {layer.name}" if len(spatial) > 1 else None)
             refusals.append((layer, error))
@@ -99,7 +102,27 @@ def _bind(
             operations.append(onward.bind(frame, wanted or frame, options))
             frame = wanted or frame
         chains.append(Chain(operations, start, frame))
-    return Route(source, frame, basis, tuple(chains))
+    heights = HEIGHT_SYSTEMS.get(options.to_height or "", layer.height_system)
+    if layer.height_system and not options.to_height:
+        heights = HEIGHT_SYSTEMS.get(options.from_height or "", heights)
+    if heights and prescribes_heights(frame):
+        heights = None
+    return Route(source, frame, basis, tuple(chains), heights)
+
+
+def _with_source_heights(
+    layer: Layer, source: Frame, options: Options, findings: Findings
+) -> Options:
+    """A label stands in for `--from-height`, which overrules it with a warning."""
+    declared = layer.height_system
+    if declared is None or prescribes_heights(source):
+        return options
+    if options.from_height not in (None, declared.name):
+        message = f"the label says {declared}, but --from-height {options.from_height} is followed"
+        findings.add("height-label-overruled", message, layer=layer.name)
+    if options.from_height or declared.name not in HEIGHT_SYSTEMS:
+        return options
+    return replace(options, from_height=declared.name)
 
 
 def _landing(

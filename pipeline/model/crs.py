@@ -1,9 +1,20 @@
-"""Frames to and from well-known text. The two Swiss grids need no PROJ."""
+"""Frames and height systems to and from well-known text. The two Swiss grids need no PROJ."""
 
 import re
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from triframe.pipeline.model.frames import BONNE, LOCAL, LV03, LV03C, LV95, Frame, frame_of_epsg
+from triframe.pipeline.model.frames import (
+    BONNE,
+    ETRS89_XYZ,
+    LOCAL,
+    LV03,
+    LV03C,
+    LV95,
+    NAMED,
+    Frame,
+    frame_of_epsg,
+)
 
 if TYPE_CHECKING:
     from pyproj import CRS
@@ -122,3 +133,130 @@ def _wkt_in_dialect(crs: "CRS", dialect: str) -> str:
         return crs.to_wkt(dialect) or crs.to_wkt()
     except CRSError:  # WKT 1 cannot express every frame
         return crs.to_wkt()
+
+
+@dataclass(frozen=True)
+class HeightSystem:
+    name: str
+    """As `--to-height` names it; for a foreign system, its title."""
+    label: str = field(compare=False)
+    epsg: int | None = field(default=None, compare=False)
+    definition: str | None = field(default=None, compare=False)
+    """WKT, for a foreign system."""
+
+    def __str__(self) -> str:
+        return self.label
+
+    @property
+    def has_vertical_crs(self) -> bool:
+        """Heights above an ellipsoid have none, so no label can name them beside a frame."""
+        return bool(self.epsg or self.definition)
+
+
+LN02 = HeightSystem("ln02", "LN02", 5728)
+LHN95 = HeightSystem("lhn95", "LHN95", 5729)
+HEIGHT_SYSTEMS = {
+    system.name: system
+    for system in (
+        *(LN02, LHN95),
+        HeightSystem("bessel", "heights above Bessel's ellipsoid"),
+        HeightSystem("ellipsoidal", "ellipsoidal heights"),
+    )
+}
+_VERTICAL = re.compile(r"\bVERT(?:_CS|CS|CRS|ICALCRS)\s*\[", re.IGNORECASE)
+_SWISS_NAMES = {
+    LN02: r"LN_?0?2|LN_?1902|Landesnivellement.?1902",
+    LHN95: r"LHN_?(19)?95|Landesh\w{2,4}ennetz.?1995",
+}
+_ESRI_NAMES = {
+    LN02: ("LN_1902", "Landesnivellement_1902"),
+    LHN95: ("LHN95", "Landeshohennetz_1995"),
+}
+
+
+def height_system_of_wkt(text: str) -> HeightSystem | None:
+    """The height system that a CRS text declares beside its frame, such as EPSG:2056+5728."""
+    if vertical := _VERTICAL.search(text):
+        definition = _bracketed(text[vertical.start() :])
+        is_depth = re.search(r'"Direction"\s*,\s*-1|,\s*down\b', definition, re.IGNORECASE)
+        is_metric = not re.search(r"foot|feet", definition, re.IGNORECASE)
+        for system, names in _SWISS_NAMES.items():
+            if re.search(names, definition, re.IGNORECASE) and is_metric and not is_depth:
+                return system
+        return _of_crs(definition)
+    is_code = re.fullmatch(r"\s*(?:EPSG:|urn:|https?:)\S+\s*", text, re.IGNORECASE)
+    if is_code and not re.fullmatch(r"EPSG:(?:21781|2056|4326)", text, re.IGNORECASE):
+        return _of_crs(text)
+    return _of_crs(text) if "VerticalCRS" in text else None
+
+
+def height_system_of_epsg(code: int) -> HeightSystem | None:
+    """The height system with this code; None if the code names none."""
+    swiss = next((system for system in (LN02, LHN95) if system.epsg == code), None)
+    return swiss or _of_crs(f"EPSG:{code}")
+
+
+def prescribes_heights(frame: Frame) -> bool:
+    """Whether the frame has a third axis of its own."""
+    if frame.name in NAMED:
+        return frame == ETRS89_XYZ
+    return len(pyproj_crs(frame).axis_info) == 3
+
+
+def compound_crs(frame: Frame, heights: HeightSystem | None) -> "CRS":
+    """The frame with its height system. For this and the next two, pass `Route.height_label`."""
+    from pyproj import CRS
+    from pyproj.crs import CompoundCRS
+
+    horizontal = pyproj_crs(frame)
+    if heights is None:
+        return horizontal
+    vertical = CRS.from_user_input(heights.epsg or heights.definition)
+    return CRS(CompoundCRS(f"{horizontal.name} + {vertical.name}", [horizontal, vertical]).to_wkt())
+
+
+def compound_ogc_wkt(frame: Frame, heights: HeightSystem | None) -> str | None:
+    if heights is None or frame == LOCAL:
+        return ogc_wkt(frame)
+    return _wkt_in_dialect(compound_crs(frame, heights), "WKT1_GDAL")
+
+
+def compound_esri_wkt(frame: Frame, heights: HeightSystem | None) -> str | None:
+    if heights is None or frame == LOCAL:
+        return esri_wkt(frame)
+    if heights not in _ESRI_NAMES:
+        return _wkt_in_dialect(compound_crs(frame, heights), "WKT1_ESRI")
+    name, datum = _ESRI_NAMES[heights]
+    return (
+        f'{esri_wkt(frame)},VERTCS["{name}",VDATUM["{datum}"],PARAMETER["Vertical_Shift",0.0],'
+        'PARAMETER["Direction",1.0],UNIT["Meter",1.0]]'
+    )
+
+
+def _of_crs(text: str) -> HeightSystem | None:
+    from pyproj import CRS
+    from pyproj.exceptions import CRSError
+
+    try:
+        crs = CRS.from_user_input(text)
+    except CRSError:
+        # It cannot be written again, but its loss can be reported.
+        title = re.match(r'VERT\w+\s*\[\s*"([^"]+)"', text, re.IGNORECASE)
+        return HeightSystem(title[1], title[1]) if title else None
+    crs = crs.sub_crs_list[-1] if crs.is_compound else crs
+    crs = crs.source_crs if crs.is_bound and crs.source_crs else crs
+    if not crs.is_vertical:
+        return None
+    code = crs.to_epsg()
+    swiss = next((system for system in (LN02, LHN95) if system.epsg == code), None)
+    return swiss or HeightSystem(crs.name, crs.name, code, crs.to_wkt())
+
+
+def _bracketed(text: str) -> str:
+    """The text up to the bracket that closes its first one."""
+    depth = 0
+    for token in re.finditer(r'"[^"]*"|[][]', text):
+        depth += {"[": 1, "]": -1}.get(token[0], 0)
+        if token[0] == "]" and not depth:
+            return text[: token.end()]
+    return text

@@ -6,17 +6,26 @@ loss needs nobody to think of it.
 
 import threading
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from dataclasses import KW_ONLY, dataclass, replace
 from enum import StrEnum
+from typing import Any, Literal
 
+from triframe.pipeline.model.crs import HeightSystem
 from triframe.pipeline.model.findings import Findings
+from triframe.pipeline.model.layer import Layer
+from triframe.pipeline.model.route import Route
 
 _NAMES_SHOWN = 8
 
 
 class ExtraKind(StrEnum):
-    """The value is the kind's name in a finding."""
+    """The value is the kind's name in a finding.
+
+    These kinds have an `Extra.value`, mostly of a type below: DOMAIN a `Domain`, ALIAS text,
+    DEFAULT a `Default`, CONSTRAINT `NOT_NULL` or `UNIQUE`, INDEX an `Index`, RELATION a
+    `Relationship`, METADATA text or a `Document`. A writer leaves alone what has another value.
+    """
 
     IDS = "feature ids"
     DOMAIN = "domains"
@@ -36,6 +45,82 @@ class ExtraKind(StrEnum):
     HEIGHT_SYSTEM = "the height system"
     REFERENCE = "references to other files"
     OTHER = "other content"
+
+
+NOT_NULL, UNIQUE = "NOT NULL", "UNIQUE"
+"""The values, and the names, of constraints on one field. Any other constraint has no value."""
+
+TITLE, DESCRIPTION = "title", "description"
+"""The names of metadata whose value is plain text, for a data set, a layer or a field."""
+
+
+@dataclass(frozen=True)
+class CodedDomain:
+    """A list of allowed values. Fields that share it have the same name and value."""
+
+    codes: Mapping[str, str | None]
+    """Each code as text, with its meaning."""
+    description: str = ""
+
+
+@dataclass(frozen=True)
+class RangeDomain:
+    """An interval of numbers; an open end is None."""
+
+    minimum: float | None
+    maximum: float | None
+    includes_minimum: bool = True
+    includes_maximum: bool = True
+    description: str = ""
+
+
+@dataclass(frozen=True)
+class GlobDomain:
+    pattern: str
+    description: str = ""
+
+
+Domain = CodedDomain | RangeDomain | GlobDomain
+
+
+@dataclass(frozen=True)
+class Default:
+    """What a field gets if a new row says nothing. Any other expression has no value."""
+
+    constant: str | int | float | None = None
+    now: Literal["CURRENT_TIMESTAMP", "CURRENT_DATE", "CURRENT_TIME"] | None = None
+
+
+@dataclass(frozen=True)
+class Document:
+    """Metadata in a standard of its own, such as ISO 19139 or ArcGIS's XML."""
+
+    text: str
+    mime_type: str = "text/xml"
+    standard: str = ""
+    """The standard's URI."""
+
+
+@dataclass(frozen=True)
+class Index:
+    """An index of attributes. Spatial indexes are no extras: writers make their own."""
+
+    fields: tuple[str, ...]
+    unique: bool = False
+
+
+@dataclass(frozen=True)
+class Relationship:
+    """Rows of `child` point at rows of `parent`, directly or through the layer `mapping`."""
+
+    parent: str
+    parent_fields: tuple[str, ...]
+    child: str
+    child_fields: tuple[str, ...]
+    cardinality: Literal["1:1", "1:n", "n:m"] = "1:n"
+    mapping: str | None = None
+    mapping_fields: tuple[str, ...] = ()
+    """The fields of `mapping` that point at the parent, and then at the child."""
 
 
 @dataclass(eq=False)
@@ -71,15 +156,41 @@ class Extras:
     def of_kind(self, kind: ExtraKind) -> list[Extra]:
         return [extra for extra in self if extra.kind is kind]
 
+    def of_layer(self, layer: str | None, kind: ExtraKind) -> list[Extra]:
+        """With None, those of the data set as a whole."""
+        return [extra for extra in self.of_kind(kind) if extra.layer == layer]
+
+    def add_height_systems(self, layers: Iterable[Layer], routes: Mapping[str, Route]) -> None:
+        """For the runner: each declared height system, as the target has to name it."""
+        for layer in layers:
+            if layer.height_system and (system := routes[layer.name].height_system):
+                self.add(Extra(ExtraKind.HEIGHT_SYSTEM, str(system), layer=layer.name))
+
+    def carry_height_system(self, layer: str, route: Route) -> HeightSystem | None:
+        """For a writer of compound labels: it gets the system, and so has carried it."""
+        if route.height_label:
+            self.carried(self.of_layer(layer, ExtraKind.HEIGHT_SYSTEM))
+        return route.height_label
+
     def carried(self, extras: Iterable[Extra]) -> None:
         """For a writer: these are in the target."""
         with self._lock:
             self._carried.update(extras)
 
     def rename_field(self, layer: str, old: str, new: str) -> None:
+        def renamed(names: tuple[str, ...]) -> tuple[str, ...]:
+            return tuple(new if name == old else name for name in names)
+
         for extra in self:
             if (extra.layer, extra.field) == (layer, old):
                 extra.field = new
+            if extra.layer == layer and isinstance(extra.value, Index):
+                extra.value = replace(extra.value, fields=renamed(extra.value.fields))
+            if isinstance(link := extra.value, Relationship):
+                for end in ("parent", "child", "mapping"):
+                    if getattr(link, end) == layer:
+                        fields: Any = {f"{end}_fields": renamed(getattr(link, f"{end}_fields"))}
+                        extra.value = link = replace(link, **fields)
 
     def drop_field(self, layer: str, name: str) -> None:
         with self._lock:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from triframe.pipeline.model.crs import HeightSystem
 from triframe.pipeline.model.frames import Frame
 from triframe.pipeline.support.arrays import Floats
 
@@ -23,6 +24,8 @@ class Layer:
     name: str
     declared: Frame | None = None
     """The frame that the source's label claims."""
+    height_system: HeightSystem | None = None
+    """The height system that the source's label claims."""
     sample: Floats = field(default_factory=lambda: np.empty((0, 2)))
     """Some of its real points, from which the frame is told. Not its declared extent."""
     count: int | None = None

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from triframe.pipeline.model.crs import HeightSystem
 from triframe.pipeline.model.frames import LOCAL, Frame, is_swiss_grid
 from triframe.pipeline.model.transformation import Chain
 
@@ -18,6 +19,14 @@ class Route:
     basis: Basis = "declared"
     chains: tuple[Chain, ...] = ()
     """One for each group of adjacent coordinate steps; none for a layer that stays."""
+    height_system: HeightSystem | None = None
+    """The target's: what `--to-height` names, or else what the source declares."""
+
+    @property
+    def height_label(self) -> HeightSystem | None:
+        """The target's height system, if a compound CRS can name it."""
+        system = self.height_system
+        return system if system and system.has_vertical_crs and self.target != LOCAL else None
 
     @property
     def moves(self) -> bool:

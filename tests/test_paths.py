@@ -4,6 +4,8 @@ import json
 import shutil
 import sys
 from pathlib import Path
+from urllib.parse import unquote
+from xml.etree import ElementTree
 
 import fiona
 import numpy as np
@@ -43,6 +45,14 @@ def test_each_format_is_built_converted_and_read(awkward, extension):
     np.testing.assert_allclose(points, [(600_000, 200_000)], rtol=0, atol=0.001)
 
 
+@pytest.mark.parametrize("name", ["Meier & Söhne #1.gml", "a;b.gml", "A.GML"])
+def test_gml_links_to_its_schema(tmp_path, name):
+    convert(write_points(tmp_path / "points.csv"), tmp_path / name)
+    root = ElementTree.parse(tmp_path / name).getroot()
+    _, link = root.get("{http://www.w3.org/2001/XMLSchema-instance}schemaLocation").split()
+    assert unquote(link) == f"{name[:-4]}.xsd" and (tmp_path / unquote(link)).is_file()
+
+
 @pytest.mark.parametrize("name", ["cadastre.itf", "utilities.xtf"])
 def test_transfers_and_their_models(awkward, name):
     models = awkward("")
@@ -68,6 +78,11 @@ def test_meshes_in_a_job(cli, awkward):
     source = write_points(awkward(" in") / f"{AWKWARD}.csv", (635_000, 125_000))
     succeed(cli, "convert", source.parent, awkward(" out"), "--mesh", mesh, "--jobs", 1)
     assert read_points(awkward(" out") / source.name).tolist() == [[2_635_000.25, 1_125_000]]
+
+
+def test_an_exported_mesh(cli, awkward):
+    succeed(cli, "mesh", "export", write_mesh(awkward(".json"), 0.25), awkward(".gpkg"))
+    assert "triangles" in fiona.listlayers(shutil.copyfile(awkward(".gpkg"), "mesh.gpkg"))
 
 
 def test_fits_and_grids(cli, awkward):

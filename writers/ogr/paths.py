@@ -1,5 +1,6 @@
 """Gives GDAL paths that it takes as they are meant."""
 
+import re
 import shutil
 import tempfile
 import zipfile
@@ -14,13 +15,16 @@ from triframe.readers.ogr.gdal import is_misread
 def plain_path(final: Path) -> Iterator[Path]:
     """Give GDAL a path that it can write to; what it wrote is then packed or moved to `final`."""
     is_zip = final.suffix.lower() == ".zip"
-    if not is_zip and not is_misread(final.absolute()) and final.suffix.islower():
+    is_gml = final.suffix.lower() == ".gml"
+    stem = _as_link(final.stem) if is_gml else "data"
+    is_plain = final.suffix.islower() and (not is_gml or stem == final.stem)
+    if is_plain and not is_zip and not is_misread(final.absolute()):
         yield final.absolute()
         return
     near = None if is_misread(final.absolute()) else final.parent
     with tempfile.TemporaryDirectory(dir=near) as name:
         folder = Path(name).absolute()
-        path = folder / ("data.gdb" if is_zip else f"data{final.suffix.lower()}")
+        path = folder / ("data.gdb" if is_zip else f"{stem}{final.suffix.lower()}")
         yield path
         if is_zip:
             with zipfile.ZipFile(final, "w", zipfile.ZIP_DEFLATED) as archive:
@@ -29,3 +33,8 @@ def plain_path(final: Path) -> Iterator[Path]:
             return
         for file in folder.iterdir():
             shutil.move(file, final if file == path else final.with_suffix(file.suffix))
+
+
+def _as_link(name: str) -> str:
+    """GDAL copies a GML file's name into the link to its schema, where "&" would break the XML."""
+    return re.sub(r"[^\w.\x80-\U0010ffff-]", lambda found: f"%{ord(found[0]):02X}", name)

@@ -90,11 +90,18 @@ CODES = (
         fr="Une couche n'a pas pu être transformée ; elle reste inchangée ou est omise.",
         loss=True),
     Code("rebuilt", "warning",
-        "The target is built from features, so only geometries and attributes carry over.",
-        de="Das Ziel wird aus den Objekten neu aufgebaut; nur Geometrien und Attribute "
-           "bleiben erhalten.",
-        fr="La cible est reconstruite à partir des objets ; seuls les géométries et les "
-           "attributs sont repris.", loss=True),
+        "The target is built from features, and is no copy of the source.",
+        de="Das Ziel wird aus den Objekten neu aufgebaut und ist keine Kopie der Quelle.",
+        fr="La cible est reconstruite à partir des objets, et n'est pas une copie de la source.",
+        loss=True),
+    Code("frame-implied", "info",
+        "The target's format holds only one frame, so the data is converted to it.",
+        de="Das Zielformat kennt nur einen Bezugsrahmen; die Daten werden in diesen transformiert.",
+        fr="Le format cible n'admet qu'un cadre de référence ; les données y sont transformées."),
+    Code("encoding-unknown", "warning",
+        "The source declares a character set that is not known, so its text may be misread.",
+        de="Die Quelle nennt einen unbekannten Zeichensatz; Texte werden womöglich falsch gelesen.",
+        fr="La source déclare un jeu de caractères inconnu ; son texte peut être mal lu."),
     Code("not-carried", "warning",
         "The target lacks something that the source holds besides geometries and values, such as "
         "domains, styles or metadata.",

@@ -1,15 +1,19 @@
 """What stops a conversion, or is said of it, whatever its formats."""
 
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import contextmanager
+
+import numpy as np
 
 from triframe.pipeline.declarations import RASTER_OPTIONS
 from triframe.pipeline.model.batch import Batch
-from triframe.pipeline.model.errors import FindingsError, InputError, OutputError
+from triframe.pipeline.model.errors import FindingsError, FrameError, InputError, OutputError
 from triframe.pipeline.model.findings import place_text
+from triframe.pipeline.model.frames import LV03, LV95, Frame, lies_in
 from triframe.pipeline.model.transformation import already_in
 from triframe.pipeline.options import all_options
-from triframe.pipeline.stages import DataSetReader, DataSetWriter, RasterReader, Run
+from triframe.pipeline.stages import DataSetReader, DataSetWriter, RasterReader, Reader, Run
 
 _FOR_FEATURES = ("precision", "densify", "keep_contacts")
 _FAILING = {"warning": ("warning", "error"), "error": ("error",)}
@@ -56,6 +60,32 @@ def refuse_idle_run(run: Run, idle_options: Collection[str]) -> None:
     if not routes:
         raise InputError("it holds no coordinates that could be converted")
     raise already_in(next((r.target for _, r in routes if r.chains), routes[0][1].target))
+
+
+@contextmanager
+def naming_strays(run: Run) -> Iterator[None]:
+    """Before data is said to be in a frame already, search all of it for points of the other."""
+    try:
+        yield
+    except FrameError as error:
+        for frame, other in ((LV95, LV03), (LV03, LV95)):
+            if error.cause == already_in(frame).cause and isinstance(run.source, Reader):
+                _refuse_strays(run.aside(), frame, other)
+        raise
+
+
+def _refuse_strays(run: Run, frame: Frame, other: Frame) -> None:
+    first, count = None, 0
+    for batch in run.reader.batches(run):
+        if len(strays := batch.first_per_feature(np.flatnonzero(lies_in(batch.points, other)))):
+            first, count = first or batch.place_of(int(strays[0])), count + len(strays)
+    if first:
+        which = f"this feature and {count - 1} more lie" if count > 1 else "this feature lies"
+        raise FrameError(
+            f"{which} in {other}, though the rest is already in {frame}",
+            place=place_text(*first),
+            remedy=f"To move only the points in {other}, add --from {other.name} --outside keep.",
+        ) from None
 
 
 def refuse_on_findings(run: Run) -> None:

@@ -155,6 +155,8 @@ def _source_frames(layers: Sequence[Layer], options: Options) -> dict[str, tuple
     for layer in layers:
         if layer not in meant:
             sources[layer.name] = own_frame(layer, True)
+        elif options.outside == "keep" and frame_of_points(layer.sample) == _wanted(options):
+            sources[layer.name] = (given, "given")  # for stray points, which a sample may miss
         elif contradiction := _contradiction(layer.sample, given, trusted=True):
             cause = f"--from says {given}, but the coordinates {contradiction}"
             raise FrameError(cause, place=f"layer {layer.name}" if len(layers) > 1 else None)

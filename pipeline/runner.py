@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Collection, Sequence
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from triframe.pipeline import registry
 from triframe.pipeline.error_context import error_context
 from triframe.pipeline.flow import Flow
 from triframe.pipeline.guards import (
+    naming_strays,
     refuse_changed_dimension,
     refuse_idle_run,
     refuse_on_findings,
@@ -20,6 +22,7 @@ from triframe.pipeline.guards import (
 )
 from triframe.pipeline.model.batch import Batch
 from triframe.pipeline.model.errors import UsageError
+from triframe.pipeline.model.extras import Extra, ExtraKind
 from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.model.route import Route
 from triframe.pipeline.options import Options
@@ -48,6 +51,13 @@ def run_conversion(
         reader = cleanup.enter_context(closing(source.open(options)))
         kind = _RasterConversion if isinstance(reader, RasterReader) else _FeatureConversion
         conversion = kind(reader, target, options)
+        if (frame := conversion.writer.frame) and not options.to_frame:
+            if conversion.run.source is not reader:
+                conversion.run.source.close()
+            options = replace(options, to_frame=frame.name)
+            conversion = kind(reader, target, options)
+            message = f"the target's format holds only {frame}, so --to {frame.name} is implied"
+            conversion.run.findings.add("frame-implied", message)
         run, writer = conversion.run, conversion.writer
         cleanup.callback(run.source.close)
         cleanup.callback(run.rejects.close)
@@ -56,9 +66,11 @@ def run_conversion(
         check_source = unchanged_meanwhile(reader)
 
         idle = report_idle_options(run, (reader, run.source, writer), used_elsewhere)
-        run.routes = conversion.steps.routes(run.source.layers(), run.findings)
-        if target.keeps_format(reader) and not conversion.steps.has_other_work:
-            refuse_idle_run(run, idle)
+        with naming_strays(run):
+            run.routes = conversion.steps.routes(run.source.layers(), run.findings)
+            if target.keeps_format(reader) and not conversion.steps.has_other_work:
+                refuse_idle_run(run, idle)
+        run.extras.add_height_systems(run.source.layers(), run.routes)
         conversion.plan()
         refuse_on_findings(run)
 
@@ -110,17 +122,30 @@ class _FeatureConversion:
         self.writer, self.run = writer, Run(view, options)
         self._is_rebuilt = target.keeps_format(reader) and not self._verbatim
         self._layers: Sequence[Layer] = ()
+        self._skipped: set[str] = set()
 
     def plan(self) -> None:
         if not self._verbatim:
             self.run.extras.add(*self.run.source.extras())
         self._layers = self._flow.plan(self.run)
+        if not self._verbatim and not self._is_rebuilt:
+            self._leave_out_program_tables()
         self.writer.check(self._layers, self.run)
         if self._is_rebuilt and self.run.source.suffixes:
             self.run.findings.add(
                 "rebuilt",
-                "the target is built from features, so only geometries and attributes carry over",
+                "the target is built from features, and is no copy of the source",
             )
+
+    def _leave_out_program_tables(self) -> None:
+        """They stay if a step has left nothing else, since the user then asks for them."""
+        if data := [layer for layer in self._layers if not layer.program]:
+            for layer in (layer for layer in self._layers if layer.program):
+                self.run.extras.add(
+                    Extra(ExtraKind.PROGRAM_TABLE, f"{layer.name} ({layer.program})")
+                )
+                self._skipped.add(layer.name)
+            self._layers = data
 
     def write(self, staged: Path) -> None:
         run, writer = self.run, self.writer
@@ -129,9 +154,8 @@ class _FeatureConversion:
             self._stream()
             self._flow.finish(run)
             writer.finish(run)
-        if not self._verbatim:
-            left_out = run.routes.keys() - {layer.name for layer in self._layers}
-            run.extras.report_rest(run.findings, left_out)
+        left_out = run.routes.keys() - {layer.name for layer in self._layers}
+        run.extras.report_rest(run.findings, left_out)
         if run.rejects.count and (rejects := self._target.rejects(staged)):
             self._write_rejects(*rejects)
 
@@ -150,7 +174,8 @@ class _FeatureConversion:
             emit: Callable[[Batch], None] = write
             if threaded and writer.writes_behind:
                 emit = threads.enter_context(write_behind(write))
-            for batch in self._flow.apply(batches, run):
+            data = (batch for batch in batches if batch.layer not in self._skipped)
+            for batch in self._flow.apply(data, run):
                 if self._verbatim:
                     refuse_changed_dimension(batch)
                 emit(batch)
@@ -159,11 +184,17 @@ class _FeatureConversion:
         """Read the source again, and write the rejected features as they are, in their frame."""
         self.run.rejects.write_reasons(reasons)
         run = self.run.aside()
-        run.routes = {name: Route(old.source, old.source) for name, old in run.routes.items()}
-        layers, nothing = run.reader.layers(), np.empty(0, np.int64)
+        layers = [layer for layer in run.reader.layers() if layer.name not in self._skipped]
+        heights = {layer.name: layer.height_system for layer in layers}
+        run.routes = {
+            name: Route(old.source, old.source, height_system=heights.get(name))
+            for name, old in run.routes.items()
+        }
+        nothing = np.empty(0, np.int64)
         with closing(writer):
             writer.check(layers, run)
             writer.open(staged, layers, run)
-            for number, batch in enumerate(run.reader.batches(run)):
+            data = (batch for batch in run.reader.batches(run) if batch.layer not in self._skipped)
+            for number, batch in enumerate(data):
                 writer.write(batch.take(self.run.rejects.rows.get(number, nothing)), run)
             writer.finish(run)

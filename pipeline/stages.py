@@ -230,6 +230,8 @@ class DataSetWriter:
     format: ClassVar[str]
     accepts: ClassVar[tuple[Option[Any], ...]] = ()
     """The declared options that it follows."""
+    frame: Frame | None = None
+    """The only frame that its format holds, if there is such. It stands in for `--to`."""
 
     def __init__(self, path: Path, options: Options) -> None:
         self.path = path

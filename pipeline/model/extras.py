@@ -41,6 +41,7 @@ class ExtraKind(StrEnum):
     VIEW = "views"
     TRIGGER = "triggers"
     STYLE = "styles"
+    PROGRAM_TABLE = "the tables that programs keep for themselves"
     METADATA = "metadata"
     HEIGHT_SYSTEM = "the height system"
     REFERENCE = "references to other files"

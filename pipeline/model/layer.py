@@ -36,6 +36,8 @@ class Layer:
     geometry_column: str | None = None
     id_column: str | None = None
     """Set where the batches' ids are integer keys that a target should keep."""
+    program: str | None = None
+    """Names the program whose own table this is. It is no data, and stays out of other formats."""
     load_schema: "Callable[[], pa.Schema] | None" = None
     load_numbers: Callable[[], Mapping[str, Floats]] | None = None
     """The numeric fields of the first rows, where that is cheaper than decoding a batch."""

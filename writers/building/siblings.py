@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
-from triframe.pipeline.model.errors import OutputError
+from triframe.pipeline.model.errors import InputError, OutputError
 from triframe.pipeline.model.findings import Findings
 from triframe.pipeline.support.files import folded
 from triframe.writers.building.names import FILE_NAMES
@@ -60,6 +60,8 @@ def spread(
     parts: Parts = only_itself,
 ) -> Iterator[dict[int, Path]]:
     """Give the path to write each content to, by its index. Empty ones get none, unless alone."""
+    if not contents:
+        raise InputError("it has no layers, so there is nothing to write")
     indices = [index for index, content in enumerate(contents) if not content.is_empty]
     main, *others = sorted(indices or range(1), key=lambda index: not contents[index].is_spatial)
     labels = FILE_NAMES.fit([contents[index].label for index in others], taken=["rejected"])

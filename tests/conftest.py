@@ -8,6 +8,8 @@ from tests.without_fiona import pytest_make_collect_report, pytest_runtest_maker
 
 # With every core busy, spinning BLAS threads make small solves fifty times slower.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Models that ili2db has fetched on this machine must not change a result.
+os.environ["ILI_CACHE"] = str(Path(__file__).parent / "no ili2db cache")
 
 settings.register_profile(
     "seeded",

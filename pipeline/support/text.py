@@ -1,7 +1,9 @@
 """Tells the character set of text as people save it."""
 
 import codecs
+import re
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 
 USUAL_ENCODINGS = ("utf-8", "cp1252")
@@ -14,6 +16,16 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16-le"),
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
+_OTHER_NAMES = {
+    "65001": "utf-8", "20127": "ascii", "20866": "koi8-r", "21866": "koi8-u", "54936": "gb18030",
+    "10000": "mac_roman", "10006": "mac_greek", "10007": "mac_cyrillic", "10029": "mac_latin2",
+    "10079": "mac_iceland", "10081": "mac_turkish", "28603": "iso8859-13", "28605": "iso8859-15",
+    "windowslatin1": "cp1252", "windowslatin2": "cp1250", "windowscyrillic": "cp1251",
+    "windowsgreek": "cp1253", "windowsturkish": "cp1254", "windowshebrew": "cp1255",
+    "windowsarabic": "cp1256", "windowsbalticrim": "cp1257", "windowsvietnamese": "cp1258",
+    "windowsthai": "cp874", "windowsjapanese": "cp932", "windowssimpchinese": "cp936",
+    "windowskorean": "cp949", "windowstradchinese": "cp950", "appleroman": "mac_roman",
+}  # fmt: skip
 
 
 def marked_encoding(head: bytes) -> tuple[str | None, bytes]:
@@ -32,6 +44,18 @@ def codec_name(name: str) -> str:
     """Python's name for a character set. Raises LookupError if there is no such."""
     "".encode(name)
     return codecs.lookup(name).name
+
+
+def declared_codec(declaration: str) -> str | None:
+    """The character set as Windows, ArcGIS or MapInfo name it; None if it is unknown."""
+    text = re.sub(r"[\s_-]", "", declaration.lower())
+    text = re.sub(r"^(ansi|oem|cp|codepage|windows|win)(?=\d)", "", text)
+    text = re.sub(r"^(?:(?:iso)?8859|2859)(\d+)$", r"iso8859-\1", text)
+    for name in (_OTHER_NAMES.get(text, f"cp{text}" if text.isdigit() else text), declaration):
+        with suppress(LookupError, ValueError):
+            if (codec := codec_name(name)) not in ("mbcs", "oem"):  # these vary with the machine
+                return codec
+    return None
 
 
 def guess_encoding(path: Path) -> str:

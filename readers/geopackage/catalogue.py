@@ -1,16 +1,25 @@
 """Which tables a GeoPackage has, where their geometries are, and in which frames."""
 
+import re
 import sqlite3
 from dataclasses import dataclass, field
 
-from triframe.pipeline.model.crs import frame_of_wkt
+from triframe.pipeline.model.crs import HeightSystem, frame_of_wkt, height_system_of_wkt
 from triframe.pipeline.model.errors import InputError
 from triframe.pipeline.model.frames import Frame, frame_of_epsg
 from triframe.pipeline.model.geometry.shapes import KIND_NAMES
-from triframe.readers.geopackage.database import has_table, quoted
+from triframe.readers.geopackage.database import has_table, quoted, records
 
 _SYSTEM_PREFIXES = ("gpkg_", "gpkgext_", "rtree_", "sqlite_")
 _GEOMETRY_NAMES = {name.upper(): name for name in KIND_NAMES.values()}
+
+_PROGRAM_TABLES = {
+    "QGIS": r"layer_styles|qgis_projects|log_(indices|layer_ids|fids|added_attrs|added_features|"
+    r"removed_features|feature_updates|geometry_updates)",
+    "ili2gpkg": r"t_ili2db_(?!basket$|dataset$)\w+|t_key_object",
+    "GDAL": r"ogr_empty_table",
+    "NGA": r"nga_(style|icon|contents_id|geometry_index|table_index|properties|feature_tile)\w*",
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +38,16 @@ class Table:
     srs_id: int | None = None
     has_z: bool = False
     has_m: bool = False
+    uncomputable: tuple[str, ...] = ()
+    """Computed columns that call a function which we lack. They are not among the fields."""
+
+    @property
+    def program(self) -> str | None:
+        """The program that keeps this table for itself."""
+        name = "" if self.column else self.name.lower()
+        return next(
+            (key for key, names in _PROGRAM_TABLES.items() if re.fullmatch(names, name)), None
+        )
 
 
 @dataclass
@@ -99,12 +118,23 @@ def _add_table(
     if key is None:
         catalogue.obstacles[name] = "it has no integer key"
         return
-    fields = {
-        column: kind for column, kind in types.items() if column not in (*geometries, key_column)
-    }
+    uncomputable = tuple(
+        column
+        for column, _, _, generated in described
+        if generated and not _can_select(connection, name, column)
+    )
+    others = (*geometries, key_column, *uncomputable)
+    fields = {column: kind for column, kind in types.items() if column not in others}
     if not geometries:
         catalogue.tables.append(
-            Table(layer=name, name=name, key=key, key_column=key_column, fields=fields)
+            Table(
+                layer=name,
+                name=name,
+                key=key,
+                key_column=key_column,
+                fields=fields,
+                uncomputable=uncomputable,
+            )
         )
     for index, (column, (kind, srs_id, z, m)) in enumerate(geometries.items()):
         catalogue.tables.append(
@@ -119,8 +149,19 @@ def _add_table(
                 srs_id=srs_id,
                 has_z=z == 1,
                 has_m=m == 1,
+                uncomputable=() if index else uncomputable,
             )
         )
+
+
+def _can_select(connection: sqlite3.Connection, table: str, column: str) -> bool:
+    try:
+        connection.execute(f"SELECT {quoted(column)} FROM {quoted(table)} LIMIT 1").fetchall()
+    except sqlite3.OperationalError as error:
+        if "function" not in str(error):
+            raise
+        return False
+    return True
 
 
 def _stray_srs(connection: sqlite3.Connection, table: str, column: str, kind: str) -> int | None:
@@ -159,16 +200,24 @@ def _row_id(connection: sqlite3.Connection, table: str, types: dict[str, str]) -
 
 def frame_of_srs(connection: sqlite3.Connection, srs_id: int | None) -> Frame | None:
     """The frame behind an SRS id, which by itself says nothing."""
+    code, wkt = _srs(connection, srs_id)
+    return (frame_of_epsg(code) if code else None) or frame_of_wkt(wkt)
+
+
+def height_system_of_srs(connection: sqlite3.Connection, srs_id: int | None) -> HeightSystem | None:
+    return height_system_of_wkt(_srs(connection, srs_id)[1])
+
+
+def _srs(connection: sqlite3.Connection, srs_id: int | None) -> tuple[int | None, str]:
+    """Its EPSG code and its definition."""
     if srs_id in (None, 0, -1) or not has_table(connection, "gpkg_spatial_ref_sys"):
-        return None
-    query = (
-        "SELECT organization, organization_coordsys_id, definition FROM gpkg_spatial_ref_sys "
-        "WHERE srs_id = ?"
-    )
-    organization, code, wkt = connection.execute(query, (srs_id,)).fetchone() or (
-        "EPSG",
-        srs_id,
-        "",
-    )
-    by_code = str(organization).upper() == "EPSG" and isinstance(code, int)
-    return (frame_of_epsg(code) if by_code else None) or frame_of_wkt(str(wkt))
+        return None, ""
+    rows = records(connection, "gpkg_spatial_ref_sys")
+    row = next((row for row in rows if row.get("srs_id") == srs_id), None)
+    if row is None:
+        return srs_id if isinstance(srs_id, int) else None, ""
+    code, wkt = row.get("organization_coordsys_id"), str(row.get("definition"))
+    by_code = str(row.get("organization")).upper() == "EPSG" and isinstance(code, int)
+    return code if by_code else None, str(
+        row.get("definition_12_063")
+    ) if wkt == "undefined" else wkt

@@ -1,4 +1,4 @@
-"""Opens a GeoPackage without changing it, and without running anything that it defines."""
+"""Opens a GeoPackage without changing it, and without running its views or triggers."""
 
 import shutil
 import sqlite3
@@ -7,9 +7,11 @@ import threading
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
+from typing import Any
 
 from triframe.pipeline.model.errors import InputError
 from triframe.pipeline.support.text import decode_unmarked
+from triframe.readers.geopackage.functions import offer_functions, offer_stand_ins
 
 SIDECARS = ("-wal", "-shm", "-journal")
 # What SQLite's check lists, but loses no data. We rebuild the R-trees anyway.
@@ -33,6 +35,15 @@ def has_table(connection: sqlite3.Connection, name: str) -> bool:
     return connection.execute(query, (name,)).fetchone() is not None
 
 
+def records(connection: sqlite3.Connection, table: str) -> list[dict[str, Any]]:
+    """A small table's rows by lower-case column name; none if there is no such table."""
+    if not has_table(connection, table):
+        return []
+    rows = connection.execute(f"SELECT * FROM {quoted(table)}")
+    names = [column[0].lower() for column in rows.description]
+    return [dict(zip(names, row, strict=True)) for row in rows]
+
+
 def with_sidecars(path: Path) -> list[Path]:
     candidates = [path, *(path.with_name(path.name + suffix) for suffix in SIDECARS)]
     return [candidate for candidate in candidates if candidate.exists()]
@@ -43,6 +54,11 @@ def disarm(connection: sqlite3.Connection) -> sqlite3.Connection:
         connection.execute(f"PRAGMA {setting}")
     connection.text_factory = decode_unmarked
     connection.set_authorizer(deny_views_and_triggers)
+    try:
+        offer_functions(connection)
+    except BaseException:
+        connection.close()
+        raise
     return connection
 
 
@@ -85,6 +101,7 @@ class Database:
     def check(self) -> None:
         """Read every page, since a copy would carry damage in any table along unseen."""
         with reading(self.path), closing(self._connect()) as connection:
+            offer_stand_ins(connection)
             for (report,) in connection.execute("PRAGMA quick_check(1000)"):
                 lines = [] if report.startswith("In RTree") else report.splitlines()
                 for line in lines:

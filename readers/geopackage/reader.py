@@ -1,7 +1,7 @@
 """The GeoPackage reader."""
 
 import sqlite3
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
 from functools import cache, cached_property, partial
@@ -12,6 +12,7 @@ import numpy as np
 
 from triframe.pipeline.model.batch import Batch
 from triframe.pipeline.model.errors import InputError
+from triframe.pipeline.model.extras import Extra
 from triframe.pipeline.model.geometry.wkb import Decoded, WkbError
 from triframe.pipeline.model.layer import FIRST_ROWS, Layer
 from triframe.pipeline.model.summary import LayerSummary
@@ -19,7 +20,13 @@ from triframe.pipeline.options import Options
 from triframe.pipeline.stages import Reader, Run
 from triframe.pipeline.support.arrays import Floats
 from triframe.readers.geopackage.blobs import Blobs, decode_blobs
-from triframe.readers.geopackage.catalogue import Catalogue, Table, frame_of_srs, read_catalogue
+from triframe.readers.geopackage.catalogue import (
+    Catalogue,
+    Table,
+    frame_of_srs,
+    height_system_of_srs,
+    read_catalogue,
+)
 from triframe.readers.geopackage.database import Database, quoted, reading, with_sidecars
 
 if TYPE_CHECKING:
@@ -66,12 +73,22 @@ class GeoPackageReader(Reader):
         view._as_features = True
         return view
 
+    def extras(self) -> Iterable[Extra]:
+        from triframe.readers.geopackage.extras import GeoPackageExtras
+
+        with reading(self.path):
+            return list(GeoPackageExtras(self.database.connection, self.catalogue))
+
     def batches(self, run: Run) -> Iterator[Batch]:
         outcome = "left out" if self._as_features else "left as it is"
         for name, reason in self.catalogue.obstacles.items():
             run.findings.add("layer-not-converted", f"{outcome}: {reason}", layer=name)
         for name in self.catalogue.views if self._as_features else ():
             run.findings.add("layer-not-converted", "left out: it is a view", layer=name)
+        for table in self.tables.values() if self._as_features else ():
+            for name in table.uncomputable:
+                message = f"field {name} is left out: its formula calls a function that we lack"
+                run.findings.add("field-dropped", message, layer=table.layer)
         size, done = self.database.file.stat().st_size, 0
         with ThreadPoolExecutor(1) as thread:
             checked = thread.submit(self.database.check)
@@ -123,9 +140,12 @@ class GeoPackageReader(Reader):
                     break
         with reading(self.path):
             declared = frame_of_srs(self.database.connection, table.srs_id)
+            heights = height_system_of_srs(self.database.connection, table.srs_id)
         return Layer(
             name=table.layer,
             declared=declared,
+            height_system=heights,
+            program=table.program,
             sample=sample[:: max(len(sample) // 1000, 1)],
             geometry=table.geometry,
             has_z=has_z,

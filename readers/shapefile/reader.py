@@ -1,7 +1,7 @@
 """The Shapefile reader."""
 
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
@@ -12,8 +12,9 @@ import numpy as np
 
 from triframe.pipeline.declarations import ENCODING
 from triframe.pipeline.model.batch import Batch
-from triframe.pipeline.model.crs import frame_of_wkt
+from triframe.pipeline.model.crs import frame_of_wkt, height_system_of_wkt
 from triframe.pipeline.model.errors import InputError
+from triframe.pipeline.model.extras import Extra
 from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.options import Options
 from triframe.pipeline.stages import Reader, Run
@@ -82,6 +83,11 @@ class ShapefileReader(Reader):
         view._as_features = True
         return view
 
+    def extras(self) -> Iterable[Extra]:
+        from triframe.readers.shapefile.extras import extras_of
+
+        return extras_of([shapefile.files for shapefile in self.shapefiles.values()])
+
     def batches(self, run: Run) -> Iterator[Batch]:
         total, done = sum(item.stream.size for item in self.shapefiles.values()), 0
         for layer in self._layers:
@@ -90,6 +96,13 @@ class ShapefileReader(Reader):
                 run.findings.add(
                     "no-table", "the .dbf with the attributes is missing", layer=layer.name
                 )
+            elif shapefile.table.unknown_encoding and (self._as_features or self.options.steps):
+                used = shapefile.table.encoding or "UTF-8 or Windows-1252"
+                message = (
+                    f"the .cpg says '{shapefile.table.unknown_encoding}', which names no known "
+                    f"character set, so text is read as {used}; name the right one with --encoding"
+                )
+                run.findings.add("encoding-unknown", message, layer=layer.name)
             for origin in _origins(shapefile):
                 done += len(origin.records.data)
                 batch = _verbatim_batch(layer, shapefile, origin, min(done / total, 1.0))
@@ -132,10 +145,11 @@ class ShapefileReader(Reader):
                 sample = load_points(chunk)[0]
                 if len(sample):
                     break
-        labels = (decode_file(files.head(suffix, 1 << 16)) for suffix in (".prj", ".qpj"))
+        labels = [decode_file(files.head(suffix, 1 << 16)) for suffix in (".prj", ".qpj")]
         return Layer(
             name=name,
             declared=next(filter(None, map(frame_of_wkt, labels)), None),
+            height_system=next(filter(None, map(height_system_of_wkt, labels)), None),
             sample=sample[:: max(len(sample) // 1000, 1)],
             count=stream.count,
             geometry=_GEOMETRY_NAMES[records.base_type(stream.shape_type)] or "Geometry",

@@ -40,8 +40,6 @@ _AS_TEXT = {
     "datetime": "ISO 8601 text",
     "json": "JSON text",
 }
-_CONVERT_IT = "Change it with --step cast or --step drop, or write a .parquet."
-_WRITE_GPKG = "Write a .gpkg, or leave it out with --step drop or --step layers."
 
 
 @dataclass(frozen=True)
@@ -65,13 +63,22 @@ class Column:
         values = _plain(features.table.column(self.index).combine_chunks())
         if pa.types.is_uint64(values.type) and self.kind != "text":
             is_huge = pc.greater(values, pa.scalar(2**63 - 1, pa.uint64()))
-            self.refuse(features, is_huge, "an integer beyond the target's 64 bits", _CONVERT_IT)
+            self.refuse(
+                features, is_huge, "an integer beyond the target's 64 bits", self.as_text_remedy
+            )
         if pa.types.is_date(values.type) and self.kind == "datetime":
             return pc.binary_join_element_wise(values.cast(pa.string()), "T00:00:00", "")
         wanted = TYPES[self.kind]
         return as_text(values) if wanted == pa.string() else values.cast(wanted)
 
-    def refuse(self, features: Features, which: Any, what: str, remedy: str = _WRITE_GPKG) -> None:
+    @property
+    def as_text_remedy(self) -> str:
+        return f"Write it as text with --step cast:field={self.source.name},to=text."
+
+    def refuse(self, features: Features, which: Any, what: str, remedy: str | None = None) -> None:
+        remedy = (
+            remedy or f"Write a .gpkg, or leave it out with --step drop:fields={self.source.name}."
+        )
         features.refuse(which, f"field {self.source.name} holds {what}", remedy)
 
     def without_nan(self, values: pa.Array, features: Features, losses: Losses) -> pa.Array:

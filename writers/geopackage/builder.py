@@ -24,11 +24,15 @@ from triframe.pipeline.options import Options
 from triframe.pipeline.stages import Run, Writer
 from triframe.pipeline.support.arrays import Floats
 from triframe.readers.geopackage.database import quoted, with_sidecars
+from triframe.readers.geopackage.reader import GeoPackageReader
 from triframe.writers.building import geometries
 from triframe.writers.building.columns import Column, plan_columns
 from triframe.writers.building.features import Features, Losses
+from triframe.writers.building.labels import height_label
 from triframe.writers.building.names import Naming
 from triframe.writers.geopackage import schema
+from triframe.writers.geopackage.constraints import Constraints, Written
+from triframe.writers.geopackage.descriptions import Descriptions
 from triframe.writers.geopackage.rtree import RTree
 from triframe.writers.geopackage.srs import srs_id_for
 
@@ -93,12 +97,23 @@ class GeoPackageWriter(Writer):
         with self._database() as connection:
             for table in self._tables.values():
                 table.finish(connection)
+            self._carry_extras(connection, run)
+            for table in self._tables.values():
+                table.redeclare(connection)
             connection.execute("COMMIT")
         self._losses.report(run.findings)
 
     def close(self) -> None:
         if self._connection:
             self._connection.close()
+
+    def _carry_extras(self, connection: sqlite3.Connection, run: Run) -> None:
+        tables = {name: table.written for name, table in self._tables.items()}
+        Descriptions(connection, tables, run.extras).carry()
+        constraints = Constraints(connection, tables, run.extras)
+        constraints.carry()
+        if isinstance(run.source, GeoPackageReader):
+            constraints.carry_views(run.source.database.connection)
 
     @contextmanager
     def _database(self) -> Iterator[sqlite3.Connection]:
@@ -135,10 +150,15 @@ class _Table:
         )
         self._srs_id: int | None = None
         self._count = 0
+        names = {layer.id_column: self._key, layer.geometry_column: self._geometry}
+        names |= {column.source.name: column.name for column in self._columns}
+        self.written = Written(name, self._key, {old: new for old, new in names.items() if old})
 
     def create(self, connection: sqlite3.Connection, run: Run) -> None:
         if self._layer.geometry:
-            self._srs_id = srs_id_for(connection, run.routes[self._layer.name].target)
+            self._srs_id = srs_id_for(
+                connection, run.routes[self._layer.name].target, height_label(self._layer, run)
+            )
         connection.execute(self._definition())
 
     def write(
@@ -184,7 +204,6 @@ class _Table:
                 STRAIGHT_KINDS[common],
             }
             self._kind = common if len(statistics.kinds) == 1 or admits_all else geometries.ANY
-        schema.redeclare(connection, name, self._definition())
         if not is_spatial:
             return
         usage = (self._usage(HAS_Z), self._usage(HAS_M))
@@ -197,16 +216,21 @@ class _Table:
         self._tree.write(connection, index)
         self._tree = RTree()
 
+    def redeclare(self, connection: sqlite3.Connection) -> None:
+        schema.redeclare(connection, self._name, self._definition())
+
     def _definition(self) -> str:
-        """It is given again at the end, when the geometries' type and the widths are known."""
-        parts = [f"{quoted(self._key)} INTEGER PRIMARY KEY AUTOINCREMENT NOT NULL"]
-        if self._layer.geometry:
-            parts.append(f"{quoted(self._geometry)} {_type_name(self._kind)}")
+        """It is given again at the end, when types, widths and constraints are known."""
+        types = {self._geometry: _type_name(self._kind)} if self._layer.geometry else {}
         for column in self._columns:
             width = self._widths[column.name] if column.kind == "text" else 0
-            parts.append(
-                f"{quoted(column.name)} {_SQL_TYPES[column.kind]}" + (f"({width})" if width else "")
-            )
+            types[column.name] = _SQL_TYPES[column.kind] + (f"({width})" if width else "")
+        clauses = self.written.clauses
+        parts = [
+            f"{quoted(self._key)} INTEGER PRIMARY KEY AUTOINCREMENT NOT NULL",
+            *(f"{quoted(name)} {kind}{clauses.get(name, '')}" for name, kind in types.items()),
+            *self.written.foreign_keys,
+        ]
         return f"CREATE TABLE {quoted(self._name)} ({', '.join(parts)})"
 
     def _usage(self, dimension: int) -> int:

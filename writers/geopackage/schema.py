@@ -3,7 +3,7 @@
 import sqlite3
 
 from triframe.pipeline.model.frames import LOCAL, WGS84
-from triframe.readers.geopackage.database import quoted
+from triframe.readers.geopackage.database import has_table, quoted
 from triframe.writers.geopackage.srs import srs_id_for
 
 _SPECIFICATION = "http://www.geopackage.org/spec130/"
@@ -32,6 +32,36 @@ CREATE TABLE gpkg_extensions (
     table_name TEXT, column_name TEXT, extension_name TEXT NOT NULL, definition TEXT NOT NULL,
     scope TEXT NOT NULL, UNIQUE (table_name, column_name, extension_name));
 """
+_EXTENSION_TABLES = {
+    "schema": {
+        "gpkg_data_columns": """
+            table_name TEXT NOT NULL, column_name TEXT NOT NULL, name TEXT, title TEXT,
+            description TEXT, mime_type TEXT, constraint_name TEXT,
+            PRIMARY KEY (table_name, column_name), UNIQUE (table_name, name)""",
+        "gpkg_data_column_constraints": """
+            constraint_name TEXT NOT NULL, constraint_type TEXT NOT NULL, value TEXT,
+            min NUMERIC, min_is_inclusive BOOLEAN, max NUMERIC, max_is_inclusive BOOLEAN,
+            description TEXT, UNIQUE (constraint_name, constraint_type, value)""",
+    },
+    "metadata": {
+        "gpkg_metadata": """
+            id INTEGER PRIMARY KEY AUTOINCREMENT NOT NULL,
+            md_scope TEXT NOT NULL DEFAULT 'dataset', md_standard_uri TEXT NOT NULL,
+            mime_type TEXT NOT NULL DEFAULT 'text/xml', metadata TEXT NOT NULL DEFAULT ''""",
+        "gpkg_metadata_reference": """
+            reference_scope TEXT NOT NULL, table_name TEXT, column_name TEXT, row_id_value INTEGER,
+            timestamp DATETIME NOT NULL DEFAULT (strftime('%Y-%m-%dT%H:%M:%fZ','now')),
+            md_file_id INTEGER NOT NULL REFERENCES gpkg_metadata (id),
+            md_parent_id INTEGER REFERENCES gpkg_metadata (id)""",
+    },
+    "related_tables": {
+        "gpkgext_relations": """
+            id INTEGER PRIMARY KEY AUTOINCREMENT, base_table_name TEXT NOT NULL,
+            base_primary_column TEXT NOT NULL DEFAULT 'id', related_table_name TEXT NOT NULL,
+            related_primary_column TEXT NOT NULL DEFAULT 'id', relation_name TEXT NOT NULL,
+            mapping_table_name TEXT NOT NULL UNIQUE""",
+    },
+}
 
 
 def drop_journal(connection: sqlite3.Connection) -> None:
@@ -46,6 +76,23 @@ def start_geopackage(connection: sqlite3.Connection) -> None:
     connection.executescript(_SYSTEM_TABLES)
     for frame in (LOCAL, WGS84):
         srs_id_for(connection, frame)
+
+
+def add_tables(connection: sqlite3.Connection, extension: str) -> None:
+    """Create an extension's tables, unless they are there."""
+    for name, columns in _EXTENSION_TABLES[extension].items():
+        if not has_table(connection, name):
+            connection.execute(f"CREATE TABLE {name} ({columns})")
+            _add_extension(connection, name, None, f"gpkg_{extension}", extension, "read-write")
+
+
+def add_relation(connection: sqlite3.Connection, row: tuple[str, ...]) -> None:
+    """The row ends in the name of the mapping table."""
+    add_tables(connection, "related_tables")
+    connection.execute(
+        "INSERT OR IGNORE INTO gpkgext_relations VALUES (NULL, ?, ?, ?, ?, ?, ?)", row
+    )
+    _add_extension(connection, row[-1], None, "gpkg_related_tables", "related_tables", "read-write")
 
 
 def add_curve_type(connection: sqlite3.Connection, table: str, column: str, name: str) -> None:
@@ -87,7 +134,12 @@ def redeclare(connection: sqlite3.Connection, table: str, statement: str) -> Non
 
 
 def _add_extension(
-    connection: sqlite3.Connection, table: str, column: str, name: str, anchor: str, scope: str
+    connection: sqlite3.Connection,
+    table: str,
+    column: str | None,
+    name: str,
+    anchor: str,
+    scope: str,
 ) -> None:
     row = (table, column, name, f"{_SPECIFICATION}#extension_{anchor}", scope)
     connection.execute("INSERT INTO gpkg_extensions VALUES (?, ?, ?, ?, ?)", row)

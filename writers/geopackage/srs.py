@@ -2,7 +2,14 @@
 
 import sqlite3
 
-from triframe.pipeline.model.crs import frame_of_wkt, ogc_wkt, pyproj_crs
+from triframe.pipeline.model.crs import (
+    HeightSystem,
+    compound_crs,
+    compound_ogc_wkt,
+    frame_of_wkt,
+    height_system_of_wkt,
+    prescribes_heights,
+)
 from triframe.pipeline.model.errors import InputError
 from triframe.pipeline.model.frames import LOCAL, Frame
 from triframe.readers.geopackage.database import has_table
@@ -11,7 +18,9 @@ _UNDEFINED = -1
 _FIRST_PRIVATE_ID = 100_000
 
 
-def srs_id_for(connection: sqlite3.Connection, frame: Frame) -> int:
+def srs_id_for(
+    connection: sqlite3.Connection, frame: Frame, heights: HeightSystem | None = None
+) -> int:
     """Find the frame's row, or add it."""
     if not has_table(connection, "gpkg_spatial_ref_sys"):
         raise InputError("this database is no GeoPackage: it has no table gpkg_spatial_ref_sys")
@@ -30,26 +39,29 @@ def srs_id_for(connection: sqlite3.Connection, frame: Frame) -> int:
         "SELECT srs_id, upper(organization), organization_coordsys_id, definition "
         "FROM gpkg_spatial_ref_sys"
     ).fetchall()
+    epsg = None if heights else frame.epsg
+    own = None if epsg else compound_ogc_wkt(frame, heights)
     for srs_id, organization, code, definition in rows:
-        if frame.epsg and (organization, code) == ("EPSG", frame.epsg):
+        if epsg and (organization, code) == ("EPSG", epsg):
             # A row can name one frame and define another; programs differ in which they believe.
-            if frame_of_wkt(str(definition)) in (frame, None):
+            adds_heights = height_system_of_wkt(str(definition)) and not prescribes_heights(frame)
+            if frame_of_wkt(str(definition)) in (frame, None) and not adds_heights:
                 return int(srs_id)
-        elif not frame.epsg and definition == ogc_wkt(frame):
+        elif not epsg and definition == own:
             return int(srs_id)
     taken = {row[0] for row in rows}
-    new_id = frame.epsg or _FIRST_PRIVATE_ID
+    new_id = epsg or _FIRST_PRIVATE_ID
     while new_id in taken:
         new_id = max(new_id + 1, _FIRST_PRIVATE_ID)
-    crs = pyproj_crs(frame)
-    name, organization = (crs.name, "EPSG") if frame.epsg else (frame.label, "NONE")
+    crs = compound_crs(frame, heights)
+    name, organization = crs.name if frame.epsg else frame.label, "EPSG" if epsg else "NONE"
     _insert(
         connection,
         name,
         new_id,
         organization,
-        frame.epsg or new_id,
-        ogc_wkt(frame),
+        epsg or new_id,
+        compound_ogc_wkt(frame, heights),
         crs.to_wkt("WKT2_2015"),
     )
     return new_id

@@ -12,6 +12,7 @@ import numpy as np
 
 from triframe.pipeline.model.batch import Batch
 from triframe.pipeline.model.errors import InputError, OutputError
+from triframe.pipeline.model.extras import ExtraKind
 from triframe.pipeline.model.geometry.envelopes import envelopes
 from triframe.pipeline.model.geometry.extent import Extent
 from triframe.pipeline.model.layer import Layer
@@ -26,8 +27,10 @@ from triframe.readers.geopackage.database import (
     quoted,
     with_sidecars,
 )
+from triframe.readers.geopackage.functions import offer_stand_ins, stores_results
 from triframe.readers.geopackage.reader import GeoPackageReader
 from triframe.readers.interlis.declarations import MODEL_DIRS, RENAME_MODELS
+from triframe.writers.building.labels import height_label
 from triframe.writers.geopackage.patching import patched_blobs
 from triframe.writers.geopackage.rtree import RTree
 from triframe.writers.geopackage.schema import drop_journal
@@ -82,6 +85,9 @@ class VerbatimGeoPackageWriter(Writer):
             self._triggers = connection.execute(query).fetchall()
             for name, _ in self._triggers:
                 connection.execute(f"DROP TRIGGER {quoted(name)}")
+            tables = [self._reader.tables[layer.name] for layer in layers]
+            if any(table.uncomputable for table in tables) and not stores_results(connection):
+                offer_stand_ins(connection)
             for layer in layers:
                 self._layers[layer.name] = self._start(connection, layer, run)
 
@@ -130,12 +136,23 @@ class VerbatimGeoPackageWriter(Writer):
         except sqlite3.Error as error:
             if getattr(error, "sqlite_errorname", "").startswith(_DISK_ERRORS):
                 raise OutputError(f"cannot write it: {error}") from error
+            if str(error).startswith(("unknown function", "no such function")):
+                cause = f"a stored column or an index is computed with an {error}"
+                remedy = "Write another format, or remove it in a copy of the source."
+                raise InputError(cause, place=place, remedy=remedy) from error
             raise InputError(f"the database refuses the change: {error}", place=place) from error
 
     def _start(self, connection: sqlite3.Connection, layer: Layer, run: Run) -> _Progress:
         table, route = self._reader.tables[layer.name], run.routes[layer.name]
-        relabels = bool(route.chains) and layer.declared != route.target
-        srs_id = srs_id_for(connection, route.target) if relabels else table.srs_id
+        heights = height_label(layer, run)
+        is_same = layer.declared == route.target and layer.height_system in (
+            None,
+            route.height_system,
+        )
+        relabels = bool(route.chains) and not is_same
+        srs_id = srs_id_for(connection, route.target, heights) if relabels else table.srs_id
+        if not relabels:
+            run.extras.carried(run.extras.of_layer(layer.name, ExtraKind.HEIGHT_SYSTEM))
         tree = RTree() if has_table(connection, f"{_index_name(table)}_node") else None
         return _Progress(table, route, srs_id if isinstance(srs_id, int) else -1, relabels, tree)
 

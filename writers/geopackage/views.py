@@ -18,11 +18,12 @@ def columns_read_by(connection: sqlite3.Connection, view: str) -> set[tuple[str,
         return sqlite3.SQLITE_OK
 
     connection.set_authorizer(note)
+    (trusted,) = connection.execute("PRAGMA trusted_schema").fetchone()
     connection.execute("PRAGMA trusted_schema = ON")  # or a view may not name our stand-ins
     try:
         return read if _compiles(connection, view) else set()
     finally:
-        connection.execute("PRAGMA trusted_schema = OFF")
+        connection.execute(f"PRAGMA trusted_schema = {trusted}")
         connection.set_authorizer(deny_views_and_triggers)
 
 

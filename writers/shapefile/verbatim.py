@@ -11,8 +11,9 @@ from typing import IO
 import numpy as np
 
 from triframe.pipeline.model.batch import Batch
-from triframe.pipeline.model.crs import esri_wkt
+from triframe.pipeline.model.crs import compound_esri_wkt, esri_wkt
 from triframe.pipeline.model.errors import OutputError
+from triframe.pipeline.model.extras import ExtraKind
 from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.options import Options
 from triframe.pipeline.stages import Need, Run, Writer
@@ -21,6 +22,7 @@ from triframe.readers.shapefile import fileset
 from triframe.readers.shapefile.dbf import END_OF_FILE
 from triframe.readers.shapefile.reader import Origin, Shapefile, ShapefileReader
 from triframe.readers.shapefile.records import MULTIPATCH
+from triframe.writers.building.labels import height_label
 from triframe.writers.shapefile.patching import patched_records
 from triframe.writers.shapefile.shp_file import ShpFile, ValueRange, replaced_files
 
@@ -178,11 +180,13 @@ class _Copy:
         copied = list(fileset.KEPT)
         if not self._dropped:  # an index of attributes points at rows by their numbers
             copied += filter(fileset.is_attribute_index, files.parts)
-        if not route.moves and self.layer.declared == route.target and ".prj" in files.parts:
+        keeps_heights = self.layer.height_system in (None, route.height_system)
+        is_same = keeps_heights and not route.moves and self.layer.declared == route.target
+        if is_same and ".prj" in files.parts:
             copied.append(".prj")
-        elif wkt := esri_wkt(route.target):
-            heights = "" if run.options.to_height else _label_of_heights(files)
-            self._path(".prj").write_text(wkt + heights, encoding="utf-8")
+            run.extras.carried(run.extras.of_layer(self.layer.name, ExtraKind.HEIGHT_SYSTEM))
+        elif wkt := self._label(keeps_heights, run):
+            self._path(".prj").write_text(wkt, encoding="utf-8")
         for suffix in (suffix for suffix in copied if suffix in files.parts):
             with files.open(suffix) as old, self._path(suffix).open("wb") as new:
                 shutil.copyfileobj(old, new)
@@ -195,6 +199,14 @@ class _Copy:
             self._shp.close()
         if self._dbf:
             self._dbf.close()
+
+    def _label(self, keeps_heights: bool, run: Run) -> str | None:
+        """ArcGIS's own words for a height system stay as they are."""
+        frame = run.routes[self.layer.name].target
+        if keeps_heights and (own := _label_of_heights(self.source.files)) and esri_wkt(frame):
+            run.extras.carried(run.extras.of_layer(self.layer.name, ExtraKind.HEIGHT_SYSTEM))
+            return f"{esri_wkt(frame)}{own}"
+        return compound_esri_wkt(frame, height_label(self.layer, run))
 
     def _opened(self) -> ShpFile:
         if self._shp is None:

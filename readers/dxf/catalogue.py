@@ -1,15 +1,22 @@
 """A drawing's layers with their fields, which only a pass over all its entities can tell."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from triframe.pipeline.support.arrays import Ints, Mask, offsets_of
-from triframe.readers.dxf.blocks import DEEPEST_NESTING
+from triframe.pipeline.support.arrays import Floats, Ints, Mask, offsets_of
 from triframe.readers.dxf.chunks import Chunk
+from triframe.readers.dxf.extras import DrawingExtras
+from triframe.readers.dxf.maps import (
+    IDENTITY,
+    MOST_COPIES,
+    matrices_of,
+    placed_values,
+    too_many_copies,
+)
 from triframe.readers.dxf.parts import rule_mask
 from triframe.readers.dxf.prescan import Prescan
 from triframe.readers.dxf.rules import DIMENSIONS
@@ -30,34 +37,87 @@ class Content:
             self.fields.setdefault(name, set()).add(type(value))
 
 
+class Placement(NamedTuple):
+    """One way in which model space shows the content of a block."""
+
+    matrix: Floats = IDENTITY
+    hosts: tuple[dict[str, Any], ...] = ()
+    """The values of the INSERTs and dimensions that lead there, the innermost first."""
+
+    def inherited(self, row: dict[str, Any]) -> dict[str, Any]:
+        for host in self.hosts:
+            if "block" not in host:  # a dimension
+                row = row | {"layer": host["layer"], "type": host["type"]}
+                continue
+            passed = {name: value for name, value in host.items() if name not in ("size", "angle")}
+            row = passed | row | ({"layer": host["layer"]} if row["layer"] == "0" else {})
+        return row
+
+
 class Catalogue:
-    """The content of a block in world coordinates takes on the values of what shows it."""
+    """The content of a block that is read as such takes on the values of what shows it."""
 
     def __init__(self, chunks: Iterable[Chunk], prescan: Prescan) -> None:
         self._prescan = prescan
-        self._hosts: dict[float, tuple[float, dict[str, Any]]] = {}
+        self._hosts: dict[float, list[tuple[float, Floats, dict[str, Any]]]] = {}
+        self._placements: dict[float, list[Placement]] = {}
         self._spellings: dict[str, str] = {}
         self._field_names: dict[str, str] = {}
         self._found: dict[tuple[float, str], Content] = {}
+        self.extras = DrawingExtras(prescan)
         for chunk in chunks:
             self._add_hosts(chunk)
             self._add_features(chunk)
+            self.extras.add(chunk)
         self.layers: dict[str, Content] = {}
         for (space, layer), found in self._found.items():
-            values = self._inherited(space, {"layer": layer})
-            content = self.layers.setdefault(values["layer"], Content())
-            content.count += found.count
-            content.has_z |= found.has_z
-            content.add_fields(
-                {name: value for name, value in values.items() if name not in OWN_FIELDS}
-            )
-            for name, kinds in found.fields.items():
-                content.fields.setdefault(name, set()).update(kinds)
+            for placement in self.placements(space):
+                values = placement.inherited({"layer": layer})
+                content = self.layers.setdefault(values["layer"], Content())
+                content.count += found.count
+                content.has_z |= found.has_z or bool(placement.matrix[[0, 1, 3], 2].any())
+                content.add_fields(
+                    {name: value for name, value in values.items() if name not in OWN_FIELDS}
+                )
+                for name, kinds in found.fields.items():
+                    content.fields.setdefault(name, set()).update(kinds)
+
+    def placements(self, space: float) -> list[Placement]:
+        if space not in self._placements:
+            self._placements[space] = []  # so a block within itself shows nothing there
+            found = []
+            for outer, matrix, row in self._hosts.get(space, ()):
+                for placement in self.placements(outer):
+                    stays = matrix is IDENTITY
+                    whole = placement.matrix if stays else matrix @ placement.matrix
+                    found.append(Placement(whole, (row, *placement.hosts)))
+                if len(found) > MOST_COPIES:
+                    raise too_many_copies()
+            self._placements[space] = found or [Placement()]
+        return self._placements[space]
 
     def rows(self, chunk: Chunk, entities: Ints) -> list[dict[str, Any]]:
+        """Each entity's values, for a chunk in which no map is opened."""
         spaces = chunk.parts.spaces[entities].tolist()
-        rows = self._own_rows(chunk, entities)
-        return [self._inherited(space, row) for space, row in zip(spaces, rows, strict=True)]
+        pairs = zip(spaces, self._own_rows(chunk, entities), strict=True)
+        return [self.placements(space)[0].inherited(row) for space, row in pairs]
+
+    def features(self, chunk: Chunk) -> Iterator[tuple[int, Floats, dict[str, Any]]]:
+        """Each time that an entity is shown: the entity, its matrix to metres, and its values."""
+        entities, per_metre = entities_with_geometry(chunk), self._prescan.per_metre
+        spaces, rows = chunk.parts.spaces[entities].tolist(), self._own_rows(chunk, entities)
+        to_metres = np.diag([1 / per_metre] * 3 + [1])
+        shown = {
+            space: [
+                (each, each.matrix if per_metre == 1 else each.matrix @ to_metres)
+                for each in self.placements(space)
+            ]
+            for space in set(spaces)
+        }
+        for entity, space, row in zip(entities.tolist(), spaces, rows, strict=True):
+            for placement, matrix in shown[space]:
+                own = row if matrix is IDENTITY else placed_values(row, matrix)
+                yield entity, matrix, placement.inherited(own)
 
     def _own_rows(self, chunk: Chunk, entities: Ints) -> list[dict[str, Any]]:
         rows = own_values(chunk.parts, chunk.layout.planes, entities, self._prescan.decoder)
@@ -82,28 +142,24 @@ class Catalogue:
     def _spelt(self, layer: str) -> str:
         return self._spellings.setdefault(layer.lower(), layer)
 
-    def _inherited(self, space: float, row: dict[str, Any]) -> dict[str, Any]:
-        for _ in range(DEEPEST_NESTING):
-            if space not in self._hosts:
-                break
-            space, host = self._hosts[space]
-            if "block" not in host:  # a dimension
-                row = row | {"layer": host["layer"], "type": host["type"]}
-                continue
-            passed = {name: value for name, value in host.items() if name not in ("size", "angle")}
-            row = passed | row | ({"layer": host["layer"]} if row["layer"] == "0" else {})
-        return row
-
     def _add_hosts(self, chunk: Chunk) -> None:
+        """A block in world coordinates counts once, however often it is inserted."""
         parts, blocks = chunk.parts, self._prescan.blocks
-        heads = parts.of("world insert", *DIMENSIONS)
-        heads = heads[blocks.in_world(parts.spaces[parts.entities[heads]])]
+        dimensions = parts.of(*DIMENSIONS)
+        dimensions = dimensions[blocks.in_world(parts.spaces[parts.entities[dimensions]])]
+        heads = np.union1d(parts.of("world insert"), dimensions)
         entities = parts.entities[heads]
         rows = self._own_rows(chunk, entities) if len(heads) else []
-        for key, space, row in zip(
-            parts.keys(heads, 2).tolist(), parts.spaces[entities].tolist(), rows, strict=True
+        keys = parts.keys(heads, 2)
+        for head, key, is_map, row in zip(
+            heads.tolist(), keys.tolist(), blocks.is_map[blocks.rows(keys)], rows, strict=True
         ):
-            self._hosts.setdefault(key, (space, row))
+            space = float(parts.spaces[parts.entities[head]])
+            if is_map:
+                copies = [(space, matrix, row) for matrix in matrices_of(chunk, head, blocks)]
+                self._hosts.setdefault(key, []).extend(copies)
+            else:
+                self._hosts.setdefault(key, [(space, IDENTITY, row)])
 
     def _add_features(self, chunk: Chunk) -> None:
         parts, entities = chunk.parts, entities_with_geometry(chunk)
@@ -119,7 +175,7 @@ class Catalogue:
 
 
 def entities_with_geometry(chunk: Chunk) -> Ints:
-    """A block in world coordinates is given as its content, and not as its INSERT."""
+    """A map or a block in world coordinates is given as its content, and not as its INSERT."""
     parts = chunk.parts
     return chunk.features[~rule_mask("world insert")[parts.rules[parts.heads[chunk.features]]]]
 

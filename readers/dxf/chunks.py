@@ -12,7 +12,7 @@ from triframe.pipeline.model.findings import Findings
 from triframe.pipeline.support.arrays import Floats, Ints, Mask
 from triframe.readers.dxf.blocks import carries_its_block
 from triframe.readers.dxf.parts import Complexes, Parts, read_parts, rule_mask
-from triframe.readers.dxf.positions import Layout, check_needs, lay_out
+from triframe.readers.dxf.positions import NEAR_ORIGIN, Layout, check_needs, lay_out
 from triframe.readers.dxf.prescan import Prescan
 from triframe.readers.dxf.rules import DIMENSIONS, NUMBERS
 
@@ -38,18 +38,28 @@ class Chunk:
         return self.layout.parts
 
 
-def read_chunks(path: Path, prescan: Prescan) -> Iterator[Chunk]:
-    size = max(path.stat().st_size, 1)
-    for parts in read_parts(path):
-        in_world = prescan.blocks.in_world(parts.spaces)
-        is_unmovable = in_world & _cannot_move(parts, prescan)
+def read_chunks(path: Path, prescan: Prescan, *, opens_maps: bool = False) -> Iterator[Chunk]:
+    """With `opens_maps`, the content of a map stands for its INSERT, in the block's own numbers."""
+    size, blocks = max(path.stat().st_size, 1), prescan.blocks
+    is_open = blocks.is_world | (blocks.is_map & opens_maps)
+    for parts in read_parts(path, prescan.per_metre):
+        in_map = np.zeros(len(parts.types), dtype=bool)
+        if opens_maps and blocks.is_map.any():
+            in_map = blocks.is_map[blocks.rows(parts.spaces)]
+        in_world = (blocks.in_world(parts.spaces) | in_map) & ~_marks_origin(parts, prescan)
+        is_unmovable = in_world & _cannot_move(parts, prescan, in_map)
         inserts = parts.of("INSERT")
         inserts = inserts[in_world[parts.entities[inserts]]]
-        is_world = prescan.blocks.is_world[prescan.blocks.rows(parts.keys(inserts, 2))]
+        rows = blocks.rows(parts.keys(inserts, 2))
+        is_world = is_open[rows]
+        if prescan.is_far:  # at the origin, an external drawing brings its own coordinates
+            is_near = np.abs(parts.pairs(inserts, 10)) < NEAR_ORIGIN * parts.per_metre
+            is_world |= blocks.is_external[rows] & is_near
         parts.rules[inserts[is_world]], symbols = NUMBERS["world insert"], inserts[~is_world]
         check_needs(parts, in_world & ~is_unmovable)
         levers, reaches = np.zeros(len(parts.rules), np.complex128), np.zeros(len(parts.rules))
         levers[symbols], reaches[symbols] = prescan.blocks.footprints(parts, symbols)
+        levers[in_map[parts.entities]] = 0
         dimensions = parts.of(*DIMENSIONS)
         carriers = np.append(
             parts.of("ACAD_TABLE"), dimensions[carries_its_block(parts, dimensions)]
@@ -106,12 +116,24 @@ def report_unmovable(
     findings.count(code, len(chunk.unmovable[room:]))
 
 
-def _cannot_move(parts: Parts, prescan: Prescan) -> Mask:
+def _marks_origin(parts: Parts, prescan: Prescan) -> Mask:
+    """A dimension's block repeats its points, and an ordinate's origin is not on the map."""
+    marks = np.zeros(len(parts.types), dtype=bool)
+    if prescan.is_far and prescan.blocks.is_dimension.any():
+        points, blocks = parts.of("POINT"), prescan.blocks
+        points = points[blocks.is_dimension[blocks.rows(parts.spaces[parts.entities[points]])]]
+        is_near = np.abs(parts.points(points, 10)[:, :2]) < NEAR_ORIGIN * parts.per_metre
+        marks[parts.entities[points[is_near.all(axis=1)]]] = True
+    return marks
+
+
+def _cannot_move(parts: Parts, prescan: Prescan, in_map: Mask) -> Mask:
     """Unknown types, and dimensions whose block has to stay because something else shows it too."""
     is_stuck = rule_mask("unknown")[parts.rules[parts.heads[:-1]]]
     if len(dimensions := parts.of(*DIMENSIONS)):
         blocks = prescan.blocks
         rows = blocks.rows(parts.keys(dimensions, 2))
         stays = np.isfinite(blocks.boxes[rows, 0]) & ~blocks.is_world[rows]
+        stays &= ~in_map[parts.entities[dimensions]]
         is_stuck[parts.entities[dimensions[stays & ~carries_its_block(parts, dimensions)]]] = True
     return is_stuck

@@ -1,5 +1,7 @@
 """The options and finding codes of DXF."""
 
+from pathlib import Path
+
 from triframe.pipeline.model.codes import Code
 from triframe.pipeline.option import Option
 
@@ -7,9 +9,16 @@ from triframe.pipeline.option import Option
 UNMOVABLE = Option[str](
     "--unmovable", str, "What happens to entities that cannot be moved.",
     default="fail", choices=("fail", "keep", "drop"), topic="DXF", reads=True, hint="is for DXF")
+DRAWING_UNIT = Option[str | None](
+    "--drawing-unit", str, "The unit of a drawing whose header and coordinates leave it open.",
+    choices=("m", "dm", "cm", "mm"), topic="DXF", reads=True, hint="is for DXF")
+CONVERTED_WITH = Option[tuple[Path, ...]](
+    "--converted-with", Path,
+    "An image or external drawing that is converted with the same options.", "FILE",
+    default=(), topic="DXF", hint="is for DXF")
 # fmt: on
 
-OPTIONS = (UNMOVABLE,)
+OPTIONS = (UNMOVABLE, DRAWING_UNIT, CONVERTED_WITH)
 
 TOPIC = "DXF"
 
@@ -37,6 +46,30 @@ CODES = (
         de="Die Zeichnung verweist auf eine andere; die Meldung sagt, ob auch diese zu "
            "transformieren ist.",
         fr="Le dessin renvoie à un autre ; le message dit s'il faut aussi le transformer."),
+    Code("image-reference", "warning",
+        "The drawing shows an image; the message says for which file it is placed.",
+        de="Die Zeichnung zeigt ein Bild; die Meldung sagt, für welche Datei es platziert ist.",
+        fr="Le dessin affiche une image ; le message dit pour quel fichier elle est placée."),
+    Code("drawing-unit", "info",
+        "The drawing is not in metres.",
+        de="Die Zeichnung ist nicht in Metern.",
+        fr="Le dessin n'est pas en mètres."),
+    Code("sizes-not-scaled", "warning",
+        "A step scales the drawing, but heights, styles and dimension texts keep the old unit.",
+        de="Ein Schritt skaliert die Zeichnung, aber Höhen, Stile und Masstexte behalten die "
+           "alte Einheit.",
+        fr="Une étape change l'échelle du dessin, mais altitudes, styles et textes de cote "
+           "gardent l'ancienne unité."),
+    Code("ordinates-relabelled", "info",
+        "Ordinate dimensions show their new coordinates.",
+        de="Koordinatenbemassungen zeigen ihre neuen Koordinaten.",
+        fr="Les cotes ordonnées affichent leurs nouvelles coordonnées."),
+    Code("ordinate-stale", "warning",
+        "The text of an ordinate dimension cannot be renewed, and may show the old coordinate.",
+        de="Der Text einer Koordinatenbemassung lässt sich nicht erneuern und zeigt womöglich "
+           "die alte Koordinate.",
+        fr="Le texte d'une cote ordonnée ne peut pas être renouvelé et peut montrer "
+           "l'ancienne coordonnée."),
     Code("coordinates-left", "warning",
         "Extended data or objects hold points that only their application knows, and these stay.",
         de="Erweiterte Daten oder Objekte enthalten Punkte, die nur ihre Anwendung kennt; "

@@ -1,7 +1,7 @@
 """A drawing as features, with one layer for each of its own."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import chain
 from pathlib import Path
@@ -12,6 +12,7 @@ import pyarrow as pa
 
 from triframe.pipeline.model.batch import Batch
 from triframe.pipeline.model.collector import Collector
+from triframe.pipeline.model.extras import Extra
 from triframe.pipeline.model.geometry.shapes import POINT
 from triframe.pipeline.model.geometry.tree import Geometry
 from triframe.pipeline.model.layer import Layer
@@ -24,7 +25,6 @@ from triframe.readers.dxf.catalogue import (
     OWN_FIELDS,
     Catalogue,
     Content,
-    entities_with_geometry,
 )
 from triframe.readers.dxf.chunks import Chunk, read_chunks, refusal, report_unmovable
 from triframe.readers.dxf.declarations import UNMOVABLE
@@ -45,14 +45,18 @@ _MOST_WAITING = 50_000
 class DxfFeatureReader(Reader):
     format = "dxf"
     suffixes = (".dxf",)
+    has_legends = True
 
     def __init__(self, path: Path, options: Options, prescan: Prescan) -> None:
         super().__init__(path, options)
         self._prescan = prescan
 
+    def _chunks(self) -> Iterator[Chunk]:
+        return read_chunks(self.path, self._prescan, opens_maps=True)
+
     @cached_property
     def _catalogue(self) -> Catalogue:
-        return Catalogue(read_chunks(self.path, self._prescan), self._prescan)
+        return Catalogue(self._chunks(), self._prescan)
 
     @cached_property
     def schema(self) -> pa.Schema:
@@ -70,6 +74,7 @@ class DxfFeatureReader(Reader):
 
     def layers(self) -> Sequence[Layer]:
         prescan = self._prescan
+        prescan.choice.refuse_doubt()
         return [
             Layer(
                 name=name, declared=prescan.declared, sample=prescan.sample, count=content.count,
@@ -78,21 +83,22 @@ class DxfFeatureReader(Reader):
             for name, content in (self._catalogue.layers or {"0": Content()}).items()
         ]  # fmt: skip
 
+    def extras(self) -> Iterable[Extra]:
+        return self._catalogue.extras.listed(self._catalogue.layers)
+
     def batches(self, run: Run) -> Iterator[Batch]:
-        prescan, chunks = self._prescan, read_chunks(self.path, self._prescan)
+        prescan, chunks = self._prescan, self._chunks()
         collectors = {layer.name: Collector(layer) for layer in self.layers()}
         texts = {name: _text_fields(each.layer.schema) for name, each in collectors.items()}
         losses = _Losses()
+        prescan.choice.show(run.details, run.findings)
         for chunk in chunks:
             if len(chunk.unmovable) and self.options[UNMOVABLE] == "fail":
                 raise refusal(chain([chunk], chunks), prescan)
             report_unmovable(chunk, prescan, run.findings, is_dropped=True)
-            entities = entities_with_geometry(chunk)
             geometries = Geometries(chunk.layout, self.options.tolerance)
-            for entity, row in zip(
-                entities.tolist(), self._catalogue.rows(chunk, entities), strict=True
-            ):
-                geometry, collector = geometries.of(entity), collectors[row["layer"]]
+            for entity, matrix, row in self._catalogue.features(chunk):
+                geometry, collector = geometries.of(entity, matrix), collectors[row["layer"]]
                 name = row["handle"] or prescan.decoder.handle(chunk.parts, entity)
                 collector.add(name, geometry, _typed(row, texts[row["layer"]]))
                 losses.add(row, geometry, geometries.is_stroked)
@@ -107,7 +113,10 @@ class DxfFeatureReader(Reader):
             if sum(map(len, collectors.values())) > _MOST_WAITING:
                 yield from (_flushed(each, chunk.progress) for each in collectors.values() if each)
         yield from (_flushed(each, 1.0) for each in collectors.values() if each)
-        losses.report(run, self._prescan.sample)
+        losses.report(run, prescan.sample)
+        if prescan.ordinates.by_block and any(route.moves for route in run.routes.values()):
+            message = "the texts of ordinate dimensions are read as they are, with the old values"
+            run.findings.add("ordinate-stale", message)
 
     def inventory(self, run: Run) -> list[LayerSummary]:
         prescan = self._prescan
@@ -117,23 +126,21 @@ class DxfFeatureReader(Reader):
         }
         types = {name: Counter[str]() for name in summaries}
         unmovable = Counter[str]()
-        for chunk in read_chunks(self.path, self._prescan):
+        for chunk in self._chunks():
             unmovable.update(prescan.decoder.type(chunk.parts, each) for each in chunk.unmovable)
-            entities, members = entities_with_geometry(chunk), dict[str, list[int]]()
-            for entity, row in zip(
-                entities.tolist(), self._catalogue.rows(chunk, entities), strict=True
-            ):
-                members.setdefault(row["layer"], []).append(entity)
+            members: dict[tuple[str, int], tuple[Floats, list[int]]] = {}
+            for entity, matrix, row in self._catalogue.features(chunk):
+                members.setdefault((row["layer"], id(matrix)), (matrix, []))[1].append(entity)
                 types[row["layer"]][row["type"]] += 1
             starts = chunk.layout.entity_starts()
-            for name, own in members.items():
+            for (name, _), (matrix, own) in members.items():
+                points = chunk.layout.points[gather_runs(starts, np.array(own))[0]]
                 summaries[name].features += len(own)
-                summaries[name].add_points(
-                    chunk.layout.points[gather_runs(starts, np.array(own))[0]]
-                )
+                summaries[name].add_points(points @ matrix[:3, :3] + matrix[3, :3])
         for name, summary in summaries.items():
             summary.details["types"] = _listed(types[name])
         run.details["version"] = prescan.version
+        prescan.choice.show(run.details, run.findings)
         if unmovable:
             run.details["unmovable"] = _listed(unmovable)
         return list(summaries.values())

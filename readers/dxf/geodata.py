@@ -20,6 +20,13 @@ class GeoData(NamedTuple):
     reference: complex
     definition_tags: Ints
     definition: bytes
+    per_metre: float
+    """Of the drawing."""
+
+    @property
+    def reference_per_metre(self) -> float:
+        """The reference point is in metres, unless it repeats the drawing's own numbers."""
+        return self.per_metre if abs(self.design - self.reference) < 1e-3 else 1.0
 
     @property
     def frame(self) -> Frame | None:
@@ -32,12 +39,12 @@ class GeoData(NamedTuple):
     @property
     def labels_drawing(self) -> bool:
         """Whether the drawing's coordinates are those of the named system themselves."""
-        return abs(self.design - self.reference) < 1e-3
+        return abs(self.design / self.per_metre - self.reference / self.reference_per_metre) < 1e-3
 
     def label(self, sample: Floats) -> Frame | None:
         """The drawing's frame. A foreign one counts only if the data is where it points."""
         frame = self.frame if self.labels_drawing else None
-        is_near = (np.abs(as_complex(sample) - self.design) < _NEARBY).any()
+        is_near = (np.abs(as_complex(sample) - self.design / self.per_metre) < _NEARBY).any()
         return frame if frame in (LV03, LV95) or is_near else None
 
 
@@ -45,4 +52,4 @@ def read_geodata(parts: Parts, part: Ints) -> GeoData:
     pieces = np.concatenate([parts.tags_of(int(part[0]), code) for code in (303, 301)])
     definition = b"".join(map(parts.tags.whole_line, pieces.tolist()))
     design, reference = (complex(parts.pairs(part, code)[0]) for code in (10, 11))
-    return GeoData(design, reference, pieces, definition)
+    return GeoData(design, reference, pieces, definition, parts.per_metre)

@@ -12,6 +12,7 @@ from triframe.pipeline.model.geometry.shapes import ARC_END, ARC_MIDDLE, START
 from triframe.pipeline.model.geometry.tree import Geometry, curve, surface
 from triframe.pipeline.support.arrays import Floats
 from triframe.readers.dxf.hatches import Path, joined, nested
+from triframe.readers.dxf.maps import IDENTITY, keeps_arcs, placed_geometry, scale_of
 from triframe.readers.dxf.parts import as_complex
 from triframe.readers.dxf.positions import Layout
 from triframe.readers.dxf.rules import DIMENSIONS, NUMBERS, RULES
@@ -27,6 +28,7 @@ class Geometries:
 
     def __init__(self, layout: Layout, tolerance: float) -> None:
         self._layout, self._parts, self._tolerance = layout, layout.parts, tolerance
+        self._final_tolerance, self._matrix, self._keeps_arcs = tolerance, IDENTITY, True
         self._points: list[list[float]] = layout.points.tolist()
         self._segment_types: list[int] = layout.segment_types.tolist()
         every_part = np.arange(len(layout.parts.rules) + 1)
@@ -44,11 +46,15 @@ class Geometries:
             "MESH": self._mesh,
         }
 
-    def of(self, entity: int) -> Geometry | None:
+    def of(self, entity: int, matrix: Floats = IDENTITY) -> Geometry | None:
         """Whatever has no shape of its own here is the point at which it is inserted."""
         head, end = self._parts.heads[entity : entity + 2].tolist()
-        self.is_stroked = False
-        return self._makers.get(_NAMES[self._parts.rules[head]], self._point)(head, end)
+        self.is_stroked, is_placed = False, matrix is not IDENTITY
+        if matrix is not self._matrix:
+            self._matrix, self._keeps_arcs = matrix, keeps_arcs(matrix)
+            self._tolerance = self._final_tolerance / scale_of(matrix)
+        geometry = self._makers.get(_NAMES[self._parts.rules[head]], self._point)(head, end)
+        return placed_geometry(geometry, matrix) if geometry and is_placed else geometry
 
     def _path(self, first: int, end: int) -> Path:
         span = slice(self._slots[first], self._slots[end])
@@ -67,11 +73,12 @@ class Geometries:
         return curve(*self._level(path, part))
 
     def _level(self, path: Path, part: int) -> Path:
-        """An arc in a tilted plane is no arc on the map."""
+        """An arc in a tilted plane, or in a stretched block, is no arc on the map."""
         planes = self._layout.planes
-        if ARC_MIDDLE not in path.segment_types or not (number := planes.numbers[part]):
+        if ARC_MIDDLE not in path.segment_types:
             return path
-        if not planes.is_tilted[number]:
+        number = planes.numbers[part]
+        if self._keeps_arcs and not (number and planes.is_tilted[number]):
             return path
         from triframe.pipeline.model.geometry.arcs import stroke
 

@@ -45,6 +45,8 @@ class Parts:
     """Each entity's key."""
     spaces: Floats
     """Where each entity is drawn."""
+    per_metre: float = 1.0
+    """How many of the drawing's units make a metre."""
 
     def of(self, *rules: str) -> Ints:
         """The parts that follow these rules."""
@@ -53,6 +55,11 @@ class Parts:
     def heads_of(self, *types: str) -> Ints:
         """The first parts of the entities, table entries and objects of these types."""
         return self.heads[np.flatnonzero(np.isin(self.types, [key_of(name) for name in types]))]
+
+    def variables(self, name: str) -> Ints:
+        """The parts of the header that state this variable."""
+        variables = self.of("variable")
+        return variables[self.keys(variables, 9) == key_of(name)]
 
     def find(self, parts: Ints, code: int) -> Ints:
         """Each part's first tag with this code, or -1."""
@@ -140,14 +147,15 @@ def role_table(*roles: str) -> Mask:
     return table
 
 
-def read_parts(path: Path) -> Iterator[Parts]:
+def read_parts(path: Path, per_metre: float = 1.0) -> Iterator[Parts]:
     cursor = _Cursor()
     for tags in read_tags(path):
         starts, rules, records, entities, heads = _split(
             tags.codes, tags.values, _TYPE_KEYS, _TYPE_RULES, *_transitions()
         )
         types = tags.values[starts[heads[:-1]]]
-        parts = Parts(tags, starts, rules, records, entities, heads, types, np.empty(len(types)))
+        spaces = np.empty(len(types))
+        parts = Parts(tags, starts, rules, records, entities, heads, types, spaces, per_metre)
         cursor.locate(parts)
         _refine(parts)
         yield parts
@@ -211,7 +219,9 @@ def _refine(parts: Parts) -> None:
         rules[vertices[(kinds & 80 > 0) | (is_frame & in_space)]] = NUMBERS["mesh vertex"]
         rules[vertices[(kinds & 64 > 0) & (flags & 192 == 128)]] = NUMBERS["face"]
     if len(dimensions := parts.of("DIMENSION")):
-        rules[dimensions[parts.flags(dimensions) & 15 == 0]] = NUMBERS["linear dimension"]
+        kinds = parts.flags(dimensions) & 15
+        rules[dimensions[kinds == 0]] = NUMBERS["linear dimension"]
+        rules[dimensions[kinds == 6]] = NUMBERS["ordinate dimension"]
     if len(arcs := parts.of("ARC", "arc edge")):
         sweeps = (parts.numbers(arcs, 51, 360.0) - parts.numbers(arcs, 50)) % 360
         circles = arcs[(np.minimum(sweeps, 360 - sweeps) < 1e-9) | (parts.numbers(arcs, 40) == 0)]

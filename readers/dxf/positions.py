@@ -22,7 +22,7 @@ from triframe.readers.dxf.planes import Planes, elevation_tags, offsets_of, plan
 from triframe.readers.dxf.rules import DIMENSIONS, NUMBERS, RULES
 
 NEAR_ORIGIN = 20_000.0
-"""In a drawing in a national grid, what lies this close to the origin is not on the map."""
+"""Metres. In a drawing in a national grid, what lies this close to the origin is not on the map."""
 FAR_FROM_ORIGIN = 100_000.0
 
 _FARTHEST = 1e14
@@ -182,7 +182,7 @@ def check_needs(parts: Parts, entities: Mask) -> None:
 
 def _in_use(parts: Parts, owners: Ints, xs: Ints, written: Floats, is_far: bool) -> Mask:
     used = np.ones(len(xs), dtype=bool)
-    sizes = np.maximum(np.abs(written[:, 0]), np.abs(written[:, 1]))
+    sizes = np.maximum(np.abs(written[:, 0]), np.abs(written[:, 1])) / parts.per_metre
     near = np.flatnonzero(sizes < NEAR_ORIGIN)
     rules, codes = parts.rules[owners[near]], parts.tags.codes[xs[near]]
     # Code 12 shifts a dimension's block: a little for a copy, all the way for a block at home.

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache, cached_property, partial
 from itertools import chain
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,11 +12,14 @@ from triframe.pipeline.declarations import ENCODING
 from triframe.pipeline.model.batch import Batch, LazyNames
 from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.model.summary import LayerSummary
-from triframe.pipeline.stages import Reader, Run
+from triframe.pipeline.options import Options
+from triframe.pipeline.stages import Piece, Reader, Run
 from triframe.readers.dxf.chunks import Chunk, read_chunks, refusal
-from triframe.readers.dxf.declarations import UNMOVABLE
+from triframe.readers.dxf.companions import MovedDrawing, moved_drawings, plan_drawings
+from triframe.readers.dxf.declarations import CONVERTED_WITH, DRAWING_UNIT, UNMOVABLE
 from triframe.readers.dxf.parts import Parts
 from triframe.readers.dxf.prescan import Prescan, prescan_drawing
+from triframe.readers.dxf.tags import refuse_dwg
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -27,15 +31,38 @@ class DxfReader(Reader):
     """A drawing as one layer, whose features are the entities on the map."""
 
     format = "dxf"
-    accepts = (ENCODING, UNMOVABLE)
+    accepts = (ENCODING, UNMOVABLE, DRAWING_UNIT, CONVERTED_WITH)
     suffixes = (".dxf",)
     reads_ahead = True
+    has_legends = True
+
+    def __init__(self, path: Path, options: Options) -> None:
+        super().__init__(path, options)
+        with path.open("rb") as file:
+            refuse_dwg(file.read(6))
+
+    @property
+    def prescan(self) -> Prescan:
+        return self._scanned[0]
+
+    @property
+    def moved_drawings(self) -> dict[float, MovedDrawing]:
+        return self._scanned[1]
 
     @cached_property
-    def prescan(self) -> Prescan:
-        return prescan_drawing(self.path, self.options)
+    def _scanned(self) -> tuple[Prescan, dict[float, MovedDrawing]]:
+        """An external drawing that moves by itself is no symbol, or it would move twice."""
+        prescan = prescan_drawing(self.path, self.options)
+        moved = moved_drawings(prescan, self.options)
+        prescan.blocks.is_world[prescan.blocks.rows(np.array(list(moved), float))] = True
+        return prescan, moved
+
+    @classmethod
+    def plan_folder(cls, paths: Sequence[Path], options: Options) -> list[Piece]:
+        return plan_drawings(paths, options)
 
     def layers(self) -> Sequence[Layer]:
+        self.prescan.choice.refuse_doubt()
         return [
             Layer(
                 name=self.path.stem,
@@ -59,9 +86,8 @@ class DxfReader(Reader):
             if len(chunk.unmovable) and self.options[UNMOVABLE] == "fail":
                 raise refusal(chain([chunk], chunks), self.prescan)
             layout = chunk.layout
-            points = layout.points
+            points = layout.points / self.prescan.per_metre
             if self.prescan.is_far:  # on a map, a height of 0 says that there is none
-                points = points.copy()
                 points[points[:, 2] == 0, 2] = np.nan
             yield Batch(
                 layer=self.path.stem,

@@ -4,8 +4,7 @@ An entity is read as a row of parts, such as the edges of a hatch, each with a r
 Rules in capitals are those of DXF's record types. A point or vector is named by the code of its X.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 Codes = tuple[int, ...]
@@ -18,6 +17,18 @@ class Next(NamedTuple):
     rule: str
     value: int = 0
     mask: int = 0
+
+
+class Implied(NamedTuple):
+    """A tag that a file may leave out: an angle of 0, a size of 1, or a direction along an axis."""
+
+    code: int
+    after: int | None = 10
+    """The point or value that it follows; None puts it at the end of its part."""
+    default: tuple[float, float, float] = (1, 0, 0)
+    """Of a direction."""
+    only_with: tuple[int, int] | None = None
+    """A code and its bits, without which the tag means nothing."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,8 +50,8 @@ class Rule:
     sizes: Codes = ()
     widths: Codes = ()
     """Sizes that follow only a change of unit."""
-    implied: Mapping[int, int] = field(default_factory=dict)
-    """Tags that are added when their default no longer holds, each after the point named."""
+    implied: tuple[Implied, ...] = ()
+    """Tags that are added when their default no longer holds."""
     normal: int | None = None
     """The code of a normal that overrides the record's."""
     elevation: int = 38
@@ -62,14 +73,18 @@ class Rule:
 # Lettering and patterns only have to look right, and people select them by their round sizes.
 _LOOKS = 0.25
 
+_ROTATION = (Implied(50),)
+_SCALE_AND_ROTATION = (Implied(41), Implied(42), Implied(50))
+_DIRECTION = (Implied(11),)
+
 _TEXT = Rule(
-    plane=(10, 11), needs=(10,), spare=(10, 11), degrees=(50,), sizes=(40,), implied={50: 10},
+    plane=(10, 11), needs=(10,), spare=(10, 11), degrees=(50,), sizes=(40,), implied=_ROTATION,
     reach=_LOOKS,
 )  # fmt: skip
 _ATTRIBUTE = replace(_TEXT, then=(Next(101, "attribute text"),))
 _MTEXT = Rule(
     world=(10,), needs=(10,), directions=(11,), degrees=(50,), sizes=(40, 41, 42, 43, 46),
-    implied={11: 10}, reach=_LOOKS,
+    implied=_DIRECTION, reach=_LOOKS,
 )  # fmt: skip
 _COLUMNS = Rule(
     world=(11,), spare=(11,), directions=(10,), sizes=(40, 41, 42, 43, 44, 45, 46), reach=_LOOKS
@@ -80,13 +95,13 @@ _QUAD = Rule(plane=(10, 11, 12, 13), needs=(10, 11, 12))
 _RAY = Rule(world=(10,), needs=(10,), directions=(11,), reach=100.0)
 _IMAGE = Rule(world=(10,), needs=(10, 11, 12), vectors=(11, 12), is_solid=True)
 _UNDERLAY = Rule(
-    plane=(10,), needs=(10,), degrees=(50,), sizes=(41, 42), implied={41: 10, 42: 10, 50: 10},
+    plane=(10,), needs=(10,), degrees=(50,), sizes=(41, 42), implied=_SCALE_AND_ROTATION,
     is_rigid=True, reach=100.0,
 )  # fmt: skip
 _SPLINE = Rule(world=(10, 11), directions=(12, 13))
 _DIMENSION = Rule(
     world=(10, 13, 14, 15), plane=(11, 12, 16), spare=(10, 11, 13, 14, 15, 16),
-    plane_vectors=(12,), degrees=(50,), backward_degrees=(51,), sizes=(40,), implied={51: 10},
+    plane_vectors=(12,), degrees=(50,), backward_degrees=(51,), sizes=(40,), implied=(Implied(51),),
 )  # fmt: skip
 _LOOPS = (
     Next(92, "vertex loop", 2, 2), Next(92, "edge loop"), Next(75, "fill"), Next(76, "fill"),
@@ -95,6 +110,7 @@ _EDGES = (
     Next(72, "line edge", 1, -1), Next(72, "arc edge", 2, -1), Next(72, "ellipse edge", 3, -1),
     Next(72, "spline edge", 4, -1), *_LOOPS,
 )  # fmt: skip
+_GRADIENT = Implied(460, 451, only_with=(450, 1))
 _FILLS = (Next(53, "pattern line"), Next(98, "seeds"))
 # Only its number of loops, code 91, ends a hatch's head: before that, 92 sizes a cached picture.
 _HATCH = Rule(elevation=30, then=(Next(91, "loops"),))
@@ -110,7 +126,7 @@ RULES: dict[str, Rule] = {
     "nothing": Rule(),
     "extended data": Rule(vectors=(1012,), directions=(1013,), reach=_LOOKS),
 
-    "POINT": Rule(world=(10,), needs=(10,), degrees=(50,)),
+    "POINT": Rule(world=(10,), needs=(10,), degrees=(50,), implied=(Implied(50, None),)),
     "LINE": Rule(world=(10, 11), needs=(10, 11), joined=True),
     "RAY": _RAY,
     "XLINE": _RAY,
@@ -119,12 +135,12 @@ RULES: dict[str, Rule] = {
     "ELLIPSE": Rule(world=(10,), needs=(10, 11, 40), is_solid=True),
     "SPLINE": _SPLINE,
     "HELIX": replace(_SPLINE, then=(Next(90, "helix"),)),
-    "helix": Rule(world=(10, 11), directions=(12,), sizes=(40,)),
+    "helix": Rule(world=(10, 11), directions=(12,), sizes=(40,), implied=(Implied(40, 12),)),
     "SOLID": _QUAD,
     "TRACE": _QUAD,
     "3DFACE": Rule(world=(10, 11, 12, 13), needs=(10, 11, 12)),
     "MESH": Rule(world=(10,), then=(Next(93, "nothing"),)),
-    "LIGHT": Rule(world=(10, 11), spare=(11,)),
+    "LIGHT": Rule(world=(10, 11), spare=(11,), sizes=(41, 42), reach=_LOOKS),
 
     "LWPOLYLINE": Rule(widths=(43,), closed=(70, 1), then=(Next(10, "light vertex"),)),
     "light vertex": Rule(
@@ -132,13 +148,16 @@ RULES: dict[str, Rule] = {
         then=(Next(10, "light vertex"),)),
     "POLYLINE": Rule(widths=(40, 41), elevation=30, closed=(70, 1)),
     "VERTEX": Rule(
-        plane=(10,), needs=(10,), degrees=(50,), widths=(40, 41), joined=True, is_vertex=True),
+        plane=(10,), needs=(10,), degrees=(50,), widths=(40, 41), joined=True, is_vertex=True,
+        implied=(Implied(50, None, only_with=(70, 2)),)),
     "space vertex": Rule(world=(10,), needs=(10,), joined=True, is_vertex=True),
     "frame vertex": Rule(plane=(10,), needs=(10,), widths=(40, 41), is_vertex=True),
     "mesh vertex": Rule(world=(10,), needs=(10,), is_vertex=True),
     "face": Rule(is_vertex=True),
     "SEQEND": Rule(),
-    "MLINE": Rule(world=(10,), sizes=(40,), closed=(71, 2), then=(Next(11, "mline vertex"),)),
+    "MLINE": Rule(
+        world=(10,), sizes=(40,), implied=(Implied(40, 2),), closed=(71, 2),
+        then=(Next(11, "mline vertex"),)),
     "mline vertex": Rule(
         world=(11,), directions=(12, 13), sizes=(41, 42), joined=True, is_vertex=True,
         then=(Next(11, "mline vertex"),)),
@@ -151,13 +170,13 @@ RULES: dict[str, Rule] = {
     "columns": _COLUMNS,
     "old columns": Rule(sizes=(48, 49, 50), reach=_LOOKS),
     "SHAPE": replace(_TEXT, plane=(10,), spare=()),
-    "TOLERANCE": Rule(world=(10,), needs=(10,), directions=(11,), implied={11: 10}),
+    "TOLERANCE": Rule(world=(10,), needs=(10,), directions=(11,), implied=_DIRECTION),
 
     "INSERT": Rule(
         plane=(10,), needs=(10,), degrees=(50,), sizes=(41, 42, 44, 45),
-        implied={41: 10, 42: 10, 50: 10}, is_solid=True, is_rigid=True),
+        implied=_SCALE_AND_ROTATION, is_solid=True, is_rigid=True),
     "world insert": Rule(),
-    "ACAD_TABLE": Rule(world=(10,), needs=(10,), directions=(11,), implied={11: 10}),
+    "ACAD_TABLE": Rule(world=(10,), needs=(10,), directions=(11,), implied=_DIRECTION),
     "IMAGE": _IMAGE,
     "WIPEOUT": _IMAGE,
     "PDFUNDERLAY": _UNDERLAY,
@@ -178,41 +197,50 @@ RULES: dict[str, Rule] = {
     "ellipse edge": Rule(plane=(10,), needs=(10, 11, 40), is_solid=True, then=_EDGES),
     "spline edge": Rule(plane=(10, 11), plane_vectors=(12, 13), then=_EDGES),
     "fill": Rule(
-        degrees=(52,), sizes=(41,), radians=(460,), is_rigid=True, reach=_LOOKS, then=_FILLS),
+        degrees=(52,), sizes=(41,), radians=(460,), is_rigid=True, reach=_LOOKS, then=_FILLS,
+        implied=(*(Implied(code, 76, only_with=(78, -1)) for code in (52, 41)), _GRADIENT)),
     "pattern line": Rule(
         degrees=(53,), sizes=(49,), radians=(460,), is_rigid=True, reach=_LOOKS, then=_FILLS),
-    "seeds": Rule(plane=(10,), spare=(10,), radians=(460,), reach=_LOOKS),
+    "seeds": Rule(plane=(10,), spare=(10,), radians=(460,), implied=(_GRADIENT,), reach=_LOOKS),
 
     "DIMENSION": _DIMENSION,
-    "linear dimension": replace(_DIMENSION, implied={50: 14, 51: 10}),
+    "linear dimension": replace(_DIMENSION, implied=(Implied(50, 14), Implied(51))),
+    # Its axes belong to its origin, and the writer's ordinates.py turns them with that.
+    "ordinate dimension": replace(_DIMENSION, backward_degrees=(), implied=()),
     "LARGE_RADIAL_DIMENSION": _DIMENSION,
     "ARC_DIMENSION": replace(
         _DIMENSION, world=(10, 13, 14, 15, 16, 17), plane=(11, 12), radians=(40, 41), sizes=(),
-        spare=(10, 11, 16, 17)),
+        spare=(10, 11, 16, 17), implied=(Implied(40, 15), Implied(41, 15), Implied(51))),
     "LEADER": Rule(
-        world=(10,), joined=True, directions=(211,), vectors=(212, 213), sizes=(40, 41)),
+        world=(10,), joined=True, directions=(211,), vectors=(212, 213), sizes=(40, 41),
+        implied=(Implied(211, None),)),
     "MULTILEADER": Rule(then=(Next(300, "leader context"),)),
     "MLEADER": Rule(then=(Next(300, "leader context"),)),
     "leader context": Rule(
-        world=(10,), spare=(10,), sizes=(40, 41, 140, 145),
+        world=(10,), spare=(10,), sizes=(40, 41, 140, 145), implied=(Implied(40, 300),),
         then=(Next(290, "leader text", 1, -1), *_CONTENTS)),
     "leader text": Rule(
         world=(12,), directions=(13,), radians=(42,), sizes=(43, 44, 142, 143, 144), normal=11,
-        then=_CONTENTS),
+        implied=(Implied(13, 12), Implied(42, 12)), then=_CONTENTS),
     "leader block": Rule(
-        world=(15,), radians=(46,), sizes=(16, 26), normal=14, is_rigid=True, then=_CONTENTS),
-    "leader plane": Rule(world=(110,), spare=(110,), directions=(111, 112), then=_CONTENTS),
+        world=(15,), radians=(46,), sizes=(16, 26), normal=14, is_rigid=True,
+        implied=(Implied(46, 15),), then=_CONTENTS),
+    "leader plane": Rule(
+        world=(110,), spare=(110,), directions=(111, 112),
+        implied=(Implied(111, 110), Implied(112, 110, (0, 1, 0))), then=_CONTENTS),
     "leader": Rule(
-        world=(10, 12, 13), spare=(10,), directions=(11,), sizes=(40,), then=_LEADERS),
+        world=(10, 12, 13), spare=(10,), directions=(11,), sizes=(40,), implied=_DIRECTION,
+        then=_LEADERS),
     "leader line": Rule(world=(10, 11, 12), then=_LEADERS),
 
     # An annotative entity has one of these objects for each scale, with positions of its own.
-    "ACDB_TEXTOBJECTCONTEXTDATA_CLASS": replace(_TEXT, needs=(), sizes=(), implied={}),
+    "ACDB_TEXTOBJECTCONTEXTDATA_CLASS": replace(_TEXT, needs=(), sizes=(), implied=()),
     "ACDB_MTEXTATTRIBUTEOBJECTCONTEXTDATA_CLASS": replace(
-        _TEXT, needs=(), sizes=(), implied={}, then=(Next(101, "columns"),)),
+        _TEXT, needs=(), sizes=(), implied=(), then=(Next(101, "columns"),)),
     "ACDB_MTEXTOBJECTCONTEXTDATA_CLASS": _COLUMNS,
-    "ACDB_BLKREFOBJECTCONTEXTDATA_CLASS": Rule(plane=(10,), degrees=(50,), sizes=(41, 42)),
-    "ACDB_FCFOBJECTCONTEXTDATA_CLASS": Rule(world=(10,), directions=(11,)),
+    "ACDB_BLKREFOBJECTCONTEXTDATA_CLASS": Rule(
+        plane=(10,), degrees=(50,), sizes=(41, 42), implied=_SCALE_AND_ROTATION),
+    "ACDB_FCFOBJECTCONTEXTDATA_CLASS": Rule(world=(10,), directions=(11,), implied=_DIRECTION),
     "ACDB_LEADEROBJECTCONTEXTDATA_CLASS": Rule(world=(10,), directions=(11,), vectors=(12, 13)),
     "ACDB_MLEADEROBJECTCONTEXTDATA_CLASS": Rule(then=(Next(300, "leader context"),)),
     **{
@@ -229,4 +257,10 @@ RULES: dict[str, Rule] = {
 
 NUMBERS = {name: number for number, name in enumerate(RULES)}
 SCALE_CONTEXTS = tuple(name for name in RULES if name.endswith("CONTEXTDATA_CLASS"))
-DIMENSIONS = ("DIMENSION", "linear dimension", "ARC_DIMENSION", "LARGE_RADIAL_DIMENSION")
+DIMENSIONS = (
+    "DIMENSION",
+    "linear dimension",
+    "ordinate dimension",
+    "ARC_DIMENSION",
+    "LARGE_RADIAL_DIMENSION",
+)

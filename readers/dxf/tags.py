@@ -29,7 +29,7 @@ _TEXT, _NAME, _HANDLE, _CHUNK, _BYTE, _SHORT, _INT, _LONG, _DOUBLE = range(9)
 _WIDTHS = np.array([0, 0, 0, 0, 1, 2, 4, 8, 8])
 _KINDS = np.zeros(CODES, np.uint8)
 _KINDS[np.r_[0, 2, 3, 8, 9, 100:103, 1001]] = _NAME
-_KINDS[np.r_[5, 105, 330, 360]] = _HANDLE
+_KINDS[np.r_[5, 105, 320, 330, 331, 340, 350, 360]] = _HANDLE
 _KINDS[np.r_[310:320, 1004]] = _CHUNK
 _KINDS[290:300] = _BYTE
 _KINDS[np.r_[60:80, 170:180, 270:290, 370:390, 400:410, 1060:1071]] = _SHORT
@@ -140,16 +140,21 @@ def read_tags(path: Path) -> Iterator[Tags]:
             data += file.read(min(max(CHUNK_BYTES, len(data)), LARGEST_ENTITY - len(data)))
 
 
-def _dialect_of(head: bytes) -> tuple[Dialect, int]:
-    """The dialect, and where the first tag starts."""
-    if head.startswith(_BINARY_MARK):
-        start = len(_BINARY_MARK)
-        return Dialect(2 if head[start + 1 : start + 2] in (b"\0", b"\x03") else 1), start
+def refuse_dwg(head: bytes) -> None:
+    """A DWG starts with its version, such as AC1032 or AC2.10."""
     if re.match(rb"AC\d[\d.]\d\d", head):
         raise InputError(
             "it is a DWG file, which cannot be read",
             remedy="Export it as DXF from your CAD program, and convert that.",
         )
+
+
+def _dialect_of(head: bytes) -> tuple[Dialect, int]:
+    """The dialect, and where the first tag starts."""
+    if head.startswith(_BINARY_MARK):
+        start = len(_BINARY_MARK)
+        return Dialect(2 if head[start + 1 : start + 2] in (b"\0", b"\x03") else 1), start
+    refuse_dwg(head)
     encoding, mark = marked_encoding(head)
     if encoding not in (None, "utf-8"):
         raise InputError(

@@ -10,13 +10,13 @@ from triframe.readers.dxf.parts import as_complex, as_points, rule_mask, rules_w
 from triframe.readers.dxf.planes import rotated
 from triframe.readers.dxf.rules import DIMENSIONS, RULES
 from triframe.readers.dxf.tags import key_of
-from triframe.writers.dxf.curves import follow_ellipses, rotated_angles
+from triframe.writers.dxf.curves import FULL_TURNS, follow_ellipses, mapped_angles
+from triframe.writers.dxf.defaults import add_defaults, lacks_defaults
 from triframe.writers.dxf.edits import ANGLE, EXACT, Edits
+from triframe.writers.dxf.lettering import scale_lettering
 from triframe.writers.dxf.placing import Placed, in_space
 
-_ANGLES = {"degrees": 360.0, "radians": 2 * np.pi, "backward_degrees": -360.0}
-_ROLES = ("vectors", "plane_vectors", "directions", "sizes", *_ANGLES)
-_LENGTH_LISTS = (b"ACAD_MTEXT_COLUMN_INFO_BEGIN", b"ACAD_MTEXT_DEFINED_HEIGHT_BEGIN")
+_ROLES = ("vectors", "plane_vectors", "directions", "sizes", *FULL_TURNS)
 _REACHES = np.array([rule.reach for rule in RULES.values()])
 
 
@@ -46,7 +46,7 @@ class Orientations:
 
 def orientations_of(placed: Placed) -> Orientations:
     layout, parts, transform = placed.chunk.layout, placed.chunk.parts, placed.transform
-    is_wanted = rules_with("implied", "is_solid")[parts.rules]
+    is_wanted = rules_with("is_solid")[parts.rules] | lacks_defaults(parts, transform.turns)
     is_wanted[parts.select(np.flatnonzero(~is_wanted), *_ROLES)[1]] = True
     chosen = np.flatnonzero(is_wanted)
     positions = layout.positions_of(chosen)
@@ -54,10 +54,10 @@ def orientations_of(placed: Placed) -> Orientations:
     chosen, positions = chosen[has_moved], positions[has_moved]
 
     rules, sizes = parts.rules[chosen], placed.reaches(chosen)
-    reaches = np.maximum(sizes, _REACHES[rules])
+    reaches = np.maximum(sizes, _REACHES[rules] * parts.per_metre)
     local = transform.around(placed.anchors(positions), reaches)
     is_rigid = rules_with("is_rigid")[rules]
-    misfits = local.misfit * (sizes > 1) + np.abs(local.shear) * sizes * is_rigid
+    misfits = local.misfit * (sizes > parts.per_metre) + np.abs(local.shear) * sizes * is_rigid
     shear = np.where(is_rigid, 0, local.shear)
     changes = (np.abs(local.conformal - 1) + np.abs(shear)) * reaches > transform.negligible
     misfits += np.abs(local.conformal - 1) * sizes * ~changes
@@ -76,8 +76,10 @@ def follow_orientations(orientations: Orientations, edits: Edits) -> None:
     if orientations.changes.any():
         _follow_vectors(orientations, edits)
         _follow_numbers(orientations, edits)
-        _follow_text_columns(orientations, edits)
-        _add_implied(orientations, edits)
+        rows = np.flatnonzero(orientations.changes)
+        world, plane = orientations.world.take(rows), orientations.plane.take(rows)
+        scale_lettering(placed, orientations.parts[rows], np.abs(plane.conformal), edits)
+        add_defaults(placed.chunk.parts, orientations.parts[rows], world, plane, edits)
         rows = orientations.of("ELLIPSE", "ellipse edge")
         if len(rows := rows[orientations.changes[rows]]):
             follow_ellipses(placed, edits, orientations.parts[rows], orientations.plane.take(rows))
@@ -111,70 +113,13 @@ def _follow_vectors(orientations: Orientations, edits: Edits) -> None:
 
 def _follow_numbers(orientations: Orientations, edits: Edits) -> None:
     numbers = orientations.placed.chunk.parts.tags.numbers
-    for role, full in _ANGLES.items():
+    for role, full in FULL_TURNS.items():
         tags, rows = orientations.tags(role)
-        edits.set(tags, _angles(orientations.plane.take(rows), numbers(tags), full), ANGLE)
+        edits.set(tags, mapped_angles(orientations.plane.take(rows), numbers(tags), full), ANGLE)
     tags, rows = orientations.tags("sizes")
     scales = np.abs(orientations.plane.conformal[rows])
     is_scaled = np.abs(scales - 1) > 1e-13
     edits.set(tags[is_scaled], (numbers(tags) * scales)[is_scaled], ANGLE)
-
-
-def _follow_text_columns(orientations: Orientations, edits: Edits) -> None:
-    """Before R2018, an MTEXT's columns and defined height stand in its extended data."""
-    parts, rows = orientations.placed.chunk.parts, orientations.of("MTEXT")
-    scales = np.abs(orientations.plane.conformal[rows])
-    texts = dict(zip(orientations.parts[rows].tolist(), scales.tolist(), strict=True))
-    notes = parts.of("extended data")
-    notes = notes[
-        np.isin(parts.records[notes], orientations.parts[rows[np.abs(scales - 1) > 1e-13]])
-    ]
-    for note in notes[parts.keys(notes, 1001) == key_of("ACAD")].tolist():
-        marks, numbers = parts.tags_of(note, 1000), parts.tags_of(note, 1040)
-        opens = [parts.tags.raw(mark).strip() in _LENGTH_LISTS for mark in marks.tolist()]
-        lengths = numbers[np.array([False, *opens])[np.searchsorted(marks, numbers)]]
-        edits.set(lengths, parts.tags.numbers(lengths) * texts[int(parts.records[note])], ANGLE)
-
-
-def _angles(local: Jacobian, angles: Floats, full: float) -> Floats:
-    """`full` is one turn in the angles' unit, negative if they count clockwise."""
-    spokes = np.exp(2j * np.pi * angles / full)
-    changes = np.angle(local(spokes) / spokes)
-    return np.where(
-        np.abs(changes) > 1e-13,
-        rotated_angles(angles, changes * full / (2 * np.pi), abs(full)),
-        angles,
-    )
-
-
-def _add_implied(orientations: Orientations, edits: Edits) -> None:
-    parts = orientations.placed.chunk.parts
-    rules = parts.rules[orientations.parts]
-    for number, rule in enumerate(RULES.values()):
-        changing = np.flatnonzero((rules == number) & orientations.changes) if rule.implied else ()
-        for code, point in rule.implied.items() if len(changing) else ():
-            chosen = orientations.parts[changing]
-            lacks = parts.find(chosen, code) < 0
-            if code in rule.directions and rule.degrees:  # either of the two says it
-                lacks &= parts.find(chosen, rule.degrees[0]) < 0
-            rows, chosen = np.asarray(changing)[lacks], chosen[lacks]
-            after = parts.triples(parts.find(chosen, point), chosen).max(axis=1)
-            local = orientations.plane.take(rows)
-            if code in rule.directions:
-                # A direction that is left out is the world's X, also in a mirrored plane.
-                new = in_space(orientations.world.take(rows), np.tile((1.0, 0, 0), (len(rows), 1)))
-                new /= np.linalg.norm(new, axis=1, keepdims=True)
-                rotates = np.abs(np.angle(as_complex(new))) > 1e-13
-                for axis in range(3):
-                    edits.add(after[rotates], code + 10 * axis, new[rotates, axis], EXACT)
-                continue
-            if code in rule.sizes:
-                values, default = np.abs(local.conformal), 1.0
-            else:
-                full = 360.0 if code in rule.degrees else -360.0
-                values, default = _angles(local, np.zeros(len(rows)), full), 0.0
-            differs = np.abs(values - default) > 1e-13
-            edits.add(after[differs], code, values[differs], ANGLE)
 
 
 def _follow_patterns(orientations: Orientations, edits: Edits) -> None:

@@ -12,8 +12,11 @@ from triframe.readers.dxf.positions import Arcs
 from triframe.writers.dxf.edits import ANGLE, EXACT, Edits
 from triframe.writers.dxf.placing import Placed
 
+FULL_TURNS = {"degrees": 360.0, "radians": 2 * np.pi, "backward_degrees": -360.0}
+"""By the role of an angle."""
+
 _UNSEEN = 1e-6
-"""A middle that strays less than this leaves an arc's sweep as it is: the rest is noise."""
+"""Metres. A middle that strays less than this leaves an arc's sweep as it is: the rest is noise."""
 
 
 def follow_bulges(placed: Placed, edits: Edits) -> None:
@@ -23,7 +26,7 @@ def follow_bulges(placed: Placed, edits: Edits) -> None:
     bulges = layout.parts.tags.numbers(tags)
     sweeps = 4 * np.arctan(bulges)
     start, middle, end = _true_points(placed, positions)
-    new = _sweeps(start, middle, end, sweeps)
+    new = _sweeps(start, middle, end, sweeps, layout.parts.per_metre)
     edits.set(tags, np.where(new == sweeps, bulges, np.tan(new / 4)), ANGLE)
 
 
@@ -33,7 +36,7 @@ def follow_arcs(placed: Placed, edits: Edits) -> None:
     has_moved = placed.has_moved[layout.arcs.positions]
     positions, radii, angles, sweeps = Arcs._make(column[has_moved] for column in layout.arcs)
     start, middle, end = _true_points(placed, positions)
-    new_sweeps = _sweeps(start, middle, end, sweeps)
+    new_sweeps = _sweeps(start, middle, end, sweeps, layout.parts.per_metre)
     # An ARC has one direction, so one that a mesh bends through straight keeps its bow.
     new_sweeps = np.where(new_sweeps / sweeps > 0.01, new_sweeps, sweeps)
     is_open = ~_is_nearly_closed(sweeps)
@@ -44,19 +47,19 @@ def follow_arcs(placed: Placed, edits: Edits) -> None:
     # From the start to the centre: by the chord, or by the half where the ends almost meet.
     chords, spans = np.where(is_open, end, middle) - start, np.where(is_open, 1, 0.5) * new_sweeps
     inward = chords / (1 - np.exp(1j * spans))
-    is_tiny = radii * np.abs(sweeps) < 10 * _UNSEEN
+    is_tiny = radii * np.abs(sweeps) < 10 * _UNSEEN * parts.per_metre
     inward[is_tiny] = -(radii * np.exp(1j * angles))[is_tiny]
     placed.written[positions, :2] = as_points(start + inward)
 
     arcs, signs = layout.owners[positions], np.sign(sweeps)
     rotations = np.angle(-inward * np.exp(-1j * angles))
-    is_scaled = np.abs(np.abs(inward) - radii) > 1e-8
+    is_scaled = np.abs(np.abs(inward) - radii) > 1e-8 * parts.per_metre
     edits.set(parts.find(arcs[is_scaled], 40), np.abs(inward[is_scaled]), 10)
     for code, default, change in (
         (50, 0.0, rotations),
         (51, 360.0, rotations + new_sweeps - sweeps),
     ):
-        rows = np.flatnonzero(np.abs(change) * radii > 1e-8)
+        rows = np.flatnonzero(np.abs(change) * radii > 1e-8 * parts.per_metre)
         tags = parts.find(arcs[rows], code)
         degrees = rotated_angles(
             parts.tags.numbers(tags, default), np.degrees(change * signs)[rows], 360
@@ -73,7 +76,7 @@ def follow_ellipses(placed: Placed, edits: Edits, ellipses: Ints, local: Jacobia
     tags = parts.triples(parts.find(ellipses, 11), ellipses)
     major = as_complex(rotated(parts.tags.numbers(tags), planes.axes.transpose(0, 2, 1), numbers))
     ratios = parts.numbers(ellipses, 40)
-    is_even = (np.abs(local.shear * major) < _UNSEEN) | (ratios <= 0)
+    is_even = (np.abs(local.shear * major) < _UNSEEN * parts.per_metre) | (ratios <= 0)
     along, against = major * (1 + ratios) / 2, major * (1 - ratios) / 2
     along, against = (
         local.conformal * along + local.shear * against.conj(),
@@ -106,6 +109,17 @@ def follow_ellipses(placed: Placed, edits: Edits, ellipses: Ints, local: Jacobia
         edits.set(end[is_part], new[is_part], ANGLE)
 
 
+def mapped_angles(local: Jacobian, angles: Floats, full: float) -> Floats:
+    """`full` is one turn in the angles' unit, negative if they count clockwise."""
+    spokes = np.exp(2j * np.pi * angles / full)
+    changes = np.angle(local(spokes) / spokes)
+    return np.where(
+        np.abs(changes) > 1e-13,
+        rotated_angles(angles, changes * full / (2 * np.pi), abs(full)),
+        angles,
+    )
+
+
 def rotated_angles(angles: Floats, changes: Floats, full: float) -> Floats:
     """Angles that were written within one turn stay within it."""
     result = angles + changes
@@ -136,7 +150,9 @@ def _is_nearly_closed(sweeps: Floats) -> Mask:
     return np.abs(sweeps) > 2 * np.pi - 1e-3
 
 
-def _sweeps(start: Complexes, middle: Complexes, end: Complexes, old: Floats) -> Floats:
+def _sweeps(
+    start: Complexes, middle: Complexes, end: Complexes, old: Floats, per_metre: float
+) -> Floats:
     expected = (start + end) / 2 - 0.5j * np.tan(old / 4) * (end - start)
-    stays = (np.abs(middle - expected) < _UNSEEN) | _is_nearly_closed(old)
+    stays = (np.abs(middle - expected) < _UNSEEN * per_metre) | _is_nearly_closed(old)
     return np.where(stays, old, 2 * np.angle((end - middle) * (middle - start).conj()))

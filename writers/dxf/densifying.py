@@ -8,8 +8,7 @@ from triframe.readers.dxf.parts import Parts
 from triframe.readers.dxf.planes import offsets_of
 from triframe.readers.dxf.positions import line_owners
 from triframe.readers.dxf.rules import NUMBERS
-from triframe.readers.dxf.tags import key_of
-from triframe.writers.dxf.edits import POSITION, Edits
+from triframe.writers.dxf.edits import Edits
 from triframe.writers.dxf.placing import Placed
 
 _SPARE_HANDLES = 1 << 28
@@ -25,8 +24,7 @@ class Densifier:
 
     def reserve_handles(self, parts: Parts, edits: Edits) -> None:
         """The header comes first and states the next free handle, so it leaves room for all."""
-        variables = parts.of("variable")
-        for tag in parts.find(variables[parts.keys(variables, 9) == key_of("$HANDSEED")], 5):
+        for tag in parts.find(parts.variables("$HANDSEED"), 5):
             if tag >= 0 and 0 < parts.tags.values[tag] < 2**52:
                 self._next_handle = int(parts.tags.values[tag])
                 edits.replace(int(tag), b"%X" % (self._next_handle + _SPARE_HANDLES))
@@ -76,7 +74,7 @@ class Densifier:
         x, y, z = layout.tags[position].tolist()
         has_height = z >= 0 and (tags.values[z] != 0 or not layout.in_plane[position])
         spelt = []
-        for index, point in enumerate(points.round(POSITION).tolist()):
+        for index, point in enumerate(points.round(edits.position_decimals).tolist()):
             for tag in range(parts.starts[part[0]], parts.starts[part[0] + 1]):
                 code = int(tags.codes[tag])
                 if tag in (x, y, z):

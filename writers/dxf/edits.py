@@ -1,5 +1,6 @@
 """Changes to a chunk of tags, spliced into its bytes."""
 
+import math
 import struct
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ from triframe.readers.dxf.tags import Tags
 from triframe.writers.splicing import Splicer
 
 POSITION = 8
-"""Decimals of a position: well below the gap that CAD programs notice between two ends."""
+"""Decimals of a position in metres: well below the gap that CAD programs notice at a joint."""
 EXACT = 14
 """Decimals of factors and directions, which may act over hundreds of kilometres."""
 ANGLE = 12
@@ -29,28 +30,40 @@ class _Addition(NamedTuple):
 
 
 class Edits:
-    """Tag -1 stands for one that is missing, and is passed over."""
+    """Tag -1 stands for a missing one, and is passed over. Decimals default to a position's."""
 
-    def __init__(self, tags: Tags) -> None:
+    def __init__(self, tags: Tags, per_metre: float = 1.0) -> None:
         self.tags = tags
+        self.position_decimals = POSITION - round(math.log10(per_metre))
         self._values = np.empty(len(tags.codes) + 1)
         self._decimals = np.zeros(len(tags.codes) + 1, np.uint8)  # 0: unchanged
         self._removed = np.zeros(len(tags.codes), dtype=bool)
         self._additions: list[_Addition] = []
 
-    def set(self, tags: Ints, values: Floats | float, decimals: int = POSITION) -> None:
+    def set(self, tags: Ints, values: Floats | float, decimals: int = 0) -> None:
         """Give tags of floating-point codes new values. One that stays equal keeps its spelling."""
         self._check(tags, values)
         self._values[tags] = values
-        self._decimals[tags] = (self.tags.values[tags] != values) * np.uint8(decimals)
+        self._decimals[tags] = (self.tags.values[tags] != values) * np.uint8(
+            decimals or self.position_decimals
+        )
 
-    def set_pairs(self, triples: Ints, pairs: Complexes, decimals: int = POSITION) -> None:
+    def set_pairs(self, triples: Ints, pairs: Complexes, decimals: int = 0) -> None:
         self.set(triples[:, :2], as_points(pairs), decimals)
 
-    def add(self, after: Ints, code: int, values: Floats, decimals: int = POSITION) -> None:
+    def add(self, after: Ints, code: int, values: Floats, decimals: int = 0) -> None:
         """Add a number after each of these tags. Additions after one tag keep their order."""
         self._check(after, values)
-        self._additions.append(_Addition(after, self._code(code), values.copy(), decimals))
+        self._additions.append(
+            _Addition(after, self._code(code), values.copy(), decimals or self.position_decimals)
+        )
+
+    def put_direction(self, tags: Ints, code: int, direction: complex, after: int) -> None:
+        """Set a level direction in its two or three tags, or add it if it is missing."""
+        values = np.array([direction.real, direction.imag, 0.0])
+        self.set(tags[:2], values[:2], EXACT)
+        for axis in range(len(tags)) if tags[0] < 0 else ():
+            self.add(np.array([after]), code + 10 * axis, values[axis : axis + 1], EXACT)
 
     def add_spelt(self, after: int, text: bytes) -> None:
         self._additions.append(_Addition(np.array([after]), text))

@@ -21,7 +21,7 @@ def move_entities(placed: Placed, edits: Edits) -> tuple[Ints, Floats]:
         follow_orientations(orientations, edits)
         placed.write(edits)
     _move_extended_data(placed.chunk, placed.transform, edits)
-    strays = orientations.misfits > placed.transform.options.tolerance
+    strays = orientations.misfits > placed.transform.tolerance
     return orientations.positions[strays], orientations.misfits[strays]
 
 

@@ -8,7 +8,7 @@ from triframe.pipeline.model.findings import Findings
 from triframe.pipeline.model.frames import LV03, LV95, Frame
 from triframe.readers.dxf.geodata import read_geodata
 from triframe.readers.dxf.parts import Parts, as_complex
-from triframe.writers.dxf.edits import EXACT, Edits
+from triframe.writers.dxf.edits import EXACT, POSITION, Edits
 from triframe.writers.dxf.transform import DrawingTransform
 
 _LONGEST_PIECE = 255
@@ -57,7 +57,9 @@ def follow_geodata(
                     design, np.array([geodata.design]) if geodata.labels_drawing else moved
                 )
             elif abs(geodata.reference) > 360:  # else it is in degrees
-                edits.set_pairs(reference, transform.moved(np.array([geodata.reference])))
+                scale = transform.per_metre / geodata.reference_per_metre
+                new = transform.moved(np.array([geodata.reference * scale])) / scale
+                edits.set_pairs(reference, new, POSITION)
             _write_definition(
                 geodata.definition_tags,
                 _renamed(geodata.definition, route.source, route.target),
@@ -66,11 +68,15 @@ def follow_geodata(
             message = f"GEODATA now names {route.target}; check that your CAD program knows it"
             findings.add("geodata", message, severity="info")
         elif moved[0] != geodata.design or conformal[0] != 1:
-            edits.set_pairs(north, parts.pairs(part, 12) * conformal / np.abs(conformal), EXACT)
+            last = parts.starts[part + 1] - 1
+            old = parts.pairs(part, 12) if north[0, 0] >= 0 else np.array([1j])
+            edits.put_direction(
+                north[0, :2], 12, (old * conformal / np.abs(conformal))[0], int(last[0])
+            )
             if abs(abs(conformal[0]) - 1) > 1e-3:
-                edits.set(
-                    parts.find(part, 40), parts.numbers(part, 40, 1.0) / np.abs(conformal), EXACT
-                )
+                tag, unit = parts.find(part, 40), parts.numbers(part, 40, 1.0) / np.abs(conformal)
+                edits.set(tag, unit, EXACT)
+                edits.add(last[tag < 0], 40, unit[tag < 0], EXACT)
             message = (
                 f"GEODATA follows the data, but still ties it to {frame or 'its old system'}; "
                 f"assign {route.target} in your CAD program"

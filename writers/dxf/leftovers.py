@@ -9,6 +9,7 @@ from triframe.pipeline.model.frames import LV03, LV95, lies_in
 from triframe.readers.dxf.parts import NO_SPACE, Parts
 from triframe.readers.dxf.rules import NUMBERS
 from triframe.readers.dxf.tags import key_of
+from triframe.readers.dxf.units import declared_unit
 from triframe.writers.dxf.transform import DrawingTransform
 
 # These follow the data, or CAD programs work them out anew.
@@ -21,24 +22,26 @@ _SETTLED = [
 ]
 
 
+def report_unscaled(transform: DrawingTransform, findings: Findings) -> None:
+    if not transform.route.moves or transform.width_scale == 1:
+        return
+    unit = declared_unit(transform.prescan.insunits)
+    message = (
+        f"the drawing is scaled by {transform.width_scale:.6g}, but these stay in the old unit: "
+        f"heights and thicknesses, $INSUNITS{f' ({unit})' if unit else ''}, the texts of "
+        "dimensions, tables, line types and the sizes that styles define"
+    )
+    findings.add("sizes-not-scaled", message)
+
+
 class Leftovers:
     def __init__(self, transform: DrawingTransform) -> None:
         self.transform = transform
         self._counts: Counter[str] = Counter()
         self._firsts: dict[str, str] = {}
 
-    def add(self, parts: Parts, findings: Findings) -> None:
+    def add(self, parts: Parts) -> None:
         decoder, tags = self.transform.prescan.decoder, parts.tags
-        blocks = parts.heads_of("BLOCK")
-        for part in blocks[parts.flags(blocks) & 4 > 0].reshape(-1, 1):
-            name, file = (decoder.name(tags, parts.find(part, code)[0]) for code in (2, 1))
-            stays = self.transform.prescan.blocks.in_world(parts.keys(part, 2))[0]
-            advice = (
-                "stays at the origin: convert it too"
-                if stays
-                else "moves as a whole: do not convert it"
-            )
-            findings.add("external-reference", f"the external drawing {file or name} {advice}")
         if self.transform.route.source not in (LV03, LV95):
             return
         is_x = tags.codes[:-1] == 1010
@@ -47,7 +50,8 @@ class Leftovers:
         xs = np.flatnonzero(is_x[parts.starts[0] :]) + parts.starts[0]
         xs = xs[
             lies_in(
-                np.column_stack([tags.values[xs], tags.values[xs + 1]]), self.transform.route.source
+                np.column_stack([tags.values[xs], tags.values[xs + 1]]) / parts.per_metre,
+                self.transform.route.source,
             )
         ]
         owners = np.searchsorted(parts.starts, xs, side="right") - 1

@@ -66,7 +66,7 @@ class Dependants:
         )
         new = (as_points(moved) - matrix[:, 2]) @ np.linalg.inv(matrix[:, :2]).T
         skew = np.abs([new[0, 1] - new[1, 1], new[0, 0] - new[-1, 0]]).max()
-        if not is_box or skew <= self.transform.options.tolerance / 2:
+        if not is_box or skew <= self.transform.tolerance / 2:
             edits.set(tags[:, :2], new[::2] if is_box else new)
             return
         edits.set(tags[:, :2], new[:2])

@@ -55,7 +55,7 @@ class Placed:
         spreads += (
             2 * np.abs(layout.parts.numbers(owners, 40)) * _is_arc(layout.parts.rules[owners])
         )
-        reaches = np.ones(len(tilted))
+        reaches = np.full(len(tilted), layout.parts.per_metre)
         np.maximum.at(reaches, indices, spreads)
         local = self.transform.around(anchors[firsts], reaches)
         rotates = (
@@ -112,7 +112,9 @@ class Placed:
         rows = slice(None) if self.has_moved.all() else self.has_moved
         offsets = offsets_of(parts, layout.planes.owners[layout.owners])
         pairs = written[:, :2] if offsets is None else written[:, :2] - offsets
-        decimals = max(POSITION, self.transform.options.precision or 0)
+        decimals = edits.position_decimals + max(
+            (self.transform.options.precision or 0) - POSITION, 0
+        )
         edits.set(layout.tags[rows, :2], pairs[rows], decimals)
         risen = np.flatnonzero(np.abs(written[:, 2] - layout.written[:, 2]) > 1e-9)
         if len(risen := risen[self.has_moved[risen]]):

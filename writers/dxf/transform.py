@@ -12,23 +12,38 @@ from triframe.readers.dxf.parts import Complexes, as_complex, as_points
 from triframe.readers.dxf.positions import NEAR_ORIGIN
 from triframe.readers.dxf.prescan import Prescan
 
+_SLIGHT = 1e-3
+"""Radians. A frame change turns a whole drawing by less."""
+
 
 class DrawingTransform:
+    """It takes and gives the drawing's own unit, while the transformation works in metres."""
+
     def __init__(self, route: Route, prescan: Prescan, options: Options) -> None:
         self.route, self.prescan, self.options = route, prescan, options
         self.transformation = route.transformation
-        self.negligible = 1e-11 if self.transformation.is_affine else options.tolerance / 4
+        self.per_metre = prescan.per_metre
+        self.tolerance = options.tolerance * self.per_metre
+        is_affine = self.transformation.is_affine
+        self.negligible = 1e-11 * self.per_metre if is_affine else self.tolerance / 4
         """A direction or size stays as it is written unless it would stray by more than this."""
 
     @cached_property
     def middle(self) -> complex:
         """A real point amid the drawing."""
-        sample = as_complex(self.prescan.sample)
+        sample = as_complex(self.prescan.sample) * self.per_metre
         return complex(np.sort(sample)[len(sample) // 2]) if len(sample) else 0j
 
     @cached_property
     def overall(self) -> Jacobian:
-        return self.transformation.jacobian(as_points(np.array([self.middle])))
+        return self.transformation.jacobian(as_points(np.array([self.middle])) / self.per_metre)
+
+    @property
+    def turns(self) -> bool:
+        """Whether the drawing is rotated as a whole, and not just distorted."""
+        return bool(
+            abs(self.overall.rotation[0]) > (1e-11 if self.transformation.is_affine else _SLIGHT)
+        )
 
     @property
     def width_scale(self) -> float:
@@ -38,12 +53,13 @@ class DrawingTransform:
 
     def is_on_map(self, pairs: Complexes) -> Mask:
         """For the points of settings, where the origin and huge values stand for none."""
-        sizes = np.abs(pairs)
+        sizes = np.abs(pairs) / self.per_metre
         return (sizes > (NEAR_ORIGIN if self.prescan.is_far else 0)) & (sizes < 1e12)
 
     def moved(self, pairs: Complexes) -> Complexes:
         """For points that are no data, and so cannot fail a run: else the plain offset, or stay."""
-        result = as_complex(self.transformation.forward_or_shift(as_points(pairs)))
+        metres = self.transformation.forward_or_shift(as_points(pairs) / self.per_metre)
+        result = as_complex(metres * self.per_metre)
         return np.where(np.isfinite(result), result, pairs)
 
     def around(self, pairs: Complexes, reaches: Floats) -> Jacobian:
@@ -52,4 +68,6 @@ class DrawingTransform:
             return self.overall.take(np.zeros(len(pairs), np.int64))._replace(
                 misfit=np.zeros(len(pairs))
             )
-        return self.transformation.jacobian(as_points(pairs), np.maximum(reaches, 1.0))
+        points, reaches = as_points(pairs) / self.per_metre, reaches / self.per_metre
+        local = self.transformation.jacobian(points, np.maximum(reaches, 1.0))
+        return local._replace(misfit=local.misfit * self.per_metre)

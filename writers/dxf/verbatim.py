@@ -20,8 +20,12 @@ from triframe.writers.dxf.densifying import Densifier
 from triframe.writers.dxf.edits import Edits
 from triframe.writers.dxf.entities import move_entities, remove_cached_pictures
 from triframe.writers.dxf.geodata import follow_geodata
-from triframe.writers.dxf.leftovers import Leftovers
+from triframe.writers.dxf.images import Images
+from triframe.writers.dxf.leftovers import Leftovers, report_unscaled
+from triframe.writers.dxf.links import ExternalDrawings
 from triframe.writers.dxf.objects import Dependants
+from triframe.writers.dxf.ordinates import OrdinateLabels
+from triframe.writers.dxf.orphans import Removals
 from triframe.writers.dxf.placing import Placed
 from triframe.writers.dxf.transform import DrawingTransform
 from triframe.writers.dxf.views import Views
@@ -54,6 +58,11 @@ class VerbatimDxfWriter(Writer):
             )
         self._views, self._dependants = Views(transform), Dependants(transform)
         self._densifier, self._leftovers = Densifier(), Leftovers(transform)
+        self._ordinates, self._removals = OrdinateLabels(transform), Removals()
+        self._images = Images(transform, run)
+        self._externals = ExternalDrawings(transform, reader.moved_drawings, run)
+        reader.prescan.choice.show(run.details, run.findings)
+        report_unscaled(transform, run.findings)
 
     def open(self, staged: Path, layers: Sequence[Layer], run: Run) -> None:
         self._file = staged.open("wb")
@@ -61,18 +70,21 @@ class VerbatimDxfWriter(Writer):
     def write(self, batch: Batch, run: Run) -> None:
         assert self._file is not None
         chunk = batch.origin_as(Chunk)
-        state, edits = batch.as_read(), Edits(chunk.parts.tags)
+        state, edits = batch.as_read(), Edits(chunk.parts.tags, chunk.parts.per_metre)
         if self._transform.route.chains:
             self._move(batch.original, state, edits, run)
         drops = run.options[UNMOVABLE] == "drop"
         report_unmovable(chunk, self._transform.prescan, run.findings, is_dropped=drops)
-        self._drop(chunk, chunk.features[~state.kept], edits)
-        if drops:
-            self._drop(chunk, chunk.unmovable, edits)
+        dropped = np.append(
+            chunk.features[~state.kept], chunk.unmovable if drops else chunk.unmovable[:0]
+        )
+        self._removals.remove(chunk.parts, dropped, edits)
         self._file.write(edits.applied().data)
 
     def finish(self, run: Run) -> None:
         self._leftovers.report(run.findings)
+        self._ordinates.report(run.findings)
+        self._externals.report(run)
         if self._pictures:
             message = (
                 f"the cached pictures (proxy graphics) of {self._pictures} moved entities are left "
@@ -87,9 +99,13 @@ class VerbatimDxfWriter(Writer):
     def _move(self, read: Batch, state: AsRead, edits: Edits, run: Run) -> None:
         chunk = read.origin_as(Chunk)
         parts, layout = chunk.parts, chunk.layout
-        points = np.where(np.isnan(state.points), layout.points, state.points)
+        stays = np.isnan(state.points) | (state.points == read.points)
+        points = np.where(stays, layout.points, state.points * parts.per_metre)
+        state = state._replace(insert_points=state.insert_points * parts.per_metre)
         placed = Placed(chunk, points, self._transform)
-        self._report_strays(read, *move_entities(placed, edits), run)
+        positions, sizes = move_entities(placed, edits)
+        strays = ~np.isin(layout.owners[positions], self._images.follow(placed, edits))
+        self._report_strays(read, positions[strays], sizes[strays], run)
         if run.options.densify:
             self._densifier.reserve_handles(parts, edits)
         if len(state.insert_after):
@@ -102,9 +118,11 @@ class VerbatimDxfWriter(Writer):
         has_moved = placed.has_moved[np.searchsorted(layout.slots, read.starts[:-1])]
         self._pictures += remove_cached_pictures(parts, chunk.features[has_moved], edits)
         self._dependants.follow(placed, edits)
+        self._externals.follow(placed, edits)
+        self._ordinates.follow(placed, edits, run.findings)
         self._views.follow(parts, edits)
         follow_geodata(parts, self._transform, edits, run.findings)
-        self._leftovers.add(parts, run.findings)
+        self._leftovers.add(parts)
 
     def _report_strays(self, read: Batch, positions: Ints, sizes: Floats, run: Run) -> None:
         chunk = read.origin_as(Chunk)
@@ -112,15 +130,10 @@ class VerbatimDxfWriter(Writer):
         def message(index: int) -> str:
             entity = chunk.parts.entities[chunk.layout.owners[positions[index]]]
             kind = self._transform.prescan.decoder.type(chunk.parts, entity)
+            millimetres = sizes[index] * 1000 / chunk.parts.per_metre
             return (
                 f"this {kind} moves as a whole, "
-                f"so its rim strays from its true image by about {sizes[index] * 1000:.1f} mm"
+                f"so its rim strays from its true image by about {millimetres:.1f} mm"
             )
 
         read.report(run.findings, "moved-as-whole", message, chunk.layout.slots[positions])
-
-    def _drop(self, chunk: Chunk, entities: Ints, edits: Edits) -> None:
-        if len(entities):
-            is_dropped = np.zeros(len(chunk.parts.types), dtype=bool)
-            is_dropped[entities] = True
-            edits.remove_where(is_dropped.repeat(np.diff(chunk.parts.starts[chunk.parts.heads])))

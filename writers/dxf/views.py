@@ -12,6 +12,8 @@ from triframe.writers.dxf.transform import DrawingTransform
 
 _HEADER_BOXES = (("$EXTMIN", "$EXTMAX"), ("$LIMMIN", "$LIMMAX"))
 _HEADER_SYSTEM = ("$UCSORG", "$UCSXDIR", "$UCSYDIR")
+_AXES = {10: (11, 12), 13: (16, 17), 110: (111, 112)}
+"""The codes of a coordinate system's axes, by that of its origin."""
 _SLIGHT = 1e-3
 """A view does not turn or zoom for less than this."""
 
@@ -88,7 +90,7 @@ class Views:
 
         for low, high in _HEADER_BOXES:
             self._follow_box(np.array([point(low), point(high)]))
-        self._follow_system(*map(point, _HEADER_SYSTEM))
+        self._follow_system(*map(point, _HEADER_SYSTEM), in_record=False)
         for name in ("$INSBASE", "$VIEWCTR"):
             self._follow_point(point(name))
 
@@ -159,7 +161,7 @@ class Views:
         """A corner near the origin belongs to a legend, or is a default."""
         low, high = pairs = as_complex(self._parts.tags.numbers(corners))
         on_map = self.transform.is_on_map(pairs)
-        if not on_map.any() or np.abs(pairs).max() > 1e12:
+        if not on_map.any() or np.abs(pairs).max() > 1e12 * self.transform.per_metre:
             return
         if self.transform.prescan.is_far and not on_map.all():
             shifts = self.transform.options.outside == "shift"
@@ -176,11 +178,15 @@ class Views:
             self._edits.set_pairs(point[None], self.transform.moved(pairs))
         return on_map
 
-    def _follow_system(self, origin: Ints, *axes: Ints) -> None:
+    def _follow_system(self, origin: Ints, *axes: Ints, in_record: bool = True) -> None:
         conformal = self.transform.overall.conformal
         if self._follow_point(origin) and abs(np.angle(conformal[0])) > _SLIGHT:
-            old = as_complex(self._parts.tags.numbers(np.array(axes)))
-            self._edits.set_pairs(np.array(axes), old * conformal / np.abs(conformal), EXACT)
+            old = as_complex(self._parts.tags.numbers(np.array(axes), np.eye(3)[:2]))
+            first = int(self._parts.tags.codes[origin[0]])
+            for tags, code, new in zip(
+                axes, _AXES[first], old * conformal / np.abs(conformal), strict=True
+            ):
+                self._edits.put_direction(tags, code, new, int(origin.max()) if in_record else -1)
 
 
 def _screen_axes(direction: Floats, twist: float) -> Floats:

@@ -1,0 +1,67 @@
+"""Ordinate dimensions, whose text is a coordinate, and how their styles spell it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from triframe.readers.dxf.parts import Parts
+from triframe.readers.dxf.tags import key_of
+
+DIMRND, DIMZIN, DIMLFAC, DIMDEC, DIMDSEP = 45, 78, 144, 271, 278
+_DEFAULTS = {DIMRND: 0.0, DIMZIN: 8.0, DIMLFAC: 1.0, DIMDEC: 2.0, DIMDSEP: float(ord("."))}
+
+
+class Ordinate(NamedTuple):
+    origin: complex
+    feature: complex
+    axis: complex
+    """The direction in which it measures."""
+    style: dict[int, float]
+    """By group code, with the dimension's own overrides."""
+    is_typed: bool
+    """Its text is the user's own, and shows no measurement."""
+
+    @property
+    def measurement(self) -> float:
+        return ((self.feature - self.origin) / self.axis).real
+
+
+class Ordinates:
+    """Gathers the dimensions by the key of their block, which comes earlier in the file."""
+
+    def __init__(self) -> None:
+        self.by_block: dict[float, Ordinate] = {}
+        self._styles: dict[float, dict[int, float]] = {}
+
+    def add(self, parts: Parts) -> None:
+        for style in parts.heads_of("DIMSTYLE").reshape(-1, 1):
+            self._styles[float(parts.keys(style, 2)[0])] = {
+                code: float(parts.tags.values[tag])
+                for code in _DEFAULTS
+                if (tag := parts.find(style, code)[0]) >= 0
+            }
+        for part in parts.of("ordinate dimension").reshape(-1, 1):
+            self.by_block[float(parts.keys(part, 2)[0])] = self.read(parts, int(part[0]))
+
+    def read(self, parts: Parts, part: int) -> Ordinate:
+        own = np.array([part])
+        axis = complex(np.exp(-1j * np.radians(parts.numbers(own, 51)[0])))
+        origin, feature = (complex(parts.pairs(own, code)[0]) for code in (10, 13))
+        stated = self._styles.get(float(parts.keys(own, 3)[0]), {}) | _overrides(parts, part)
+        style = _DEFAULTS | {code: value for code, value in stated.items() if abs(value) < 1e9}
+        text = b"".join(map(parts.tags.raw, parts.tags_of(part, 1).tolist()))
+        is_typed = text != b"" and b"<>" not in text
+        axis *= 1 if parts.flags(own)[0] & 64 else 1j
+        return Ordinate(origin, feature, axis, style, is_typed)
+
+
+def _overrides(parts: Parts, part: int) -> dict[int, float]:
+    """Extended data holds them in braces, as pairs of a code and a value."""
+    notes = np.arange(part + 1, parts.heads[parts.entities[part] + 1])
+    for note in notes[parts.keys(notes, 1001) == key_of("ACAD")].tolist():
+        braces = parts.tags_of(note, 1002)
+        if len(braces) >= 2:
+            values = parts.tags.values[braces[0] + 1 : braces[1]].tolist()
+            pairs = zip(values[::2], values[1::2], strict=False)
+            return {int(code): value for code, value in pairs if code in _DEFAULTS}
+    return {}

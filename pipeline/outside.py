@@ -88,7 +88,16 @@ def account_for(
     run.tally.outside_features += len(features)
     vertices = None if vertices is None else vertices[firsts]
     code, message = finding_for(run.options.outside, chain)
-    batch.report_features(run.findings, code, prefix + message, features, vertices)
+    if vertices is not None and run.source.has_legends and chain.source in (LV03, LV95):
+        points = batch.points[vertices]
+        is_legend = ~lies_in(points, LV03) & ~lies_in(points, LV95)
+        legend = f"this and all else off the map, such as a legend, is {message}"
+        is_told = any(found.message == legend for found in run.findings)
+        if not is_told and run.findings.room(code):
+            batch.report(run.findings, code, legend, vertices[is_legend][:1])
+        batch.report(run.findings, code, prefix + message, vertices[~is_legend])
+    else:
+        batch.report_features(run.findings, code, prefix + message, features, vertices)
     if run.options.outside != "reject":
         return batch
     return run.rejects.set_aside(batch, features, vertices, prefix + message)

@@ -37,7 +37,9 @@ def extension_of(path: Path, *groups: str) -> str | None:
 
 
 def listed_extensions(*groups: str) -> str:
-    return ", ".join(f".{name}" for name in extensions(*groups))
+    """Without those that are registered only so that a reader can say why it refuses them."""
+    unreadable = names("unreadable")
+    return ", ".join(f".{name}" for name in extensions(*groups) if name not in unreadable)
 
 
 def parse_step(text: str) -> tuple[str, dict[str, str]]:

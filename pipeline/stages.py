@@ -96,6 +96,8 @@ class DataSetReader(ABC):
     """The declared options that it follows. One that no stage follows is a warning."""
     reads_folders: ClassVar[bool] = False
     """Whether a folder with its extension is one data set."""
+    has_legends: ClassVar[bool] = False
+    """Whether all that lies off the map is one legend, as in a drawing, and so one finding."""
 
     def __init__(self, path: Path, options: Options) -> None:
         self.path = path

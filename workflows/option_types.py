@@ -44,6 +44,8 @@ class ReadingOptions(TypedDict, total=False):
     """The source's character set, where it declares none."""
     unmovable: Literal["fail", "keep", "drop"] | None
     """What happens to entities that cannot be moved."""
+    drawing_unit: Literal["m", "dm", "cm", "mm"] | None
+    """The unit of a drawing whose header and coordinates leave it open."""
     model_dirs: PathName | Sequence[PathName] | None
     """A folder with .ili models."""
     infer_points: bool | None
@@ -109,6 +111,8 @@ class ConvertOptions(RouteOptions, ReadingOptions, total=False):
     """Cut the target into tiles on this grid."""
     neighbours: PathName | Sequence[PathName] | None
     """An adjoining tile to read across the border."""
+    converted_with: PathName | Sequence[PathName] | None
+    """An image or external drawing that is converted with the same options."""
     cog: bool | None
     """Write a Cloud Optimized GeoTIFF."""
     rename_models: str | Sequence[str] | None

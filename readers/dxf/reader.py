@@ -113,3 +113,7 @@ class DxfReader(Reader):
 
 def _names(chunk: Chunk, tell: Callable[[Parts, int], str]) -> LazyNames:
     return LazyNames(len(chunk.features), lambda row: tell(chunk.parts, int(chunk.features[row])))
+
+
+class DwgReader(DxfReader):
+    """A DWG is recognised but cannot be read: export it as DXF."""

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from triframe.pipeline.model.extras import DESCRIPTION, ExtraKind
 from triframe.pipeline.model.geometry.extent import Extent
 from triframe.pipeline.model.geometry.shapes import HAS_M
 from triframe.pipeline.model.layer import Layer
@@ -18,7 +19,7 @@ from triframe.writers.building.columns import plan_columns
 from triframe.writers.building.features import Features
 from triframe.writers.building.names import Naming
 from triframe.writers.building.spool import SpooledLayer, SpoolingWriter
-from triframe.writers.dxf.drafting import EntityEncoder, field_data
+from triframe.writers.dxf.drafting import EntityEncoder, escaped, field_data
 
 _HOLDS = ("int64", "float64", "text")
 _LAYER_NAMES = Naming(forbidden=r'[\x00-\x1f<>/\\":;?*|,=`^]|^ | $', longest=255)
@@ -52,6 +53,9 @@ class DxfWriter(SpoolingWriter):
         if any(self._columns.values()):
             message = f"fields are written as extended data of the application {APPLICATION}"
             run.findings.add("fields-as-xdata", message)
+        for layer in drawn:
+            if layer.id_column:
+                run.extras.carried(run.extras.of_layer(layer.name, ExtraKind.IDS))
         self._extent = Extent()
 
     def prepare(self, features: Features, run: Run) -> Features:
@@ -86,6 +90,20 @@ class DxfWriter(SpoolingWriter):
             file.seek(seed_at)
             file.write(f"{encoder.next_handle:016X}")
 
+    def _describe(self, drawing: Any, run: Run) -> None:
+        """A drawing has properties, and its layers have descriptions, of one short line each."""
+        for extra in run.extras.of_kind(ExtraKind.METADATA):
+            text = extra.value
+            if extra.field or not isinstance(text, str) or not _is_short_line(extra.name + text):
+                continue
+            if extra.layer is None:
+                drawing.header.custom_vars.append(extra.name, text)
+            elif extra.name == DESCRIPTION and extra.layer in self._names:
+                drawing.layers.get(self._names[extra.layer]).description = text
+            else:
+                continue
+            run.extras.carried([extra])
+
     def _skeleton(self, run: Run) -> tuple[str, str, str]:
         """An empty drawing's text before and after its entities, and model space's handle."""
         from ezdxf.filemanagement import new
@@ -96,6 +114,7 @@ class DxfWriter(SpoolingWriter):
         for name in self._names.values():
             if name not in drawing.layers:
                 drawing.layers.add(name)
+        self._describe(drawing, run)
         model: Any = drawing.modelspace()
         if self._extent.box:
             low, high = np.reshape(self._extent.box, (2, 2))
@@ -110,3 +129,7 @@ class DxfWriter(SpoolingWriter):
         drawing.write(text)
         head, mark, tail = text.getvalue().partition("SECTION\n  2\nENTITIES\n")
         return head + mark, tail, model.layout_key
+
+
+def _is_short_line(text: str) -> bool:
+    return len(text.encode()) < 255 and escaped(text) == text

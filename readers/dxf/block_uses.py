@@ -45,7 +45,8 @@ class BlockStatistics:
     def __init__(self, per_metre: float) -> None:
         self._per_metre = per_metre
         self._external: list[Floats] = []
-        self._keys, self._bases = [np.array([np.inf])], [np.zeros((1, 3))]
+        self._keys = [np.array([np.inf])]
+        self._bases: list[Floats] = [np.zeros((1, 3))]
         self._box_keys: list[Floats] = [np.empty(0)]
         self._boxes = [np.empty((0, 4))]
         self._uses: list[_Uses] = []

@@ -101,12 +101,12 @@ class DrawingExtras:
             self._named += [Extra(ExtraKind.OTHER, f"{label} {name}") for name in names]
         heads = parts.heads_of("LAYER")
         is_hidden = (parts.flags(heads, 62) < 0) | (parts.flags(heads) & 1 > 0)
-        names = dict(zip(heads.tolist(), self._texts(parts, heads, 2), strict=True))
-        for name, hidden in zip(names.values(), is_hidden.tolist(), strict=True):
+        layers = dict(zip(heads.tolist(), self._texts(parts, heads, 2), strict=True))
+        for name, hidden in zip(layers.values(), is_hidden.tolist(), strict=True):
             self._layers[name] = ["that the layer is off or frozen"] if hidden else []
         notes = parts.of("extended data")
         for note in notes[parts.keys(notes, 1001) == key_of("AcAecLayerStandard")].tolist():
-            layer = names.get(int(parts.records[note]))
+            layer = layers.get(int(parts.records[note]))
             text = self._prescan.decoder.text(parts.tags, parts.tags_of(note, 1000)[1:2])
             if layer and text:
                 self._named.append(Extra(ExtraKind.METADATA, DESCRIPTION, layer=layer, value=text))

@@ -14,7 +14,7 @@ from triframe.readers.dxf.blocks import Blocks, placing_of
 from triframe.readers.dxf.chunks import Chunk
 
 MOST_COPIES = 10_000
-IDENTITY = np.eye(4)
+IDENTITY: Floats = np.eye(4)
 """Matrices act on rows of X, Y, Z and 1, from the right."""
 
 

@@ -59,7 +59,7 @@ class Parts:
     def variables(self, name: str) -> Ints:
         """The parts of the header that state this variable."""
         variables = self.of("variable")
-        return variables[self.keys(variables, 9) == key_of(name)]
+        return variables[np.flatnonzero(self.keys(variables, 9) == key_of(name))]
 
     def find(self, parts: Ints, code: int) -> Ints:
         """Each part's first tag with this code, or -1."""

@@ -46,6 +46,8 @@ class ReadingOptions(TypedDict, total=False):
     """What happens to entities that cannot be moved."""
     drawing_unit: Literal["m", "dm", "cm", "mm"] | None
     """The unit of a drawing whose header and coordinates leave it open."""
+    converted_with: PathName | Sequence[PathName] | None
+    """An image or external drawing that is converted with the same options."""
     model_dirs: PathName | Sequence[PathName] | None
     """A folder with .ili models."""
     infer_points: bool | None
@@ -111,8 +113,6 @@ class ConvertOptions(RouteOptions, ReadingOptions, total=False):
     """Cut the target into tiles on this grid."""
     neighbours: PathName | Sequence[PathName] | None
     """An adjoining tile to read across the border."""
-    converted_with: PathName | Sequence[PathName] | None
-    """An image or external drawing that is converted with the same options."""
     cog: bool | None
     """Write a Cloud Optimized GeoTIFF."""
     rename_models: str | Sequence[str] | None

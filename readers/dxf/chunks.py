@@ -41,7 +41,9 @@ class Chunk:
 def read_chunks(path: Path, prescan: Prescan, *, opens_maps: bool = False) -> Iterator[Chunk]:
     """With `opens_maps`, the content of a map stands for its INSERT, in the block's own numbers."""
     size, blocks = max(path.stat().st_size, 1), prescan.blocks
-    is_open = blocks.is_world | (blocks.is_map & opens_maps)
+    is_open = blocks.is_world
+    if opens_maps:  # features are the same whether or not an external drawing is converted too
+        is_open = (is_open | blocks.is_map) & ~(blocks.is_external & prescan.is_far)
     for parts in read_parts(path, prescan.per_metre):
         in_map = np.zeros(len(parts.types), dtype=bool)
         if opens_maps and blocks.is_map.any():

@@ -19,8 +19,9 @@ from triframe.pipeline.options import Options
 from triframe.pipeline.raster_grid import outline, sheet_grid, target_grid
 from triframe.pipeline.sources import reader_for
 from triframe.pipeline.stages import Piece, RasterReader, Run
+from triframe.pipeline.support.arrays import Floats, Ints
 from triframe.readers.dxf.declarations import CONVERTED_WITH
-from triframe.readers.dxf.parts import read_parts
+from triframe.readers.dxf.parts import Complexes, Parts, read_parts
 from triframe.readers.dxf.prescan import Prescan, prescan_drawing
 from triframe.readers.dxf.references import Reference, References
 from triframe.readers.dxf.text import Decoder
@@ -38,6 +39,18 @@ class MovedRaster(NamedTuple):
     source: Grid
     target: Grid
     route: Route
+
+    def corners(self) -> tuple[Floats, Floats]:
+        """The new file's lower left, lower right and upper left corners, and where they were."""
+        new = self.target.points_at(np.array([(0, 1), (1, 1), (0, 0.0)]) * self.target.whole[2:])
+        return new, self.route.transformation.inverted().forward_or_shift(new)
+
+    def shown(self, parts: Parts, image: Ints) -> Complexes:
+        """Where an IMAGE of the old file has these corners."""
+        corner, across, up, size = (parts.pairs(image, code)[0] for code in (10, 11, 12, 13))
+        size = size or complex(self.source.width, self.source.height)
+        right, down = (self.source.positions_of(self.corners()[1]) / self.source.whole[2:]).T
+        return np.asarray(corner + right * size.real * across + (1 - down) * size.imag * up)
 
 
 def plan_drawings(paths: Sequence[Path], options: Options) -> list[Piece]:

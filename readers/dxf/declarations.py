@@ -15,7 +15,7 @@ DRAWING_UNIT = Option[str | None](
 CONVERTED_WITH = Option[tuple[Path, ...]](
     "--converted-with", Path,
     "An image or external drawing that is converted with the same options.", "FILE",
-    default=(), topic="DXF", hint="is for DXF")
+    default=(), topic="DXF", reads=True, hint="is for DXF")
 # fmt: on
 
 OPTIONS = (UNMOVABLE, DRAWING_UNIT, CONVERTED_WITH)

@@ -31,6 +31,7 @@ from triframe.readers.dxf.declarations import UNMOVABLE
 from triframe.readers.dxf.geometry import Geometries
 from triframe.readers.dxf.parts import PAPER, rule_mask
 from triframe.readers.dxf.prescan import Prescan
+from triframe.readers.dxf.renewals import Renewals
 
 _FOLLOWS = {"follows": "geometry"}
 _OWN = [
@@ -90,7 +91,7 @@ class DxfFeatureReader(Reader):
         prescan, chunks = self._prescan, self._chunks()
         collectors = {layer.name: Collector(layer) for layer in self.layers()}
         texts = {name: _text_fields(each.layer.schema) for name, each in collectors.items()}
-        losses = _Losses()
+        losses, renewals = _Losses(), Renewals(prescan, run)
         prescan.choice.show(run.details, run.findings)
         for chunk in chunks:
             if len(chunk.unmovable) and self.options[UNMOVABLE] == "fail":
@@ -99,6 +100,8 @@ class DxfFeatureReader(Reader):
             geometries = Geometries(chunk.layout, self.options.tolerance)
             for entity, matrix, row in self._catalogue.features(chunk):
                 geometry, collector = geometries.of(entity, matrix), collectors[row["layer"]]
+                geometry = renewals.geometry(chunk.parts, entity, matrix) or geometry
+                row = renewals.values(chunk.parts, entity, row)
                 name = row["handle"] or prescan.decoder.handle(chunk.parts, entity)
                 collector.add(name, geometry, _typed(row, texts[row["layer"]]))
                 losses.add(row, geometry, geometries.is_stroked)
@@ -114,9 +117,7 @@ class DxfFeatureReader(Reader):
                 yield from (_flushed(each, chunk.progress) for each in collectors.values() if each)
         yield from (_flushed(each, 1.0) for each in collectors.values() if each)
         losses.report(run, prescan.sample)
-        if prescan.ordinates.by_block and any(route.moves for route in run.routes.values()):
-            message = "the texts of ordinate dimensions are read as they are, with the old values"
-            run.findings.add("ordinate-stale", message)
+        renewals.report()
 
     def inventory(self, run: Run) -> list[LayerSummary]:
         prescan = self._prescan

@@ -1,5 +1,6 @@
 """Ordinate dimensions, whose text is a coordinate, and how their styles spell it."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,8 @@ from triframe.readers.dxf.tags import key_of
 
 DIMRND, DIMZIN, DIMLFAC, DIMDEC, DIMDSEP = 45, 78, 144, 271, 278
 _DEFAULTS = {DIMRND: 0.0, DIMZIN: 8.0, DIMLFAC: 1.0, DIMDEC: 2.0, DIMDSEP: float(ord("."))}
+_NUMBER = re.compile(rb"\\[ACHQTWcfFp][^;]*;|%%\d{3}|\\U\+\w{4}|(\d+(?:([.,])(\d+))?)")
+"""A formatting code, whose digits are no text, or a number."""
 
 
 class Ordinate(NamedTuple):
@@ -65,3 +68,27 @@ def _overrides(parts: Parts, part: int) -> dict[int, float]:
             pairs = zip(values[::2], values[1::2], strict=False)
             return {int(code): value for code, value in pairs if code in _DEFAULTS}
     return {}
+
+
+def relabelled(text: bytes, old: Ordinate, new: Ordinate) -> bytes | None:
+    """The text with the new value, spelt as the old one was; None if it does not show that."""
+    style = old.style
+    for match in _NUMBER.finditer(text):
+        separator = match[2] or (b"," if style[DIMDSEP] == ord(",") else b".")
+        spellings = (
+            (min(max(int(style[DIMDEC]), 0), 8), int(style[DIMZIN]) & 8 > 0),
+            (len(match[3] or b""), False),
+        )
+        for decimals, trims in spellings if match[1] else ():
+            before, after = (
+                _spelt(each, decimals, trims).replace(b".", separator) for each in (old, new)
+            )
+            if before == match[1]:
+                return text[: match.start()] + after + text[match.end() :]
+    return None
+
+
+def _spelt(ordinate: Ordinate, decimals: int, trims: bool) -> bytes:
+    value, step = abs(ordinate.measurement * ordinate.style[DIMLFAC]), ordinate.style[DIMRND]
+    text = b"%.*f" % (decimals, round(value / step) * step if step > 1e-9 else value)
+    return text.rstrip(b"0").rstrip(b".") if trims and decimals else text

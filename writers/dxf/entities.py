@@ -5,11 +5,11 @@ import numpy as np
 from triframe.pipeline.support.arrays import Floats, Ints
 from triframe.readers.dxf.chunks import Chunk
 from triframe.readers.dxf.parts import Parts, as_complex
+from triframe.readers.dxf.transform import DrawingTransform
 from triframe.writers.dxf.angles import follow_orientations, orientations_of
 from triframe.writers.dxf.curves import follow_arcs, follow_bulges
 from triframe.writers.dxf.edits import Edits
 from triframe.writers.dxf.placing import Placed
-from triframe.writers.dxf.transform import DrawingTransform
 
 
 def move_entities(placed: Placed, edits: Edits) -> tuple[Ints, Floats]:

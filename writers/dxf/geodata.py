@@ -8,8 +8,8 @@ from triframe.pipeline.model.findings import Findings
 from triframe.pipeline.model.frames import LV03, LV95, Frame
 from triframe.readers.dxf.geodata import read_geodata
 from triframe.readers.dxf.parts import Parts, as_complex
+from triframe.readers.dxf.transform import DrawingTransform
 from triframe.writers.dxf.edits import EXACT, POSITION, Edits
-from triframe.writers.dxf.transform import DrawingTransform
 
 _LONGEST_PIECE = 255
 # What tells the definitions of the two grids apart: each frame's pattern and spelling.

@@ -14,10 +14,10 @@ from triframe.readers.dxf.companions import (
 )
 from triframe.readers.dxf.parts import Parts, as_complex, as_points
 from triframe.readers.dxf.references import Reference
+from triframe.readers.dxf.transform import DrawingTransform
 from triframe.writers.dxf.edits import EXACT, POSITION, Edits
 from triframe.writers.dxf.links import relink
 from triframe.writers.dxf.placing import Placed
-from triframe.writers.dxf.transform import DrawingTransform
 
 _NEARLY = 5.0
 """Metres. An IMAGE this close to the file's own georeference is meant to follow that."""
@@ -77,14 +77,8 @@ class Images:
         return "is converted too, and is placed for the converted file", True
 
     def _place(self, parts: Parts, image: Ints, raster: MovedRaster, edits: Edits) -> None:
-        transform, (source, target, route) = self.transform, raster
-        corner, across, up, size = (parts.pairs(image, code)[0] for code in (10, 11, 12, 13))
-        size = size or complex(source.width, source.height)
-        # The new lower left, lower right and upper left corners, and where the drawing had them.
-        new = target.points_at(np.array([(0, 1), (1, 1), (0, 0)], float) * target.whole[2:])
-        old = route.transformation.inverted().forward_or_shift(new)
-        shares = source.positions_of(old) / source.whole[2:]
-        shown = corner + shares[:, 0] * size.real * across + (1 - shares[:, 1]) * size.imag * up
+        transform, target = self.transform, raster.target
+        (new, old), shown = raster.corners(), raster.shown(parts, image)
         offsets = shown - as_complex(old) * transform.per_metre
         if np.abs(offsets).max() < _NEARLY * transform.per_metre:
             offsets[np.abs(offsets) < 1e-6 * transform.per_metre] = 0
@@ -102,6 +96,7 @@ class Images:
             edits.set_pairs(tags, np.array([value]), decimals)
         xs = parts.tags_of(int(image[0]), 14)
         tags = parts.triples(xs, image.repeat(len(xs)))[:, :2]
+        size = parts.pairs(image, 13)[0] or complex(raster.source.width, raster.source.height)
         # A clipping boundary counts pixels from the centre of the upper left one.
         shares = (parts.tags.numbers(tags) + 0.5) / as_points(np.array([size]))
         edits.set(tags, _moved_boundary(shares, raster) - 0.5, POSITION)

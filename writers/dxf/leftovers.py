@@ -9,8 +9,8 @@ from triframe.pipeline.model.frames import LV03, LV95, lies_in
 from triframe.readers.dxf.parts import NO_SPACE, Parts
 from triframe.readers.dxf.rules import NUMBERS
 from triframe.readers.dxf.tags import key_of
+from triframe.readers.dxf.transform import DrawingTransform
 from triframe.readers.dxf.units import declared_unit
-from triframe.writers.dxf.transform import DrawingTransform
 
 # These follow the data, or CAD programs work them out anew.
 _SETTLED = [

@@ -12,9 +12,9 @@ from triframe.readers.dxf.blocks import placing_of
 from triframe.readers.dxf.companions import MovedDrawing
 from triframe.readers.dxf.parts import Parts, as_complex, as_points
 from triframe.readers.dxf.references import Reference
+from triframe.readers.dxf.transform import DrawingTransform
 from triframe.writers.dxf.edits import Edits
 from triframe.writers.dxf.placing import Placed
-from triframe.writers.dxf.transform import DrawingTransform
 
 
 class ExternalDrawings:

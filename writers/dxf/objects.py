@@ -7,10 +7,10 @@ from triframe.readers.dxf.chunks import Chunk
 from triframe.readers.dxf.parts import NO_SPACE, Parts, as_complex, as_points
 from triframe.readers.dxf.positions import lay_out
 from triframe.readers.dxf.rules import SCALE_CONTEXTS
+from triframe.readers.dxf.transform import DrawingTransform
 from triframe.writers.dxf.edits import Edits
 from triframe.writers.dxf.entities import move_entities
 from triframe.writers.dxf.placing import Placed
-from triframe.writers.dxf.transform import DrawingTransform
 
 _DEEPEST_OWNER = 4
 

@@ -6,14 +6,11 @@ import numpy as np
 
 from triframe.pipeline.model.findings import Findings
 from triframe.pipeline.support.arrays import Ints
-from triframe.readers.dxf.ordinates import DIMDEC, DIMDSEP, DIMLFAC, DIMRND, DIMZIN, Ordinate
+from triframe.readers.dxf.ordinates import relabelled
 from triframe.readers.dxf.parts import Parts
+from triframe.readers.dxf.transform import DrawingTransform
 from triframe.writers.dxf.edits import ANGLE, Edits
 from triframe.writers.dxf.placing import Placed
-from triframe.writers.dxf.transform import DrawingTransform
-
-_NUMBER = re.compile(rb"\\[ACHQTWcfFp][^;]*;|%%\d{3}|\\U\+\w{4}|(\d+(?:([.,])(\d+))?)")
-"""A formatting code, whose digits are no text, or a number."""
 
 
 class OrdinateLabels:
@@ -42,22 +39,13 @@ class OrdinateLabels:
             message = f"ordinate dimensions that show their new value: {self._relabelled}"
             findings.add("ordinates-relabelled", message)
 
-    def _moved(self, old: Ordinate) -> Ordinate:
-        """The world's origin stays, and with it the axes."""
-        transform = self.transform
-        origin, feature = transform.moved(np.array([old.origin, old.feature])).tolist()
-        if transform.prescan.is_far and not transform.is_on_map(np.array([old.origin]))[0]:
-            return old._replace(feature=feature)
-        turn = np.exp(1j * transform.overall.rotation[0]) if transform.turns else 1
-        return old._replace(origin=origin, feature=feature, axis=old.axis * turn)
-
     def _relabel(self, parts: Parts, part: int, block: float, edits: Edits) -> None:
         old = self._ordinates.by_block[block]
         if old.is_typed or block in self._true:
             return
         for tag in parts.tags_of(part, 1).tolist():
             text = parts.tags.whole_line(tag)
-            if (new := _renewed(text, old, self._moved(old))) is not None:
+            if (new := relabelled(text, old, self.transform.moved_ordinate(old))) is not None:
                 self._true.add(block)
                 if new != text:
                     edits.replace(tag, new)
@@ -65,7 +53,7 @@ class OrdinateLabels:
 
     def _follow_dimension(self, parts: Parts, own: Ints, edits: Edits, findings: Findings) -> None:
         old = self._ordinates.read(parts, int(own[0]))
-        new = self._moved(old)
+        new = self.transform.moved_ordinate(old)
         if new.axis != old.axis:
             tag = parts.find(own, 51)
             angle = (parts.numbers(own, 51) - np.degrees(np.angle(new.axis / old.axis))) % 360
@@ -88,27 +76,3 @@ class OrdinateLabels:
                 layer=decoder.layer(parts, entity),
                 feature=decoder.handle(parts, entity),
             )
-
-
-def _renewed(text: bytes, old: Ordinate, new: Ordinate) -> bytes | None:
-    """The text with the new value, spelt as the old one was; None if it does not show that."""
-    style = old.style
-    for match in _NUMBER.finditer(text):
-        separator = match[2] or (b"," if style[DIMDSEP] == ord(",") else b".")
-        spellings = (
-            (min(max(int(style[DIMDEC]), 0), 8), int(style[DIMZIN]) & 8 > 0),
-            (len(match[3] or b""), False),
-        )
-        for decimals, trims in spellings if match[1] else ():
-            before, after = (
-                _spelt(each, decimals, trims).replace(b".", separator) for each in (old, new)
-            )
-            if before == match[1]:
-                return text[: match.start()] + after + text[match.end() :]
-    return None
-
-
-def _spelt(ordinate: Ordinate, decimals: int, trims: bool) -> bytes:
-    value, step = abs(ordinate.measurement * ordinate.style[DIMLFAC]), ordinate.style[DIMRND]
-    text = b"%.*f" % (decimals, round(value / step) * step if step > 1e-9 else value)
-    return text.rstrip(b"0").rstrip(b".") if trims and decimals else text

@@ -11,8 +11,8 @@ from triframe.readers.dxf.chunks import Chunk
 from triframe.readers.dxf.parts import Complexes, as_complex, rule_mask, rules_with
 from triframe.readers.dxf.planes import axes_of, elevation_tags, offsets_of, rotated
 from triframe.readers.dxf.positions import own_sizes
+from triframe.readers.dxf.transform import DrawingTransform
 from triframe.writers.dxf.edits import EXACT, POSITION, Edits
-from triframe.writers.dxf.transform import DrawingTransform
 
 
 @dataclass(frozen=True)

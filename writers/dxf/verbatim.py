@@ -16,6 +16,7 @@ from triframe.pipeline.support.arrays import Floats, Ints
 from triframe.readers.dxf.chunks import Chunk, report_unmovable
 from triframe.readers.dxf.declarations import UNMOVABLE
 from triframe.readers.dxf.reader import DxfReader
+from triframe.readers.dxf.transform import DrawingTransform
 from triframe.writers.dxf.densifying import Densifier
 from triframe.writers.dxf.edits import Edits
 from triframe.writers.dxf.entities import move_entities, remove_cached_pictures
@@ -27,7 +28,6 @@ from triframe.writers.dxf.objects import Dependants
 from triframe.writers.dxf.ordinates import OrdinateLabels
 from triframe.writers.dxf.orphans import Removals
 from triframe.writers.dxf.placing import Placed
-from triframe.writers.dxf.transform import DrawingTransform
 from triframe.writers.dxf.views import Views
 
 

@@ -7,8 +7,8 @@ import numpy as np
 from triframe.pipeline.support.arrays import Floats, Ints
 from triframe.readers.dxf.parts import PAPER, Parts, as_complex, as_points
 from triframe.readers.dxf.tags import key_of
+from triframe.readers.dxf.transform import DrawingTransform
 from triframe.writers.dxf.edits import ANGLE, EXACT, Edits
-from triframe.writers.dxf.transform import DrawingTransform
 
 _HEADER_BOXES = (("$EXTMIN", "$EXTMAX"), ("$LIMMIN", "$LIMMAX"))
 _HEADER_SYSTEM = ("$UCSORG", "$UCSXDIR", "$UCSYDIR")

@@ -214,3 +214,51 @@ def test_there_and_back(tmp_path):
         if 10 <= code < 40
     ]
     assert np.abs(np.diff(np.array(pairs, dtype=float))).max() < 1e-4
+
+
+@pytest.mark.parametrize("suffix", ["dxf", "gpkg"])
+def test_a_legend_is_one_finding_and_hides_no_other(tmp_path, suffix):
+    drawing = with_line()
+    for point in [*((10, row) for row in range(1200)), (420_000, 20_000)]:
+        drawing.modelspace().add_point(point)
+    drawing.saveas(tmp_path / "a.dxf")
+    report = convert(tmp_path / "a.dxf", tmp_path / f"b.{suffix}", outside="keep")
+    kept = [finding.position for finding in report.findings if finding.code == "outside-keep"]
+    assert kept == [(10, 0), (420_000, 20_000)]
+
+
+@pytest.mark.parametrize("form", ["asc", "bin"])
+def test_a_dropped_entity_leaves_no_orphans(tmp_path, form):
+    drawing = with_line(version="R2018")
+    model = drawing.modelspace()
+    line, solid, hatch = model[0], model.add_3dsolid(), model.add_hatch()
+    solid.sab = b"ACIS BinaryFile"
+    record = solid.new_extension_dict().add_dictionary("APP").add_xrecord("DATA")
+    drawing.groups.new("both").extend([line, solid])
+    drawing.groups.new("alone").extend([solid])
+    model.set_redraw_order({solid.dxf.handle: "FFF1", line.dxf.handle: "FFF2"})
+    path = hatch.paths.add_polyline_path([HOME + step for step in [(0, 0), (5, 0), (5, 5)]])
+    hatch.associate(path, [solid, line])
+    line.append_reactor_handle(solid.dxf.handle)
+    _, new, _ = converted(drawing, tmp_path, form=form, unmovable="drop")
+    audit = new.audit()
+    assert (audit.errors, audit.fixes) == ([], [])
+    assert [(name, len(group)) for name, group in new.groups] == [("both", 1)]
+    assert new.modelspace()[1].paths[0].source_boundary_objects == [line.dxf.handle]
+    assert dict(new.modelspace().get_redraw_order()) == {line.dxf.handle: "FFF2"}
+    if form == "asc":
+        gone = {each.dxf.handle.encode() for each in (solid, record)}
+        handles = (v for code, v in tags_of(tmp_path / "out.dxf") if code == 5 or 320 <= code < 370)
+        assert not gone.intersection(handles)
+
+
+@pytest.mark.parametrize("target", ["b.dwg", "b.dxf", "b.gpkg"])
+def test_a_dwg_is_named_whatever_the_target(cli, tmp_path, target):
+    (tmp_path / "a.dwg").write_bytes(b"AC1032" + bytes(6))
+    assert "it is a DWG file" in cli("convert", tmp_path / "a.dwg", tmp_path / target).err
+
+
+def test_dwg_is_not_listed_as_readable(cli, tmp_path):
+    (tmp_path / "a.unknown").write_bytes(b"?")
+    error = cli("convert", tmp_path / "a.unknown", tmp_path / "b.dxf").err
+    assert (".dxf," in error, ".dwg" in error) == (True, False)

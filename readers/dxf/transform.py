@@ -8,6 +8,7 @@ from triframe.pipeline.model.jacobian import Jacobian
 from triframe.pipeline.model.route import Route
 from triframe.pipeline.options import Options
 from triframe.pipeline.support.arrays import Floats, Mask
+from triframe.readers.dxf.ordinates import Ordinate
 from triframe.readers.dxf.parts import Complexes, as_complex, as_points
 from triframe.readers.dxf.positions import NEAR_ORIGIN
 from triframe.readers.dxf.prescan import Prescan
@@ -61,6 +62,14 @@ class DrawingTransform:
         metres = self.transformation.forward_or_shift(as_points(pairs) / self.per_metre)
         result = as_complex(metres * self.per_metre)
         return np.where(np.isfinite(result), result, pairs)
+
+    def moved_ordinate(self, old: Ordinate) -> Ordinate:
+        """The world's origin stays, and with it the axes."""
+        origin, feature = self.moved(np.array([old.origin, old.feature])).tolist()
+        if self.prescan.is_far and not self.is_on_map(np.array([old.origin]))[0]:
+            return old._replace(feature=feature)
+        turn = np.exp(1j * self.overall.rotation[0]) if self.turns else 1
+        return old._replace(origin=origin, feature=feature, axis=old.axis * turn)
 
     def around(self, pairs: Complexes, reaches: Floats) -> Jacobian:
         """Return the linear map within reach of each point, a metre at least."""

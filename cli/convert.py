@@ -4,8 +4,9 @@ from typing import Any
 
 import click
 
-from triframe.cli.options import ByTopic, job_options, pipeline_options, verbosity
+from triframe.cli.options import ByTopic, declared_options, job_options, pipeline_options, verbosity
 from triframe.cli.terminal import Terminal
+from triframe.workflows.jobs.declarations import EXCLUDE, OTHERS, PRUNE
 
 
 @click.command("convert", cls=ByTopic)
@@ -15,8 +16,9 @@ from triframe.cli.terminal import Terminal
 @click.option(
     "--format",
     metavar="EXTENSION",
-    help="Folders: the format of all vector targets.  [default: each source's own]",
+    help="Folders: the format of all vector data, or of all rasters.  [default: each source's own]",
 )
+@declared_options([OTHERS, EXCLUDE, PRUNE])
 @job_options
 @verbosity
 def command(

@@ -20,7 +20,7 @@ from triframe.pipeline.model.errors import FindingsError, UsageError
 _COMMANDS = {
     "convert": "Convert files or a folder to another frame or format.",
     "point": "Convert one point.",
-    "info": "Show a data set's format, frame, layers, counts and extent.",
+    "info": "Show what a data set or a folder holds, and what needs a decision.",
     "check": "Audit a finished conversion, ours or another tool's.",
     "fit": "Fit a local survey to control points.",
     "mesh": "Check, build, export and analyse triangle meshes.",
@@ -59,8 +59,8 @@ class _Commands(click.Group):
 def triframe() -> None:
     """Convert Swiss geodata between LV03 and LV95, changing nothing but coordinates.
 
-    Exit codes: 0 done; 1 failed, nothing written; 2 wrong usage; 3 finished, but with rejected
-    features, failed files or violations.
+    Exit codes: 0 done; 1 failed, nothing written; 2 wrong usage; 3 done in part, with rejected
+    features, failed files or violations, or stopped after some outputs.
     """
 
 
@@ -87,6 +87,13 @@ def run(arguments: Sequence[str]) -> int:
         return 2 if isinstance(error, UsageError) else 1
 
 
+class _Notices(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        from triframe.cli.terminal import say
+
+        say(self.format(record))
+
+
 def _stop(signal_number: int, frame: FrameType | None) -> None:
     raise KeyboardInterrupt
 
@@ -103,7 +110,7 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")
     if not {"-q", "--quiet"} & set(sys.argv):
         notices = logging.getLogger("triframe")
-        notices.addHandler(logging.StreamHandler())
+        notices.addHandler(_Notices())
         notices.setLevel(logging.INFO)
     # Imports make many objects and no garbage; searching them is a tenth of a short run.
     gc.set_threshold(100_000)

@@ -4,13 +4,15 @@ from typing import Any
 
 import click
 
-from triframe.cli.options import job_options, pipeline_options, verbosity
+from triframe.cli.options import declared_options, job_options, pipeline_options, verbosity
 from triframe.cli.terminal import Terminal
+from triframe.workflows.jobs.declarations import PRUNE
 
 
 @click.command("run")
 @click.argument("job_file", metavar="JOB.toml")
 @pipeline_options("overwrite", "dry_run", "jobs")
+@declared_options([PRUNE])
 @job_options
 @verbosity
 def command(job_file: str, *, quiet: bool, verbose: bool, **given: Any) -> int:

@@ -3,7 +3,9 @@
 import os
 import re
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping
+import traceback
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import groupby, islice
 from pathlib import Path
@@ -19,16 +21,27 @@ from triframe.workflows.caller import Caller, called_by
 from triframe.workflows.wording import counted, outcome_unit
 
 if TYPE_CHECKING:
+    from rich.progress import Progress
+
     from triframe.pipeline.report import Report
     from triframe.workflows.jobs.outcome import JobReport, Outcome
 
 _SHOWN_PER_CODE = 3
 _SHOWN_FILES = 20
+_LABEL_WIDTH = 32
 _BASIS = {"detected": " (told from the coordinates)", "assumed": " (assumed: it has no points)"}
 
 
+_bars: list["Progress"] = []
+"""The bar that is on the screen, if any."""
+
+
 def say(text: str) -> None:
-    click.echo(text, err=True)
+    """A message goes above the bar, never onto its line."""
+    if _bars:
+        _bars[-1].console.print(text, markup=False, highlight=False, emoji=False, soft_wrap=True)
+    else:
+        click.echo(text, err=True)
 
 
 class Terminal(Caller):
@@ -36,18 +49,25 @@ class Terminal(Caller):
 
     def __init__(self, *, quiet: bool = False, verbose: bool = False) -> None:
         self.quiet, self.verbose = quiet, verbose
-        self._lacks_a_report = False
+        self._lacks_a_report = self._has_published = False
 
     def follow(self, work: Callable[[], "Report | JobReport"], *, dry_run: bool) -> int:
         """Do a conversion or a job, show its summary, and give the exit code."""
         from triframe.pipeline.report import Report
-        from triframe.workflows.jobs.outcome import JobError
+        from triframe.workflows.jobs.outcome import LEFT_BEHIND, JobError, error_text, is_stop
 
         try:
             with called_by(self):
                 report = work()
         except JobError as error:  # each failure has had its line
             report = error.report
+        except (Exception, KeyboardInterrupt) as error:
+            if not self._has_published:
+                raise
+            if self.verbose and not is_stop(error):
+                say(traceback.format_exc())
+            say(f"error: {error_text(error)}\nThe outputs that were finished by then are whole.")
+            return 3
         if isinstance(report, Report):
             if not self.quiet:
                 show_summary(report)
@@ -55,8 +75,9 @@ class Terminal(Caller):
                 say(f"{report.source} -> {report.target}")
             counts = report.finding_counts
             show_findings(report.findings, counts, quiet=self.quiet, verbose=self.verbose)
-            code = 3 if report.rejected else 0
+            code = 3 if report.rejected or LEFT_BEHIND in counts else 0
         else:
+            _show_stale(report, quiet=self.quiet, verbose=self.verbose)
             if not self.quiet:
                 show_job_summary(report, dry_run=dry_run, verbose=self.verbose)
             code = report.exit_code
@@ -69,12 +90,22 @@ class Terminal(Caller):
             yield lambda share: None
             return
         from rich.console import Console
-        from rich.markup import escape
         from rich.progress import Progress
 
         with Progress(console=Console(stderr=True), transient=True) as bar:
-            task = bar.add_task(escape(label), total=1.0)
-            yield lambda share: bar.update(task, completed=share)
+            task = bar.add_task(_bar_label(label), total=1.0)
+            _bars.append(bar)
+            try:
+                yield lambda share: bar.update(task, completed=share)
+            finally:
+                _bars.remove(bar)
+
+    def started(self, source: Path) -> None:
+        for bar in _bars[-1:]:
+            bar.update(bar.task_ids[0], description=_bar_label(_short(str(source))))
+
+    def published(self) -> None:
+        self._has_published = True
 
     def outcome(self, outcome: "Outcome") -> None:
         """Failures, rejects and losses always get a line; the rest with -v, and in a dry run."""
@@ -84,11 +115,16 @@ class Terminal(Caller):
             say(f"{trace}error: {_short(outcome.error)}")
             show_findings(findings, counts, verbose=self.verbose)
             return
-        has_losses = outcome.status != "unchanged" and any(map(_is_loss, findings))
-        is_notable = self.verbose or outcome.rejected or outcome.status == "planned"
+        has_losses = any(map(_is_loss, findings))
+        copied = outcome.result.get("details", {}).get("copied")
+        is_copied_data = outcome.status == "copied" and outcome.kind == "data"
+        is_planned = outcome.status == "planned" and outcome.kind != "other"
+        is_notable = self.verbose or outcome.rejected or is_planned or is_copied_data
         if not has_losses and (self.quiet or not is_notable):
             return
-        notes = [outcome.reason or outcome.status]
+        notes = [
+            f"copied: {copied}" if copied and outcome.reason else outcome.reason or "unchanged"
+        ]
         if outcome.rejected:
             notes.append(f"{counted(outcome.rejected, outcome_unit(outcome))} rejected")
         say(_short(f"{outcome.source} -> {outcome.target} ({'; '.join(notes)})"))
@@ -102,6 +138,15 @@ class Terminal(Caller):
 
     def worded(self, text: str, options: Iterable[Option[Any]] = ()) -> str:
         return text
+
+
+def _bar_label(text: str) -> str:
+    """It has a fixed width, so that the bar stands still."""
+    from rich.markup import escape
+
+    return escape(
+        text.ljust(_LABEL_WIDTH) if len(text) <= _LABEL_WIDTH else f"...{text[3 - _LABEL_WIDTH :]}"
+    )
 
 
 def _is_loss(finding: Finding) -> bool:
@@ -138,6 +183,9 @@ def show_summary(report: "Report") -> None:
         more = ", ..." if len(names) > 5 else ""
         say(f"  {text}" + (f": {', '.join(names[:5])}{more}" if len(routes) > 1 else ""))
     for name, value in report.details.items():
+        if name == "members":  # of a zip
+            fates = Counter(member["fate"] for member in value)
+            value = ", ".join(f"{number} {fate}" for fate, number in fates.items())
         say(f"  {name.replace('_', ' ')}: {value}")
     if not dry_run:
         say(f"  {', '.join(_figures(report))}")
@@ -158,21 +206,43 @@ def _figures(report: "Report") -> Iterator[str]:
     yield f"{report.seconds:.1f} s"
 
 
-def show_job_summary(report: "JobReport", *, dry_run: bool, verbose: bool) -> None:
-    shown = report.unrecognised[: None if verbose else _SHOWN_FILES]
-    for path in shown:
-        say(f"not recognised: {_short(path)}")
-    if hidden := len(report.unrecognised) - len(shown):
+def show_lines(lines: Sequence[str], *, verbose: bool) -> None:
+    shown = lines[: None if verbose else _SHOWN_FILES]
+    for line in shown:
+        say(_short(line))
+    if hidden := len(lines) - len(shown):
         say(f"... and {hidden} more; -v or --report lists them")
+
+
+def _show_stale(report: "JobReport", *, quiet: bool, verbose: bool) -> None:
+    """Even a quiet run tells of an output that only looks current."""
+    stale = [item for item in report.stale if not (quiet and item.status == "pruned")]
+    show_lines([f"stale: {item.target}: {item.message}" for item in stale], verbose=verbose)
+
+
+def show_job_summary(report: "JobReport", *, dry_run: bool, verbose: bool) -> None:
+    show_lines([f"not recognised: {path}" for path in report.unrecognised], verbose=verbose)
+    if verbose:
+        show_lines([f"excluded: {path}" for path in report.excluded], verbose=True)
+    about_files = [(path, item) for path, item in report.findings if item.code != "stale-output"]
+    show_lines([f"{item.severity}: {path}: {item}" for path, item in about_files], verbose=verbose)
     counts = report.counts
     done = f"{counts['planned']} to convert" if dry_run else f"{counts['converted']} converted"
     figures = [done, f"{counts['unchanged']} unchanged", f"{counts['failed']} failed"]
-    if report.unrecognised:
-        figures.append(f"{len(report.unrecognised)} not recognised")
-    if report.with_rejects:
-        figures.append(f"{report.with_rejects} with rejects")
+    pruned = sum(output.status == "pruned" for output in report.stale)
+    further = {
+        "not recognised": len(report.unrecognised),
+        "copied": counts["copied"],
+        "excluded": len(report.excluded),
+        "with rejects": report.with_rejects,
+        "stale": len(report.stale) - pruned,
+        "pruned": pruned,
+    }
+    figures += [f"{number} {name}" for name, number in further.items() if number]
     figures.append("dry run: nothing written" if dry_run else f"{report.seconds:.1f} s")
     say(f"{report.title}: {', '.join(figures)}")
+    if report.unrecognised and not report.reasons.keys() >= set(report.unrecognised):
+        say("  --others copy also copies the files that are no geodata")
     if totals := report.finding_counts:
         listed = ", ".join(f"{number} {code}" for code, number in totals.items())
         say(f"  findings: {listed}{'' if verbose else '; -v or --report lists them'}")

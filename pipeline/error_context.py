@@ -1,5 +1,6 @@
 """Makes every failure of a run name a file."""
 
+import errno
 import os
 import sys
 from collections.abc import Iterator
@@ -10,6 +11,7 @@ from typing import Any
 from triframe.pipeline.model.errors import InputError, OutputError, TriframeError, UsageError
 
 _LONGEST_WINDOWS_PATH = 259
+_OF_WRITING = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT, errno.EROFS)
 
 
 @contextmanager
@@ -26,14 +28,30 @@ def error_context(source: Any, target: Any) -> Iterator[None]:
             error.path = str(culprit)
         raise
     except OSError as error:
-        failed = Path(error.filename) if isinstance(error.filename, str) else None
-        is_source = (
-            source and failed and (failed.parent, failed.stem) == (source.parent, source.stem)
-        )
-        if is_source or target is None:
+        failed = Path(error.filename) if isinstance(error.filename, str | os.PathLike) else None
+        if target is None or _is_of_reading(error, failed, source, target):
             cause = f"cannot read it: {error.strerror or error}"
             raise InputError(cause, path=failed or source) from error
         raise cannot_write(target, error) from error
+
+
+def _is_of_reading(error: OSError, failed: Path | None, source: Path | None, target: Path) -> bool:
+    """A copy that fills the disk names the file that it reads, so the kind of error comes first."""
+    if failed is None or error.errno in _OF_WRITING:
+        return False
+    failed, target = failed.absolute(), target.absolute()
+    if target.is_relative_to(failed) or any(map(_is_scratch, failed.parts)):
+        return False
+    if source and failed.is_relative_to(source.absolute()):
+        return True
+    if failed.parent != target.parent:
+        return not failed.is_relative_to(target)  # a part of the source, a mesh or a model
+    is_source_part = source and failed.with_suffix("") == source.absolute().with_suffix("")
+    return bool(is_source_part) or not failed.name.startswith(target.stem)
+
+
+def _is_scratch(name: str) -> bool:
+    return name.startswith((".tf~", ".triframe"))
 
 
 def cannot_write(target: Path, error: OSError) -> OutputError:

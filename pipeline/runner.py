@@ -1,7 +1,7 @@
 """Runs one conversion: from a source through the steps into a target."""
 
 import time
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
@@ -43,8 +43,13 @@ def run_conversion(
     *,
     progress: Progress | None = None,
     used_elsewhere: Collection[str] = (),
+    folder: Mapping[str, Any] | None = None,
+    before_publishing: Callable[[Path, Run], None] | None = None,
 ) -> Report:
-    """`used_elsewhere` names the options that other data sets of the same job follow."""
+    """`used_elsewhere` names the options that other data sets of the same job follow.
+
+    `folder` becomes `Run.folder`. `before_publishing` gets the staged target, and may raise.
+    """
     started = time.perf_counter()
     source, target = source_of(source), target_of(target)
     with error_context(source.label, target.label), ExitStack() as cleanup:
@@ -61,7 +66,7 @@ def run_conversion(
         run, writer = conversion.run, conversion.writer
         cleanup.callback(run.source.close)
         cleanup.callback(run.rejects.close)
-        run.progress = progress or run.progress
+        run.progress, run.folder = progress or run.progress, folder or {}
         target.check(reader.members(reader.path), options)
         check_source = unchanged_meanwhile(reader)
 
@@ -78,6 +83,8 @@ def run_conversion(
         if not options.dry_run:
             with target.transaction() as staged:
                 conversion.write(staged)
+                if before_publishing:
+                    before_publishing(staged, run)
                 refuse_on_findings(run)
                 check_source()
                 outputs = target.publish()

@@ -65,6 +65,8 @@ class Run:
     """By layer name: what the writer has to round to. It says so in `check`."""
     details: dict[str, Any] = field(default_factory=dict)
     """Short facts that stages add to the summary and the report, such as the resampling."""
+    folder: Mapping[str, Any] = field(default_factory=dict)
+    """By topic, what a job knows of the other data sets that are converted with this one."""
     progress: Callable[[float], None] = lambda share: None
     """Takes the share that is done. For stages whose work is not measured by `Batch.progress`."""
 

@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from triframe.pipeline.model.errors import TriframeError
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
     from triframe.workflows.jobs.outcome import Outcome
 
 _FLAG = re.compile(r"(?<![\w/\\.-])(?:(\w+) \((--[\w-]+)\)|(--[a-z][a-z0-9-]*)(?!\.?[\w/\\]))")
-_KEYWORDS = ("--report", "--log", "--format", "--scheduler", "--area-limit")
+_KEYWORDS = ("--report", "--log", "--format", "--scheduler", "--area-limit", "--exclude")
 
 
 class Caller:
@@ -26,6 +27,12 @@ class Caller:
 
     def progress(self, label: str) -> AbstractContextManager[Callable[[float], None]]:
         return nullcontext(lambda share: None)
+
+    def started(self, source: Path) -> None:
+        """One conversion of a job begins. This may come from another thread."""
+
+    def published(self) -> None:
+        """Outputs are in their place, whatever happens from now on."""
 
     def outcome(self, outcome: "Outcome") -> None:
         """One conversion of a job has ended."""
@@ -36,7 +43,10 @@ class Caller:
 
     def worded(self, text: str, options: Iterable[Option[Any]] = ()) -> str:
         """Turn `--outside reject` into `outside="reject"`."""
-        known = [*(Option(flag, str, "") for flag in _KEYWORDS), *all_options().values(), *options]
+        from triframe.workflows.jobs.declarations import OTHERS, PRUNE
+
+        keywords = (*(Option[str](flag, str, "") for flag in _KEYWORDS), OTHERS, PRUNE)
+        known = [*keywords, *all_options().values(), *options]
         return _in_python(text, {option.flag: option for option in known})
 
 

@@ -1,16 +1,18 @@
 """Converts a data set, a folder, or several of them."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING, Any, Literal, Unpack
 
+from triframe.pipeline.error_context import error_context
 from triframe.pipeline.model.errors import UsageError
 from triframe.pipeline.options import Options
 from triframe.pipeline.report import Report
 from triframe.pipeline.runner import Progress, run_conversion
-from triframe.pipeline.sources import Source, address_kind, is_folder, source_of
+from triframe.pipeline.sources import FileSource, Source, address_kind, is_folder, source_of
 from triframe.pipeline.targets import FileTarget, Target, target_of
 from triframe.workflows.arguments import PathName, PathNames, input_files, report_paths
 from triframe.workflows.caller import caller, worded_for_caller
@@ -21,6 +23,8 @@ if TYPE_CHECKING:
     from triframe.workflows.jobs.outcome import JobReport
     from triframe.workflows.jobs.task import Job
 
+Work = Callable[[Source, Target, Options], Report]
+
 
 @worded_for_caller()
 def convert(
@@ -30,6 +34,9 @@ def convert(
     report: PathNames = None,
     log: PathName | None = None,
     format: str | None = None,
+    others: Literal["list", "copy"] = "list",
+    exclude: str | Sequence[str] = (),
+    prune: bool = False,
     scheduler: str | None = None,
     **options: Unpack[ConvertOptions],
 ) -> "Report | JobReport":
@@ -45,8 +52,8 @@ def convert(
     ('lv95', 0)
 
     A folder, a pattern or a list of paths goes into a folder, as one job, in the `format` that
-    you name or each in its own. If some data sets fail, the error comes after the others are
-    done, and carries the `report`.
+    you name or each in its own. `others`, `exclude` and `prune` are as in docs/archives.md. If
+    some data sets fail, the error comes after the others are done, and carries the `report`.
 
     >>> triframe.convert("sample_data/village/p*.shp", "village", jobs=1).counts["converted"]
     2
@@ -56,16 +63,28 @@ def convert(
     if _is_job(sources, target):
         from triframe.workflows.run import run_reported
 
-        job = _job(sources, target, {**options, "format": format, "scheduler": scheduler})
+        rules = {"format": format, "others": others, "exclude": exclude, "prune": prune}
+        job = _job(sources, target, {**options, **rules, "scheduler": scheduler})
         more = f" and {len(sources) - 1} more" if len(sources) > 1 else ""
         title = f"{sources[0]}{more} -> {target}"
         return run_reported(replace(job, reports=reports, log=log_path), title)
     given = _only_source(sources, target)
     is_missing = isinstance(given, str | os.PathLike) and not os.path.lexists(given)
-    if (format or scheduler) and (not is_missing or address_kind(given, "sources")):
-        raise UsageError(f"{'--format' if format else '--scheduler'} is for folders only")
+    for_folders: dict[str, Any] = {"--scheduler": scheduler, "--prune": prune}
+    work: Work = _convert
+    if _is_delivery(given, target):
+        work = partial(_convert_delivery, format=format, exclude=exclude)
+    else:
+        is_zip = isinstance(given, str | os.PathLike) and os.fspath(given).lower().endswith(".zip")
+        copies = others == "copy" and not is_zip  # a zip keeps its other files anyway
+        for_folders |= {"--format": format, "--exclude": exclude, "--others": copies}
+    flag = next((flag for flag, value in for_folders.items() if value), None)
+    if flag and (not is_missing or address_kind(given, "sources")):
+        raise UsageError(f"{flag} is for folders only")
     request = source_of(given), target_of(target), Options.of(options)
-    return _convert_reported(*request, reports, log_path) if reports or log else _convert(*request)
+    if reports or log:
+        return _convert_reported(work, *request, reports, log_path)
+    return work(*request)
 
 
 class Pipeline:
@@ -95,11 +114,53 @@ class Pipeline:
 
 def _convert(source: Source, target: Target, options: Options) -> Report:
     with caller().progress(Path(source.label or "").name) as progress:
-        return run_conversion(source, target, options, progress=progress)
+        report = run_conversion(source, target, options, progress=progress)
+    if report.outputs:
+        caller().published()
+    return report
+
+
+def _is_delivery(source: Any, target: Any) -> bool:
+    names = (source, target)
+    if not _is_list_of_paths(names) or any(Path(name).suffix.lower() != ".zip" for name in names):
+        return False
+    from triframe.workflows.jobs.discovery import kind_of
+
+    with error_context(source, None):
+        return kind_of(Path(source), Path(target)) == "zip"
+
+
+def _convert_delivery(
+    source: Source, target: Target, options: Options, *, format: str | None, exclude: Any
+) -> Report:
+    from triframe.pipeline.staging import Staging
+    from triframe.workflows.jobs.conversion import Conversion
+    from triframe.workflows.jobs.deliveries import convert_delivery
+    from triframe.workflows.jobs.execution import execute
+    from triframe.workflows.jobs.task import anchored, checked_format, checked_globs
+
+    assert isinstance(source, FileSource) and isinstance(target, FileTarget)
+    conversion = Conversion(
+        task="",
+        source=source.path,
+        target=target.path,
+        root=target.path.parent,
+        options=anchored(options),
+        files=(),
+        contents=(),
+        format=checked_format(format),
+        exclude=checked_globs(exclude),
+    )
+    return convert_delivery(conversion, Staging(target.path), execute)
 
 
 def _convert_reported(
-    source: Source, target: Target, options: Options, reports: Sequence[Path], log: Path | None
+    work: Work,
+    source: Source,
+    target: Target,
+    options: Options,
+    reports: Sequence[Path],
+    log: Path | None,
 ) -> Report:
     from triframe.pipeline.replacing import OutputFiles
     from triframe.workflows.reports.run import Reporting, single_outcome
@@ -110,7 +171,7 @@ def _convert_reported(
     reporting = Reporting(" -> ".join(labels), files, is_single=True)
     with reporting.around([target.path] if isinstance(target, FileTarget) else []):
         try:
-            report = _convert(source, target, options)
+            report = work(source, target, options)
         except BaseException as error:
             reporting.add(single_outcome(source, labels[1], options, inputs, error))
             raise

@@ -8,6 +8,7 @@ from triframe.pipeline.replacing import OutputFiles
 from triframe.workflows.arguments import PathName, PathNames, report_paths
 from triframe.workflows.caller import caller, worded_for_caller
 from triframe.workflows.jobs import runner
+from triframe.workflows.jobs.declarations import PRUNE
 from triframe.workflows.jobs.discovery import members_of
 from triframe.workflows.jobs.jobfile import read_job
 from triframe.workflows.jobs.outcome import JobError, JobReport, Outcome
@@ -22,6 +23,7 @@ def run_job(
     *,
     overwrite: bool = False,
     dry_run: bool = False,
+    prune: bool = False,
     jobs: int | None = None,
     scheduler: str | None = None,
     report: PathNames = None,
@@ -50,6 +52,8 @@ def run_job(
     if checked.overwrite:
         tasks = (replace(task, options=replace(task.options, overwrite=True)) for task in job.tasks)
         job = replace(job, tasks=tuple(tasks))
+    if PRUNE.checked(prune):
+        job = replace(job, tasks=tuple(replace(task, prune=True) for task in job.tasks))
     job = replace(
         job,
         dry_run=checked.dry_run,
@@ -69,15 +73,19 @@ def run_reported(job: Job, title: str) -> JobReport:
         inputs += named_files(task.options)
     overwrite = all(task.options.overwrite for task in job.tasks)
     files = OutputFiles(inputs=inputs, overwrite=overwrite, reports=job.reports, log=job.log)
-    reporting = Reporting(title, files)
-    with reporting.around([task.target for task in job.tasks]), caller().progress(title) as show:
+    reporting, who = Reporting(title, files), caller()
+    with reporting.around([task.target for task in job.tasks]), who.progress(title) as show:
 
         def listen(outcome: Outcome, share: float) -> None:
             reporting.log.outcome(outcome)
-            caller().outcome(outcome)
+            who.outcome(outcome)
             show(share)
 
-        runner.run_job(job, reporting.report, listen)
+        try:
+            runner.run_job(job, reporting.report, listen, lambda item: who.started(item.source))
+        finally:
+            if reporting.report.has_published:
+                who.published()
     report = reporting.report
     if failed := [outcome for outcome in report.outcomes if outcome.status == "failed"]:
         count = f"{len(failed)} of {len(report.outcomes)}"

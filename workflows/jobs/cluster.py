@@ -10,7 +10,7 @@ from triframe.pipeline.support.plugins import own_version
 from triframe.workflows.jobs.conversion import Conversion
 from triframe.workflows.jobs.execution import execute
 from triframe.workflows.jobs.outcome import Outcome
-from triframe.workflows.jobs.pool import with_cores, worker_died
+from triframe.workflows.jobs.pool import Started, with_cores, worker_died
 
 CONNECT_SECONDS = 10.0
 SECONDS_WITHOUT_WORKERS = 120.0
@@ -42,8 +42,8 @@ class Cluster:
         self._address = address
         self._client: Any = None
 
-    def run(self, conversions: Sequence[Conversion]) -> Iterator[Outcome]:
-        """The outcomes, as they come."""
+    def run(self, conversions: Sequence[Conversion], started: Started) -> Iterator[Outcome]:
+        """The outcomes, as they come. The scheduler does not tell when one has `started`."""
         self._connect()
         done: SimpleQueue[Any] = SimpleQueue()
         running: dict[Any, Conversion] = {}

@@ -1,13 +1,14 @@
 """The unit of a job's work."""
 
-from dataclasses import asdict, dataclass
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
 from triframe.pipeline.model.errors import FindingsError, TriframeError
 from triframe.pipeline.options import Options
 from triframe.pipeline.report import to_jsonable
-from triframe.workflows.jobs.outcome import Outcome, Status, error_text
+from triframe.workflows.jobs.outcome import Kind, Outcome, Status, error_text
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +30,18 @@ class Conversion:
     used_elsewhere: tuple[str, ...] = ()
     """The options that other data sets of its task follow or warn of."""
     reason: str | None = None
+    kind: Kind = "data"
+    members: tuple[Path, ...] = ()
+    """The files of the source folder that it accounts for."""
+    format: str | None = None
+    exclude: tuple[str, ...] = ()
+    """This and `format` apply to what a zip holds."""
+    references: tuple[Path, ...] = ()
+    """The data sets that it names, and has to follow."""
+    folder: Mapping[str, Any] = field(default_factory=dict)
+    """It becomes `Run.folder`."""
+    folder_digest: str = ""
+    """It changes with whatever in `folder` the result depends on."""
 
     def outcome(self, status: Status, **facts: Any) -> Outcome:
         options = self.options.changed()
@@ -38,6 +51,8 @@ class Conversion:
             target=str(self.target),
             status=status,
             task=self.task,
+            kind=self.kind,
+            members=[str(member) for member in self.members],
             reason=self.reason,
             options=to_jsonable(options),
             **facts,

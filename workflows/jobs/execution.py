@@ -1,8 +1,10 @@
 """Carries out one conversion of a job, in whichever process it has been sent to."""
 
+import os
 import traceback
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Any
 
 from triframe.pipeline.model.errors import InputError, OutputError, TriframeError
 from triframe.pipeline.report import result_of
@@ -10,7 +12,7 @@ from triframe.pipeline.staging import Staging, refuse_replacing
 from triframe.pipeline.support.files import folded
 from triframe.workflows.jobs.checksums import Seen, files_of, look
 from triframe.workflows.jobs.conversion import Conversion
-from triframe.workflows.jobs.outcome import Outcome, is_stop
+from triframe.workflows.jobs.outcome import NO_GEODATA, Outcome, is_stop
 from triframe.workflows.jobs.state import State
 
 FINDINGS_PER_CODE = 20
@@ -31,34 +33,57 @@ def execute(conversion: Conversion) -> Outcome:
 
 
 def _execute(conversion: Conversion, inputs: dict[Path, Seen]) -> Outcome:
-    from triframe.pipeline.runner import run_conversion
-    from triframe.pipeline.targets import FileTarget
-
-    source, target, options = conversion.source, conversion.target, conversion.options
-    files, state = files_of(conversion.contents), State(conversion)
+    options, files, state = conversion.options, files_of(conversion.contents), State(conversion)
+    if lost := state.lost_parts():
+        raise InputError(
+            f"it has lost its {' and '.join(lost)} since the last run, so the earlier output stays",
+            remedy="Restore that, or delete the output to convert the source as it is now.",
+        )
     if not options.dry_run:
         inputs.update((path, _look_at_input(path)) for path in files)
     staging = _OwnStaging(state)
-    report = run_conversion(
-        source, FileTarget(target, staging), options, used_elsewhere=conversion.used_elsewhere
-    )
-    result = result_of(report, findings_per_code=FINDINGS_PER_CODE, points=SAMPLED_POINTS)
+    result, outputs, read = _carry_out(conversion, staging)
     if options.dry_run:
         return conversion.outcome("planned", result=result)
     # What was seen beforehand stands, so that a change during the conversion shows next time.
-    further = files_of(set(map(Path, report.inputs)) - set(conversion.files))
+    further = files_of(set(map(Path, read)) - set(conversion.files))
     inputs.update({path: _look_at_input(path) for path in further if path not in inputs})
-    names = [Path(output).name for output in report.outputs]
+    names = [Path(output).name for output in outputs]
     try:
         state.complete(
             names=names, files=files, inputs=inputs, outputs=staging.outputs, result=result
         )
     except OSError as error:
         cause = f"it is written, but the run state is not: {error.strerror}"
-        raise OutputError(cause, path=target, remedy="The next run converts it again.") from error
+        remedy = "The next run converts it again."
+        raise OutputError(cause, path=conversion.target, remedy=remedy) from error
     return conversion.outcome(
-        "converted", inputs=_sums(inputs), outputs=_sums(staging.outputs), result=result
+        "copied" if "copied" in result["details"] else "converted",
+        inputs=_sums(inputs),
+        outputs=_sums(staging.outputs),
+        result=result,
     )
+
+
+def _carry_out(
+    conversion: Conversion, staging: Staging
+) -> tuple[dict[str, Any], list[str], list[str]]:
+    """Return the result, the outputs, and the further files that were read."""
+    from triframe.workflows.jobs.copying import convert_or_copy, copy_files
+    from triframe.workflows.jobs.deliveries import convert_delivery
+    from triframe.workflows.jobs.projects import convert_project
+
+    if conversion.kind == "other":
+        outputs = copy_files(conversion, [conversion.source], staging)
+        return {"details": {"copied": NO_GEODATA}}, outputs, []
+    if conversion.kind == "zip":
+        report = convert_delivery(conversion, staging, execute)
+    elif conversion.kind == "project":
+        report = convert_project(conversion, staging)
+    else:
+        report = convert_or_copy(conversion, staging)
+    result = result_of(report, findings_per_code=FINDINGS_PER_CODE, points=SAMPLED_POINTS)
+    return result, report.outputs, report.inputs
 
 
 class _OwnStaging(Staging):
@@ -86,6 +111,10 @@ class _OwnStaging(Staging):
             )
 
     def _swap(self, finals: list[Path], replaced: list[Path]) -> None:
+        # What the source no longer gives, such as a dropped layer's file, must not linger.
+        rest = {self.target.with_name(name) for name in self._state.owned} - {*finals, *replaced}
+        lapsed = [p for p in sorted(rest) if os.path.lexists(p) and self._state.is_intact(p.name)]
+        replaced = [*lapsed, *replaced]
         self._state.claim(path.name for path in finals)
         super()._swap(finals, replaced)
         self.outputs = {path: look(path, is_ours=True) for path in files_of(finals)}

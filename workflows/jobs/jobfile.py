@@ -4,16 +4,17 @@ import os
 import re
 import tomllib
 from collections.abc import Collection, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from triframe.pipeline.model.errors import InputError, TriframeError, UsageError, suggestion
 from triframe.pipeline.options import Options, all_options
-from triframe.pipeline.sources import is_folder
+from triframe.pipeline.sources import is_folder, reader_for
 from triframe.pipeline.support.text import decode_file, text_lines
-from triframe.workflows.jobs.discovery import with_format
+from triframe.workflows.jobs.declarations import OTHERS, PRUNE
+from triframe.workflows.jobs.discovery import kind_of, target_name, with_format
 from triframe.workflows.jobs.task import (
     Job,
     Task,
@@ -30,13 +31,14 @@ DEEPEST_NESTING = 8
 
 _JOB_KEYS = ("version", "report", "log", "jobs", "scheduler", "options", "task")
 _TASK_KEYS = ("name", "source", "exclude", "target", "format")
+_FOLDER_OPTIONS = {option.name: option for option in (OTHERS, PRUNE)}
 # An option goes by its name in Python or by its flag.
 _OPTION_KEYS = {
     key: name
     for name, spec in all_options().items()
     for key in (name, spec.flag[2:].replace("-", "_"))
     if name not in ("jobs", "dry_run")
-}
+} | {name: name for name in _FOLDER_OPTIONS}
 _VARIABLE = re.compile(r"\$\$\{|\$\{(?:(\w+)(?::-([^{}]*))?\})?")
 _SLASHES = "Write paths with / or in 'single quotes': within \"double quotes\", \\ escapes."
 
@@ -61,8 +63,9 @@ def read_job(path: Path, environment: Mapping[str, str] = os.environ) -> Job:
             scheduler=_text(content, "scheduler") or None,
         )
     with _placed(path, "[options]"):
-        defaults = _option_values(_known(content.get("options", {}), _OPTION_KEYS))
-        anchored(Options.of(defaults), folder)
+        defaults = _known(content.get("options", {}), _OPTION_KEYS)
+        anchored(Options.of(_option_values(defaults)), folder)
+        _folder_values(defaults)
     tasks: list[Task] = []
     for number, table in enumerate(tables, 1):
         name = table.get("name") if isinstance(table, dict) else None
@@ -71,7 +74,7 @@ def read_job(path: Path, environment: Mapping[str, str] = os.environ) -> Job:
             name = _text(table, "name") or str(number)
             if any(task.name == name for task in tasks):
                 raise UsageError("an earlier task has this name")
-            tasks += _tasks(name, table, defaults, folder)
+            tasks += _tasks(name, defaults | table, folder)
     return replace(job, tasks=tuple(tasks))
 
 
@@ -160,12 +163,12 @@ def _expanded(value: Any, environment: Mapping[str, str], depth: int) -> Any:
     return _VARIABLE.sub(variable, value)
 
 
-def _tasks(name: str, table: dict[str, Any], defaults: dict[str, Any], folder: Path) -> list[Task]:
+def _tasks(name: str, table: dict[str, Any], folder: Path) -> list[Task]:
     """One for each of the table's sources."""
     sources, target_text = _paths(table, "source"), _path(_text(table, "target") or "")
     if not sources or not all(sources) or not target_text:
         raise UsageError(f"it needs a {'source' if target_text else 'target'}")
-    options = anchored(Options.of(defaults | _option_values(table)), folder)
+    options = anchored(Options.of(_option_values(table)), folder)
     extension, target = checked_format(_text(table, "format")), absolute(target_text, folder)
     is_file = names_a_format(target) and not is_folder(target) and target_text[-1] != "/"
     if is_file and extension and with_format(target.name, extension) != target.name:
@@ -177,6 +180,7 @@ def _tasks(name: str, table: dict[str, Any], defaults: dict[str, Any], folder: P
         options=options,
         exclude=tuple(_paths(table, "exclude")),
         format=extension,
+        **_folder_values(table),
     )
     return [with_source(common, source, is_file) for source in sources]
 
@@ -190,8 +194,24 @@ def with_source(task: Task, text: str, target_is_file: bool) -> Task:
         source = absolute(part, source)
     if is_folder(source) or not (source.exists() or names_a_format(source)):
         return replace(task, source=source)
-    target = task.target if target_is_file else task.target / with_format(source.name, task.format)
+    target = task.target if target_is_file else task.target / _name_in_folder(source, task)
     return replace(task, source=source, target=target, pattern=None)
+
+
+def _name_in_folder(source: Path, task: Task) -> str:
+    """Projects and zipped deliveries keep their format."""
+    if task.format is None:
+        return source.name
+    with suppress(TriframeError, OSError):  # the conversion will say why
+        if kind_of(source, source) != "data":
+            return source.name
+        return target_name(source.name, reader_for(source), task)
+    return with_format(source.name, task.format)
+
+
+def _folder_values(table: dict[str, Any]) -> dict[str, Any]:
+    given = {name: option for name, option in _FOLDER_OPTIONS.items() if name in table}
+    return {name: option.checked(option.parsed(table[name])) for name, option in given.items()}
 
 
 def _option_values(table: dict[str, Any]) -> dict[str, Any]:

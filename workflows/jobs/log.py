@@ -44,7 +44,13 @@ class Log:
     def outcome(self, outcome: Outcome) -> None:
         where = {"task": outcome.task or None, "source": outcome.source, "target": outcome.target}
         figures = {key: outcome.result[key] for key in _FIGURES if key in outcome.result}
-        level = "error" if outcome.error else "warning" if outcome.rejected else "info"
+        level = (
+            "error"
+            if outcome.error
+            else "warning"
+            if outcome.rejected or outcome.left_behind
+            else "info"
+        )
         self._write(
             level, outcome.status, **where, reason=outcome.reason, error=outcome.error, **figures
         )
@@ -56,6 +62,14 @@ class Log:
     def end(self, report: JobReport) -> None:
         for path in report.unrecognised:
             self._write("info", "unrecognised", source=path)
+        for path in report.excluded:
+            self._write("info", "excluded", source=path)
+        for output in report.stale:
+            if output.status == "pruned":
+                self._write("info", "pruned", source=output.source, target=output.target)
+        for path, finding in report.findings:
+            facts = {"code": finding.code, "message": finding.message}
+            self._write(finding.severity, "finding", source=path, **facts)
         self._write(
             {0: "info", 1: "error", 3: "warning"}[report.exit_code],
             "end",

@@ -4,15 +4,21 @@ import time
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from datetime import datetime
-from typing import Any, Literal
+from pathlib import Path
+from typing import Any, Literal, get_args
 
 from triframe.pipeline.model.errors import TriframeError
 from triframe.pipeline.model.findings import Finding
 from triframe.pipeline.report import REPORT_VERSION, versions
 
-Status = Literal["converted", "unchanged", "failed", "planned"]
+Status = Literal["converted", "unchanged", "failed", "planned", "copied"]
+Kind = Literal["data", "project", "zip", "other"]
+"""A data set, a QGIS project, a zipped delivery, or a file that is no geodata."""
+
+LEFT_BEHIND = "member-left-behind"
+NO_GEODATA = "it is no geodata"
 
 
 def now() -> str:
@@ -44,6 +50,9 @@ class Outcome:
     target: str
     status: Status
     task: str = ""
+    kind: Kind = "data"
+    members: list[str] = field(default_factory=list, repr=False)
+    """The source's own files."""
     reason: str | None = None
     """Why it was due: "new", "options changed" and so on."""
     error: str | None = None
@@ -59,6 +68,16 @@ class Outcome:
         return int(self.result.get("rejected", 0))
 
     @property
+    def left_behind(self) -> int:
+        """Counts the data sets within a zip that are missing from its target."""
+        return int(self.result.get("finding_counts", {}).get(LEFT_BEHIND, 0))
+
+    @property
+    def cause(self) -> str:
+        """The error without the source's name in front."""
+        return (self.error or "").removeprefix(f"{self.source}: ").removeprefix(f"{self.source}, ")
+
+    @property
     def findings(self) -> list[Finding]:
         return [
             Finding(**item | {"position": item["position"] and tuple(map(float, item["position"]))})
@@ -68,6 +87,7 @@ class Outcome:
     def to_dict(self) -> dict[str, Any]:
         return {
             "status": self.status,
+            "kind": self.kind,
             **({"task": self.task} if self.task else {}),
             **({"reason": self.reason} if self.reason else {}),
             "error": self.error,
@@ -81,6 +101,26 @@ class Outcome:
         }
 
 
+@dataclass(frozen=True)
+class StaleOutput:
+    """What an earlier run wrote from a source that is gone."""
+
+    target: str
+    source: str
+    files: list[str]
+    status: Literal["kept", "altered", "pruned", "planned"]
+
+    @property
+    def message(self) -> str:
+        rest = {
+            "kept": "; --prune removes it",
+            "altered": ", but it was changed since, so it stays",
+            "pruned": ", so it was removed",
+            "planned": ", so it would be removed",
+        }
+        return f"its source is gone{rest[self.status]}"
+
+
 @dataclass(kw_only=True)
 class JobReport:
     """What a folder's conversion, or a job file's tasks, did."""
@@ -88,6 +128,13 @@ class JobReport:
     title: str
     outcomes: list[Outcome] = field(default_factory=list, repr=False)
     unrecognised: list[str] = field(default_factory=list, repr=False)
+    """The files that are no geodata, and were not copied."""
+    reasons: dict[str, str] = field(default_factory=dict, repr=False)
+    """By file that was left behind, the reason, unless that is just that it is no geodata."""
+    excluded: list[str] = field(default_factory=list, repr=False)
+    stale: list[StaleOutput] = field(default_factory=list, repr=False)
+    findings: list[tuple[str, Finding]] = field(default_factory=list, repr=False)
+    """Those that belong to no conversion, each with its file."""
     error: str | None = None
     """What ended the run early."""
     started: str = field(default_factory=now)
@@ -108,8 +155,22 @@ class JobReport:
     @property
     def counts(self) -> dict[str, int]:
         counted = Counter(outcome.status for outcome in self.outcomes)
-        statuses: tuple[Status, ...] = ("converted", "unchanged", "failed", "planned")
-        return {status: counted[status] for status in statuses}
+        return {status: counted[status] for status in get_args(Status)}
+
+    @property
+    def has_published(self) -> bool:
+        return any(outcome.status in ("converted", "copied") for outcome in self.outcomes)
+
+    @property
+    def files(self) -> list[dict[str, Any]]:
+        """Tell what became of each file of the sources: its `fate`, `reason` and `target`."""
+        left = dict.fromkeys(self.unrecognised, NO_GEODATA) | self.reasons
+        accounts = {path: _account(path, "left behind", reason) for path, reason in left.items()}
+        accounts |= {path: _account(path, "excluded") for path in self.excluded}
+        # A file that one task converts and another does not has to show as left behind.
+        for outcome in sorted(self.outcomes, key=lambda outcome: outcome.status == "failed"):
+            accounts |= {account["path"]: account for account in _accounts(outcome)}
+        return [accounts[path] for path in sorted(accounts)]
 
     @property
     def with_rejects(self) -> int:
@@ -118,7 +179,7 @@ class JobReport:
 
     @property
     def finding_counts(self) -> dict[str, int]:
-        totals: Counter[str] = Counter()
+        totals = Counter(finding.code for _, finding in self.findings)
         for outcome in self.outcomes:
             totals.update(outcome.result.get("finding_counts"))
         return dict(totals.most_common())
@@ -126,9 +187,12 @@ class JobReport:
     @property
     def exit_code(self) -> int:
         failed = self.counts["failed"]
-        if self.error or (failed and failed == len(self.outcomes)):
+        if self.error:
+            return 3 if self.has_published else 1
+        if failed and failed == len(self.outcomes):
             return 1
-        return 3 if failed or self.with_rejects else 0
+        has_gaps = any(outcome.rejected or outcome.left_behind for outcome in self.outcomes)
+        return 3 if failed or has_gaps else 0
 
     @property
     def status(self) -> str:
@@ -148,7 +212,29 @@ class JobReport:
             "with_rejects": self.with_rejects,
             "conversions": [outcome.to_dict() for outcome in self.outcomes],
             "unrecognised": self.unrecognised,
+            "files": self.files,
+            "stale": [asdict(output) for output in self.stale],
+            "findings": [{"path": path, **asdict(finding)} for path, finding in self.findings],
         }
+
+
+def _accounts(outcome: Outcome) -> Iterator[dict[str, Any]]:
+    reason, target = outcome.result.get("details", {}).get("copied"), outcome.target
+    fate = "planned" if outcome.status == "planned" else "copied" if reason else "converted"
+    for path in outcome.members or [outcome.source]:
+        if outcome.error:
+            yield _account(path, "left behind", outcome.cause)
+        else:
+            yield _account(path, fate, reason, target)
+    for member in outcome.result.get("details", {}).get("members", ()):
+        within = member["target"] and str(Path(target, member["target"]))
+        yield member | {"path": str(Path(outcome.source, member["path"])), "target": within}
+
+
+def _account(
+    path: str, fate: str, reason: str | None = None, target: str | None = None
+) -> dict[str, Any]:
+    return {"path": path, "fate": fate, "reason": reason, "target": target}
 
 
 class JobError(TriframeError):

@@ -1,6 +1,7 @@
 """Turns tasks into conversions."""
 
 import contextlib
+import os
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict, dataclass, field, replace
@@ -9,28 +10,71 @@ from pathlib import Path
 from typing import Any
 
 from triframe.pipeline import registry
-from triframe.pipeline.model.errors import InputError, OutputError
-from triframe.pipeline.options import all_options
+from triframe.pipeline.model.errors import InputError, OutputError, TriframeError
+from triframe.pipeline.options import Options, all_options
 from triframe.pipeline.rejects import rejects_paths
 from triframe.pipeline.report import to_jsonable
+from triframe.pipeline.sources import reader_for
 from triframe.pipeline.support.files import folded
 from triframe.pipeline.support.plugins import own_version
 from triframe.workflows.jobs.checksums import digest, stamp_of
 from triframe.workflows.jobs.conversion import Conversion
-from triframe.workflows.jobs.discovery import Contents, discover, list_folders
-from triframe.workflows.jobs.outcome import Outcome
+from triframe.workflows.jobs.discovery import Contents, discover, kind_of, members_of, target_name
+from triframe.workflows.jobs.earlier import EarlierOutput, earlier_outputs
+from triframe.workflows.jobs.listing import Listing, list_files
+from triframe.workflows.jobs.other_files import finding_about
+from triframe.workflows.jobs.outcome import JobReport, Outcome
 from triframe.workflows.jobs.state import STATE_FOLDER, read_state, write_state
-from triframe.workflows.jobs.task import Task, named_files
+from triframe.workflows.jobs.task import (
+    Task,
+    absolute,
+    anchored,
+    checked_format,
+    checked_globs,
+    named_files,
+)
 
-_LAYOUT = 2
+_LAYOUT = 3
 """The version of `Contents` in the run state. Another one is planned anew."""
 
 
 @dataclass
 class Plan:
+    """It accounts for every file of the tasks' sources."""
+
     conversions: list[Conversion] = field(default_factory=list)
     failures: list[Outcome] = field(default_factory=list)
     unrecognised: list[str] = field(default_factory=list)
+    reasons: dict[str, str] = field(default_factory=dict)
+    excluded: list[str] = field(default_factory=list)
+    orphans: list[EarlierOutput] = field(default_factory=list)
+    """Earlier outputs whose source is gone."""
+    empty_folders: list[Path] = field(default_factory=list)
+    """Those that are to be made in the targets."""
+
+    def note_in(self, report: JobReport) -> None:
+        """Add what the plan says of the files that no conversion changes."""
+        report.unrecognised += self.unrecognised
+        report.reasons |= self.reasons
+        report.excluded += self.excluded
+        members = [member for conversion in self.conversions for member in conversion.members]
+        for path in dict.fromkeys((*members, *map(Path, self.unrecognised))):
+            if finding := finding_about(path):
+                report.findings.append((str(path), finding))
+
+
+def plan_folder(
+    source: Path, target: Path, options: Options, *, format: str | None = None, exclude: Any = ()
+) -> Plan:
+    """Pair each data set below a folder with its output, as a conversion would. It only reads."""
+    task = Task(
+        source=absolute(source),
+        target=absolute(target),
+        options=replace(anchored(options), dry_run=True),
+        format=checked_format(format),
+        exclude=checked_globs(exclude),
+    )
+    return plan_tasks([task], lambda task: {task.target.resolve()}, ())
 
 
 def plan_tasks(
@@ -39,51 +83,135 @@ def plan_tasks(
     """`left_out` gives what a task must pass over; `earlier` are the job's conversions so far."""
     plan, offered = Plan(), cache(_offered)
     for task in tasks:
-        contents = _contents(task, left_out)
-        for index, piece in enumerate(contents.pieces):
-            source, options = Path(piece["source"]), task.options
-            if piece["options"]:
-                options = options.updated(piece["options"])
-            named = named_files(options)
-            searches = tuple((name, options[all_options()[name]]) for name in piece["searches"])
+        contents = _contents(task, left_out, plan)
+        pieces = sorted(contents.pieces, key=lambda piece: piece["kind"] != "data")
+        for index, piece in enumerate(pieces):
+            conversion = _conversion(task, piece, offered)
             # The first warns for all of an option that none follows, unless all must fail on it.
-            is_quiet = index > 0 and not options.fail_on
-            plan.conversions.append(
-                Conversion(
-                    task=task.name,
-                    source=source,
-                    target=Path(piece["target"]),
-                    root=task.root,
-                    options=options,
-                    files=(*map(Path, piece["members"]), *named),
-                    contents=(*map(Path, piece["contents"]), *named),
-                    models=offered(source.parent, searches) if searches else "",
-                    used_elsewhere=tuple(options.changed() if is_quiet else contents.followed),
-                )
-            )
-        if not contents.pieces and not contents.failures:
-            pattern = "" if task.pattern == ("**",) else f" as {'/'.join(task.pattern or ())}"
-            cause = f"it holds no data set that we read{pattern}"
-            contents.fail(task.source, InputError(cause, path=task.source))
-        plan.unrecognised += contents.unrecognised
+            is_quiet = index > 0 and not task.options.fail_on
+            used = conversion.options.changed() if is_quiet else contents.followed
+            plan.conversions.append(replace(conversion, used_elsewhere=tuple(used)))
+        if task.others == "copy" and str(task.source) not in contents.failures:
+            plan.conversions += [_copy(task, Path(path)) for path in dict.fromkeys(contents.others)]
+        else:
+            plan.unrecognised += contents.others
+        plan.unrecognised += contents.skipped
+        plan.reasons |= contents.skipped
+        plan.excluded += contents.excluded
         plan.failures += [
-            Outcome(
-                source=path, target=str(task.target), status="failed", task=task.name, error=why
-            )
+            task_failure(task, why, source=path, members=contents.failed_parts[path])
             for path, why in contents.failures.items()
         ]
     _fail_clashes(plan, earlier)
     return plan
 
 
-def _contents(task: Task, left_out: Callable[[Task], set[Path]]) -> Contents:
-    """What the source holds. An unchanged listing is answered from the state, loading no reader."""
-    contents = Contents()
+def task_failure(task: Task, error: str, **facts: Any) -> Outcome:
+    facts = {"source": str(task.source), **facts}
+    return Outcome(target=str(task.target), status="failed", task=task.name, error=error, **facts)
+
+
+def _conversion(task: Task, piece: dict[str, Any], offered: Callable[..., str]) -> Conversion:
+    source, options = Path(piece["source"]), task.options
+    if piece["options"]:
+        options = options.updated(piece["options"])
+    named, is_zip = named_files(options), piece["kind"] == "zip"
+    searches = tuple((name, options[all_options()[name]]) for name in piece["searches"])
+    return Conversion(
+        task=task.name,
+        kind=piece["kind"],
+        source=source,
+        target=Path(piece["target"]),
+        root=task.root,
+        options=options,
+        members=tuple(map(Path, piece["own"])),
+        files=(*map(Path, piece["members"]), *named),
+        contents=(*map(Path, piece["contents"]), *named),
+        models=offered(source.parent, searches) if searches else "",
+        references=tuple(map(Path, piece["references"])),
+        format=task.format,
+        exclude=task.exclude,
+        folder_digest=digest([task.format, task.exclude]) if is_zip else "",
+    )
+
+
+def _copy(task: Task, path: Path) -> Conversion:
+    """No option of a conversion bears on it, so none makes it due again."""
+    return Conversion(
+        task=task.name,
+        kind="other",
+        source=path,
+        target=task.place_of(path),
+        root=task.root,
+        options=Options(overwrite=task.options.overwrite, dry_run=task.options.dry_run),
+        members=(path,),
+        files=(path,),
+        contents=(path,),
+    )
+
+
+def _contents(task: Task, left_out: Callable[[Task], set[Path]], plan: Plan) -> Contents:
     if task.pattern is None:
-        contents.add([task.source], task.target, {})
-        return contents
-    folders = list(list_folders(task, left_out(task), contents))
-    listed = [path for paths in folders for path in paths]
+        return _single(task)
+    listing = list_files(task, left_out(task))
+    contents = _discovered(task, listing)
+    contents.excluded += map(str, listing.excluded)
+    orphans = _recall_earlier(task, contents)
+    if contents.pieces:  # a folder that looks empty may be a drive that is not mounted
+        plan.orphans += [
+            orphan
+            for orphan in orphans
+            if not any(map(orphan.source.is_relative_to, listing.unreadable))
+        ]
+        if task.others == "copy":
+            plan.empty_folders += map(task.place_of, listing.empty_folders)
+    elif not contents.failures:
+        pattern = "" if task.pattern == ("**",) else f" as {'/'.join(task.pattern)}"
+        cause = f"it holds no data set that we read{pattern}"
+        contents.fail(task.source, InputError(cause, path=task.source))
+    return contents
+
+
+def _single(task: Task) -> Contents:
+    contents = Contents()
+    try:
+        if task.excludes(task.source):
+            contents.excluded += map(str, members_of(task.source))
+        else:
+            contents.add([task.source], task.target, {}, kind=kind_of(task.source, task.target))
+    except (TriframeError, OSError) as error:
+        contents.fail(task.source, error)
+    return contents
+
+
+def _recall_earlier(task: Task, contents: Contents) -> list[EarlierOutput]:
+    """Keep a source that was once geodata from passing as none, and give the orphans."""
+    orphans, others = [], set(contents.others)
+    failed = {path for paths in contents.failed_parts.values() for path in paths}
+    for output in earlier_outputs(task, [Path(piece["target"]) for piece in contents.pieces]):
+        source, parts = output.source, [str(part) for part in output.parts]
+        if os.path.lexists(source):
+            if output.was_geodata and str(source) in others:  # its reader says what is wrong
+                name = target_name(source.name, reader_for(source), task)
+                contents.add([source], task.place_of(source).with_name(name), {})
+                others -= set(contents.pieces[-1]["own"])
+        elif output.was_geodata and (remains := [part for part in parts if part in others]):
+            cause = f"it is gone, but its {Path(remains[0]).name} is not; the earlier output stays"
+            remedy = "Restore it, or remove all its parts."
+            contents.fail(source, InputError(cause, path=source, remedy=remedy), map(Path, remains))
+            others -= set(remains)
+        elif failed.isdisjoint(parts):
+            orphans.append(output)
+    contents.others = [path for path in contents.others if path in others]
+    return orphans
+
+
+def _discovered(task: Task, listing: Listing) -> Contents:
+    """An unchanged listing is answered from the state, which loads no reader."""
+    contents = Contents()
+    for folder, error in listing.unreadable.items():
+        contents.fail(folder, error)
+    listed = [path for paths in listing.folders for path in paths]
     stamps = {str(path): _stamp(path) for path in (*listed, *named_files(task.options))}
     options = replace(task.options, overwrite=False, dry_run=False, jobs=None)
     key = digest(
@@ -101,8 +229,9 @@ def _contents(task: Task, left_out: Callable[[Task], set[Path]]) -> Contents:
     kept = read_state(path)
     if kept and kept["key"] == key and not contents.failures:
         return Contents(**kept["contents"])
-    for files in folders:
+    for files in listing.folders:
         discover(task, files, contents)
+    contents.drop_unconverted_companions()
     is_lasting = contents.pieces and not contents.failures and all(stamps.values())
     if is_lasting and not task.options.dry_run:
         with contextlib.suppress(OSError):  # it only spares the next run some time

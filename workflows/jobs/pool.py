@@ -14,7 +14,7 @@ import re
 import subprocess
 import sys
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
@@ -35,6 +35,8 @@ _START = (
 )
 
 _Process = subprocess.Popen[bytes]
+Started = Callable[[Conversion], None]
+"""It hears of each conversion as it begins, perhaps on another thread."""
 
 
 def can_start_workers() -> bool:
@@ -50,8 +52,10 @@ class ThisProcess:
     def __init__(self, cores: int) -> None:
         self._cores = cores
 
-    def run(self, conversions: Sequence[Conversion]) -> Iterator[Outcome]:
-        return (execute(with_cores(conversion, self._cores)) for conversion in conversions)
+    def run(self, conversions: Sequence[Conversion], started: Started) -> Iterator[Outcome]:
+        for conversion in conversions:
+            started(conversion)
+            yield execute(with_cores(conversion, self._cores))
 
     def close(self) -> None:
         pass
@@ -69,12 +73,12 @@ class Pool:
         self._notices: set[tuple[int, str]] = set()
         self._is_closed = False
 
-    def run(self, conversions: Sequence[Conversion]) -> Iterator[Outcome]:
+    def run(self, conversions: Sequence[Conversion], started: Started) -> Iterator[Outcome]:
         """The outcomes, as they come."""
         share = max(self._cores // len(conversions), 1)
         done: SimpleQueue[Future[Outcome]] = SimpleQueue()
         for conversion in conversions:
-            future = self._threads.submit(self._convert, with_cores(conversion, share))
+            future = self._threads.submit(self._convert, with_cores(conversion, share), started)
             future.add_done_callback(done.put)
         left = len(conversions)
         while left:
@@ -99,7 +103,8 @@ class Pool:
             assert process.stdout
             process.stdout.close()
 
-    def _convert(self, conversion: Conversion) -> Outcome:
+    def _convert(self, conversion: Conversion, started: Started) -> Outcome:
+        started(conversion)
         for _ in range(ATTEMPTS):
             process = self._take()
             assert process.stdin and process.stdout

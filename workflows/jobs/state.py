@@ -19,6 +19,7 @@ from triframe.pipeline.support.files import flush, folded, rename
 from triframe.pipeline.support.plugins import own_version
 from triframe.workflows.jobs.checksums import Seen, digest, files_of, look
 from triframe.workflows.jobs.conversion import Conversion
+from triframe.workflows.jobs.other_files import ESSENTIAL_PARTS
 from triframe.workflows.jobs.outcome import Outcome
 from triframe.workflows.jobs.task import has_live_steps, map_paths
 
@@ -67,12 +68,35 @@ class Record:
     result: dict[str, Any] = field(default_factory=dict)
 
 
+def record_name(target: Path, root: Path) -> str:
+    return f"{digest(relative_name(target, root))[:32]}.jsonl"
+
+
+def relative_name(path: Path, root: Path) -> str:
+    try:
+        return os.path.relpath(path, root).replace(os.sep, "/")
+    except ValueError:  # on another drive
+        return path.as_posix()
+
+
+def is_intact(name: str, record: Record, target: Path, root: Path) -> bool:
+    """Whether one of the names that a record owns still stands for just what we wrote."""
+    try:
+        return all(
+            (noted := record.outputs.get(relative_name(file, root)))
+            and look(file, Seen(*noted), is_ours=True).sha256 == noted[0]
+            for file in files_of([target.with_name(name)])
+        )
+    except OSError:
+        return False
+
+
 class State:
     """One target's record."""
 
     def __init__(self, conversion: Conversion) -> None:
         self.conversion = conversion
-        self._path = self._path_for(self._relative(conversion.target))
+        self._path = self._path_for(conversion.target)
         self._record = Record(**read_state(self._path) or self._under_other_spelling() or {})
         folder = conversion.source.parent
         self._origin = [self._relative(folder), folder.as_posix()]
@@ -103,6 +127,22 @@ class State:
             with contextlib.suppress(OSError):  # it only spares the next run some reading
                 self._write(refreshed)
         return None
+
+    def lost_parts(self) -> list[str]:
+        """Name the essential parts that the source had when the present output was made."""
+        source, target = self.conversion.source, self.conversion.target
+        if not (self.owned and target.exists()):
+            return []
+        noted = [Path(self._absolute(name)) for name in self._record.recipe.get("files", ())]
+        own = [path for path in noted if path.with_suffix("") == source.with_suffix("")]
+        present = {path.name.lower() for path in self.conversion.files}
+        if source not in own:  # another source has taken its place
+            return []
+        parts = [path for path in own if path.suffix.lower() in ESSENTIAL_PARTS]
+        return [path.name for path in parts if path.name.lower() not in present]
+
+    def is_intact(self, name: str) -> bool:
+        return is_intact(name, self._record, self.conversion.target, self.conversion.root)
 
     def unchanged(self) -> Outcome:
         inputs, outputs = (
@@ -141,8 +181,8 @@ class State:
         write_state(self._path, asdict(record))
         self._record = record
 
-    def _path_for(self, target: str) -> Path:
-        return self.conversion.root / STATE_FOLDER / f"{digest(target)[:32]}.jsonl"
+    def _path_for(self, target: Path) -> Path:
+        return self.conversion.root / STATE_FOLDER / record_name(target, self.conversion.root)
 
     def _under_other_spelling(self) -> Any:
         """The record of a target whose name on the disk differs in letter case."""
@@ -150,7 +190,7 @@ class State:
         with contextlib.suppress(OSError, ValueError):
             on_disk = target.resolve().relative_to(root.resolve()).as_posix()
             if folded(on_disk) == folded(self._relative(target)):
-                return read_state(self._path_for(on_disk))
+                return read_state(self._path_for(root / on_disk))
         return None
 
     def _options(self) -> dict[str, Any]:
@@ -163,6 +203,9 @@ class State:
             "options": to_jsonable(map_paths(self._options(), self._relative)),
             "files": sorted(map(self._relative, files)),
             "models": self.conversion.models,
+            "kind": self.conversion.kind,
+            "source": self._relative(self.conversion.source),
+            "folder": self.conversion.folder_digest,
         }
 
     def _change_of_recipe(self, noted: dict[str, Any]) -> str | None:
@@ -175,6 +218,10 @@ class State:
             return "input files were added or removed"
         if noted["models"] not in ("", self.conversion.models):  # 0.1 noted none for some formats
             return "models were added or removed"
+        if noted.get("kind", "data") != self.conversion.kind:
+            return "it is converted in another way"
+        if noted.get("folder", "") != self.conversion.folder_digest:
+            return "the data that goes with it changed"
         return None
 
     def _is_as_noted(self, value: Any, noted: Any) -> bool:
@@ -203,10 +250,7 @@ class State:
         return None
 
     def _relative(self, path: Path) -> str:
-        try:
-            return os.path.relpath(path, self.conversion.root).replace(os.sep, "/")
-        except ValueError:  # on another drive
-            return path.as_posix()
+        return relative_name(path, self.conversion.root)
 
     def _absolute(self, name: str) -> str:
         return os.path.normpath(self.conversion.root / name)

@@ -1,8 +1,9 @@
 """What a job is asked to do, and the checks that need no data."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from fnmatch import fnmatchcase
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ from triframe.pipeline import registry
 from triframe.pipeline.model.errors import InputError, UsageError, suggestion
 from triframe.pipeline.options import Options, all_options
 from triframe.pipeline.sources import is_folder
+from triframe.workflows.jobs.declarations import EXCLUDE
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -25,6 +27,21 @@ class Task:
     """The parts of a glob below `source`; None if `source` is one data set."""
     exclude: tuple[str, ...] = ()
     format: str | None = None
+    others: str = "list"
+    """What happens to the files that are no geodata."""
+    prune: bool = False
+
+    def asks_for(self, path: Path) -> bool:
+        """Whether the pattern matches this path, which lies below the source."""
+        return _matches(path.parts[len(self.source.parts) :], self.pattern or ())
+
+    def excludes(self, path: Path) -> bool:
+        parts = (path.name,) if self.pattern is None else path.parts[len(self.source.parts) :]
+        return any(_matches(parts, ("**", *Path(glob).parts, "**")) for glob in self.exclude)
+
+    def place_of(self, path: Path) -> Path:
+        """Give the path in the target that corresponds to one below the source."""
+        return self.target / path.relative_to(self.source)
 
     @property
     def root(self) -> Path:
@@ -68,10 +85,14 @@ def absolute(path: str | os.PathLike[str], folder: Path = Path()) -> Path:
 def checked_format(name: str | None) -> str | None:
     if name is None:
         return None
-    name, known = name.lower().removeprefix("."), registry.extensions("writers")
+    name, known = name.lower().removeprefix("."), registry.extensions(*registry.WRITERS)
     if name not in known:
         raise UsageError(f"unknown format '{name}'", remedy=suggestion(name, known))
     return name
+
+
+def checked_globs(given: Any) -> tuple[str, ...]:
+    return tuple(glob.replace("\\", "/") for glob in EXCLUDE.checked(given or ()))
 
 
 def anchored(options: Options, folder: Path = Path()) -> Options:
@@ -106,8 +127,8 @@ def has_live_steps(options: Options) -> bool:
     return not all(isinstance(step, Mapping) for step in options.steps)
 
 
-def check_task(task: Task, *, source_comes_later: bool) -> None:
-    """Refuse what would fail for every file alike."""
+def check_task(task: Task) -> None:
+    """Refuse what would fail for every file alike. A missing source fails only its own task."""
     from triframe.pipeline.model.frames import frame_named
 
     options = task.options
@@ -119,14 +140,13 @@ def check_task(task: Task, *, source_comes_later: bool) -> None:
         if isinstance(step, Mapping):
             registry.make_step(step["step"], _step_values(step))
     try:
-        _check_paths(task, source_comes_later)
+        _check_paths(task)
     except OSError as error:
         raise InputError(f"cannot use it: {error.strerror}", path=error.filename) from error
 
 
-def _check_paths(task: Task, source_comes_later: bool) -> None:
-    sources = [] if source_comes_later else [task.source]
-    for path in (*sources, *named_files(task.options), *named_files(task.options, searched=True)):
+def _check_paths(task: Task) -> None:
+    for path in (*named_files(task.options), *named_files(task.options, searched=True)):
         if not path.exists():
             raise InputError("there is no such file or folder", path=path)
     if task.source.resolve() == task.target.resolve():
@@ -158,3 +178,18 @@ def _step_table(step: Any) -> Any:
 
 def _step_values(table: Mapping[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in table.items() if key != "step"}
+
+
+def _matches(parts: Sequence[str], pattern: Sequence[str]) -> bool:
+    """Case never counts, so that a job file means the same on every system."""
+    reached = {0}
+    for glob in pattern:
+        if glob == "**":
+            reached = set(range(min(reached, default=len(parts) + 1), len(parts) + 1))
+        else:
+            reached = {
+                index + 1
+                for index in reached
+                if index < len(parts) and fnmatchcase(parts[index].lower(), glob.lower())
+            }
+    return len(parts) in reached

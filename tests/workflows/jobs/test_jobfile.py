@@ -146,9 +146,18 @@ def test_a_fault_in_a_later_task_stops_the_job_before_the_first(cli, job, tmp_pa
     assert names_in(tmp_path) == ["in", "job.toml"]
 
 
-@pytest.mark.parametrize("line", ['source = "gone"', 'source = "in"\nfit = "gone"'])
-def test_a_missing_file_stops_the_job_before_it_runs(cli, job, tmp_path, line):
-    result = cli("run", job(f'{TASK}[[task]]\ntarget = "other"\n{line}'))
+@pytest.mark.parametrize("source", ["gone", "gone.csv", "gone/*.csv"])
+def test_a_missing_source_stops_only_the_tasks_that_depend_on_it(cli, job, tmp_path, source):
+    write_points(tmp_path / "late" / "yesterday.csv")
+    late = f'[[task]]\nsource = "{source}"\ntarget = "late"\n'
+    result = cli("run", job(f'{late}[[task]]\nsource = "late"\ntarget = "web"\n{TASK}'))
+    assert result.code == 3 and "task 1: there is no such file" in result.err
+    assert "task 2: it comes from task 1, whose source is missing" in result.err
+    assert list(contents(tmp_path / "out")) == ["a.csv"] and not (tmp_path / "web").exists()
+
+
+def test_a_missing_fit_stops_the_job_before_it_runs(cli, job, tmp_path):
+    result = cli("run", job(f'{TASK}[[task]]\ntarget = "other"\nsource = "in"\nfit = "gone"'))
     assert result.code == 1 and "gone, task 2: there is no such file" in result.err
     assert not (tmp_path / "out").exists()
 
@@ -176,7 +185,7 @@ def assert_clear_errors_only(path, texts):
         path.write_bytes(text)
         try:
             for task in read_job(path, {}).tasks:
-                check_task(task, source_comes_later=True)
+                check_task(task)
         except TriframeError:
             refused += 1
     assert 0 < refused < len(texts)
@@ -194,7 +203,9 @@ def test_any_value_under_any_key_gets_a_clear_error(tmp_path):
     values = ["true", "-1", "nan", "9" * 400, '""', '"."', '"**"', f'"{"x" * 300}"', "2020-01-01"]
     values += ["[]", "[[1]]", "{}", '[{step = "box", west = []}]', '{step = "mesh", file = {}}']
     places = dict.fromkeys(("report", "log", "jobs", "scheduler", "options"), "{}\n" + TASK)
-    places |= dict.fromkeys(("name", "exclude", "format", *all_options()), TASK + "{}")
+    places |= dict.fromkeys(
+        ("name", "exclude", "format", "others", "prune", *all_options()), TASK + "{}"
+    )
     places |= {"task": "{}", "source": '[[task]]\ntarget = "out"\n{}'}
     places |= {"target": '[[task]]\nsource = "in"\n{}'}
     texts = [

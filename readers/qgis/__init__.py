@@ -1,0 +1,1 @@
+"""QGIS projects, which hold no data but name its files and frames."""

@@ -1,0 +1,181 @@
+"""Converts a zipped delivery to a zip of the same structure, by the rules of a folder."""
+
+import os
+import time
+import zipfile
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import reduce
+from pathlib import Path
+from typing import Any
+
+from triframe.pipeline.error_context import error_context
+from triframe.pipeline.model.errors import FindingsError, InputError, TriframeError
+from triframe.pipeline.model.findings import Finding
+from triframe.pipeline.model.geometry.extent import union
+from triframe.pipeline.report import Report, to_jsonable
+from triframe.pipeline.staging import Staging
+from triframe.workflows.jobs.conversion import Conversion
+from triframe.workflows.jobs.outcome import LEFT_BEHIND, JobReport, Outcome
+from triframe.workflows.jobs.plan import plan_tasks
+from triframe.workflows.jobs.rounds import in_rounds
+from triframe.workflows.jobs.state import STATE_FOLDER
+from triframe.workflows.jobs.task import Task
+from triframe.workflows.jobs.zips import scratch_folder, unpack
+
+DEEPEST_NESTING = 3
+_DEPTH = "zip depth"
+_SUMS = ("features", "vertices", "rejected", "outside_points", "outside_features")
+
+
+def convert_delivery(
+    conversion: Conversion, staging: Staging, execute: Callable[[Conversion], Outcome]
+) -> Report:
+    """A member that fails is left out and reported, unless the earlier output is the better one."""
+    started, options = time.perf_counter(), conversion.options
+    source, target = conversion.source, conversion.target
+    with error_context(source, target), scratch_folder() as scratch:
+        if not options.dry_run:
+            staging.recover()
+        existing = [target] if os.path.lexists(target) else []
+        staging.refuse(existing, overwrite=options.overwrite, protected=[source])
+        before, after = scratch / "in", scratch / "out"
+        before.mkdir()
+        order = unpack(source, before)
+        job = _convert_members(conversion, before, after, execute)
+        report = _merged(job, conversion, before, after)
+        _refuse_worse(job, report, conversion, before)
+        if not options.dry_run:
+            with staging:
+                _pack(after, order, staging.staged)
+                staging.publish([], overwrite=options.overwrite, protected=[source])
+    outputs = [] if options.dry_run else [str(target)]
+    return replace(report, outputs=outputs, seconds=round(time.perf_counter() - started, 3))
+
+
+def _convert_members(
+    conversion: Conversion, before: Path, after: Path, execute: Callable[[Conversion], Outcome]
+) -> JobReport:
+    depth = conversion.folder.get(_DEPTH, 0) + 1
+    if depth > DEEPEST_NESTING:
+        cause = f"zips are nested more than {DEEPEST_NESTING} deep"
+        raise InputError(cause, remedy="Unpack it first.")
+    task = Task(
+        source=before,
+        target=after,
+        options=conversion.options,
+        format=conversion.format,
+        exclude=conversion.exclude,
+        others="copy",
+    )
+    plan = plan_tasks([task], lambda task: set(), ())
+    job = JobReport(title="", outcomes=plan.failures)
+    plan.note_in(job)
+    for members in in_rounds(plan.conversions, job.outcomes):
+        for member in members:
+            used = (*member.used_elsewhere, *conversion.used_elsewhere)
+            folder = {**member.folder, _DEPTH: depth}
+            job.outcomes.append(execute(replace(member, used_elsewhere=used, folder=folder)))
+    for empty in plan.empty_folders:
+        empty.mkdir(parents=True, exist_ok=True)
+    return job
+
+
+def _refuse_worse(job: JobReport, report: Report, conversion: Conversion, before: Path) -> None:
+    failed = [outcome for outcome in job.outcomes if outcome.error]
+    geodata = [outcome for outcome in job.outcomes if outcome.kind != "other"]
+    asked = set(conversion.options.fail_on)
+    if failed and all(outcome.error for outcome in geodata):
+        raise _failure(failed[0], conversion, before, InputError)
+    if failed and asked:
+        error = _failure(failed[0], conversion, before, FindingsError)
+        assert isinstance(error, FindingsError)
+        error.findings, error.finding_counts = report.findings, report.finding_counts
+        raise error
+    if failed and zipfile.is_zipfile(conversion.target):
+        with zipfile.ZipFile(conversion.target) as earlier:
+            had = {Path(name).with_suffix("") for name in earlier.namelist()}
+        for outcome in failed:
+            if Path(outcome.source).relative_to(before).with_suffix("") in had:
+                raise _failure(outcome, conversion, before, InputError)
+
+
+def _failure(
+    outcome: Outcome, conversion: Conversion, before: Path, kind: type[TriframeError]
+) -> TriframeError:
+    cause, _, remedy = _relabelled(outcome.cause, conversion, before).partition("\n")
+    name = Path(outcome.source).relative_to(before).as_posix()
+    return kind(cause, place=None if name == "." else name, remedy=remedy or None)
+
+
+def _relabelled(text: str, conversion: Conversion, before: Path) -> str:
+    """The temporary folders mean nothing to the user."""
+    text = text.replace(str(before.with_name("out")), str(conversion.target))
+    return text.replace(str(before), str(conversion.source))
+
+
+def _merged(job: JobReport, conversion: Conversion, before: Path, after: Path) -> Report:
+    def name(path: str, folder: Path = before) -> str:
+        return Path(path).relative_to(folder).as_posix()
+
+    members = [
+        account
+        | {
+            "path": name(account["path"]),
+            "reason": account["reason"] and _relabelled(account["reason"], conversion, before),
+            "target": account["target"] and name(account["target"], after),
+        }
+        for account in job.files
+    ]
+    results = [outcome.result for outcome in job.outcomes if "features" in outcome.result]
+    shifts = [r[key] for r in results for key in ("least_shift", "greatest_shift")]
+    shifts = [shift for shift in shifts if shift is not None]
+    findings = [
+        replace(item, message=f"{name(path)}: {_relabelled(item.message, conversion, before)}")
+        for path, item in _findings(job)
+    ]
+    left = Counter({LEFT_BEHIND: job.counts["failed"] + len(job.unrecognised)})
+    read = {path for outcome in job.outcomes for path in outcome.inputs}
+    figures: dict[str, Any] = {
+        key: sum(result[key] for result in results)
+        for key in (*_SUMS, "bent_segments", "inserted_vertices")
+    }
+    return Report(
+        source=str(conversion.source),
+        target=str(conversion.target),
+        source_format="zip",
+        target_format="zip",
+        outputs=[],
+        inputs=sorted(path for path in read if not Path(path).is_relative_to(before)),
+        layers=[layer for result in results for layer in result["layers"]],
+        least_shift=min(shifts, default=None),
+        greatest_shift=max(shifts, default=None),
+        extent=reduce(union, (r["extent"] and tuple(r["extent"]) for r in results), None),
+        details={"members": members},
+        options=to_jsonable(conversion.options.changed()),
+        findings=sorted(findings, key=lambda finding: (finding.severity != "error", finding.code)),
+        finding_counts=dict(sorted((Counter(job.finding_counts) + left).items())),
+        seconds=0,
+        _sample=[row for result in results for row in result["sample"]],
+        **figures,
+    )
+
+
+def _findings(job: JobReport) -> Iterator[tuple[str, Finding]]:
+    yield from job.findings
+    left = {outcome.source: outcome.cause for outcome in job.outcomes if outcome.error}
+    for path, why in (left | job.reasons).items():
+        yield path, Finding(code=LEFT_BEHIND, severity="error", message=why.replace("\n", ". "))
+    for outcome in job.outcomes:
+        yield from ((outcome.source, finding) for finding in outcome.findings)
+
+
+def _pack(folder: Path, order: list[str], staged: Path) -> None:
+    """The members keep their order, and new ones follow. A folder has an entry if it had one."""
+    places = {name: index for index, name in enumerate(order)}
+    paths = {path.relative_to(folder).as_posix(): path for path in sorted(folder.rglob("*"))}
+    with zipfile.ZipFile(staged, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as archive:
+        for name in sorted(paths, key=lambda name: places.get(name, len(places))):
+            if name.split("/")[0] != STATE_FOLDER and (name in places or paths[name].is_file()):
+                archive.write(paths[name], name)

@@ -1,0 +1,1 @@
+"""Makes QGIS projects follow their converted data."""

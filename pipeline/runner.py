@@ -56,7 +56,7 @@ def run_conversion(
         reader = cleanup.enter_context(closing(source.open(options)))
         kind = _RasterConversion if isinstance(reader, RasterReader) else _FeatureConversion
         conversion = kind(reader, target, options)
-        if (frame := conversion.writer.frame) and not options.to_frame:
+        if (frame := conversion.writer.only_frame) and not options.to_frame:
             if conversion.run.source is not reader:
                 conversion.run.source.close()
             options = replace(options, to_frame=frame.name)

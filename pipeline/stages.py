@@ -124,6 +124,10 @@ class DataSetReader(ABC):
         """
         return ()
 
+    def allows_verbatim(self) -> bool:
+        """Whether its format's verbatim writer can take this data set, with these options."""
+        return True
+
     def keeps_format(self, target: Path) -> bool:
         return target.suffix.lower() in self.suffixes
 
@@ -234,7 +238,7 @@ class DataSetWriter:
     format: ClassVar[str]
     accepts: ClassVar[tuple[Option[Any], ...]] = ()
     """The declared options that it follows."""
-    frame: Frame | None = None
+    only_frame: Frame | None = None
     """The only frame that its format holds, if there is such. It stands in for `--to`."""
 
     def __init__(self, path: Path, options: Options) -> None:

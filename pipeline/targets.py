@@ -121,7 +121,8 @@ class FileTarget(Target):
 
     def _feature_writer(self, reader: DataSetReader, needs: Need, options: Options) -> Choice:
         verbatim_name, unmet = f"{reader.format}.verbatim", Need.NOTHING
-        if self.keeps_format(reader) and verbatim_name in registry.names("writers"):
+        has_verbatim = verbatim_name in registry.names("writers")
+        if self.keeps_format(reader) and has_verbatim and reader.allows_verbatim():
             verbatim = registry.load("writers", verbatim_name)
             unmet = needs & ~verbatim.absorbs
             if not unmet:

@@ -62,9 +62,9 @@ class GeoPackageExtras:
         yield from self._related_tables()
         yield from self._statements()
         for row in records(self._connection, "gpkg_extensions"):
-            name, table = str(row.get("extension_name")), row.get("table_name")
-            if not re.fullmatch(_KNOWN_EXTENSIONS, name) and table not in self._catalogue.obstacles:
-                yield Extra(ExtraKind.OTHER, f"extension {name}", layer=self._layer(table))
+            name, owner = str(row.get("extension_name")), row.get("table_name")
+            if not re.fullmatch(_KNOWN_EXTENSIONS, name) and owner not in self._catalogue.obstacles:
+                yield Extra(ExtraKind.OTHER, f"extension {name}", layer=self._layer(owner))
 
     def _layer(self, name: object) -> str | None:
         table = self._tables.get(str(name).lower())

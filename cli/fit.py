@@ -34,4 +34,4 @@ def command(local: str, global_: str | None, *, quiet: bool, verbose: bool, **gi
     elif "points" in record:
         show_fit(record, verbose=verbose)
     else:
-        show_outputs(record)
+        show_outputs(record, verbose=verbose)

@@ -7,38 +7,41 @@ import click
 
 from triframe.cli.terminal import say, show_findings
 from triframe.pipeline.model.findings import Finding
-from triframe.workflows.reports.fit_tables import Record, Table, facts, grid_facts, tables
+from triframe.workflows.reports.fit_tables import Record, Table, alarms, facts, grid_facts, tables
 
-_MOST_ROWS = 40
+MOST_ROWS = 40
+_MOST_FILES = 5
 _WIDTH = 100
 
 
 def show_fit(record: Record, *, verbose: bool) -> None:
-    _show_facts(facts(record))
-    if record["step"]:
-        _show_facts([("The model as a step", f"--step {record['step']}")])
-    for table in tables(record, most=None if verbose else _MOST_ROWS, coordinates=False):
+    steps = [("The model as a step", f"--step {record['step']}")] if record["step"] else []
+    shown = tables(record, most=None if verbose else MOST_ROWS, coordinates=False)
+    show_result(record, [*facts(record), *steps], shown, verbose=verbose)
+
+
+def show_outputs(record: Record, *, verbose: bool) -> None:
+    show_result(record, grid_facts(record), [], verbose=verbose)
+
+
+def show_result(
+    record: Record, figures: Iterable[tuple[str, str]], shown: Iterable[Table], *, verbose: bool
+) -> None:
+    """Alarms come first on stdout, which may go to a file, and last on stderr."""
+    for title, text in (*(("WARNING", message) for message in alarms(record)), *figures):
+        click.echo(f"{title + ':':21}{text}")
+    for table in shown:
         click.echo(f"\n{table.title}\n{_laid_out(table)}")
         if table.note:
             click.echo(textwrap.indent(textwrap.fill(table.note, _WIDTH - 2), "  "))
     findings = (Finding(**finding) for finding in record["findings"])
     show_findings(findings, record["finding_counts"], verbose=verbose)
-    _show_files(record)
-
-
-def show_outputs(record: Record) -> None:
-    _show_facts(grid_facts(record))
-    _show_files(record)
-
-
-def _show_facts(pairs: Iterable[tuple[str, str]]) -> None:
-    for title, text in pairs:
-        click.echo(f"{title + ':':21}{text}")
-
-
-def _show_files(record: Record) -> None:
-    for file in record["outputs"]:
+    for file in record["outputs"][: None if verbose else _MOST_FILES]:
         say(f"saved {file['path']}")
+    if not verbose and len(record["outputs"]) > _MOST_FILES:
+        say(f"... and {len(record['outputs']) - _MOST_FILES} more")
+    if found := alarms(record):
+        say(click.style(f"\nWARNING: {found[0]}. Do not use it unchecked.", fg="red", bold=True))
 
 
 def _laid_out(table: Table) -> str:

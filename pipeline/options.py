@@ -54,8 +54,12 @@ class Options:
         FRAMES, metavar="FILE")
     mesh_year: int | None = _option(
         None, "--mesh-year", int, "Use the mesh as it stood in this year.", FRAMES, metavar="YEAR")
-    fit: Path | None = _option(
-        None, "--fit", Path, "A fit saved by 'triframe fit'.", FRAMES, metavar="FILE")
+    fit: tuple[Path, ...] = _option(
+        (), "--fit", Path, "A fit saved by 'triframe fit'; of several, each serves its sector.",
+        FRAMES, metavar="FILE")
+    seam: float | None = _option(
+        None, "--seam", float, "Blend several fits over a strip of this width.",
+        FRAMES, metavar="METRES", least=0, most=1e6)
     inverse: bool = _option(False, "--inverse", bool, "Apply --mesh or --fit backwards.", FRAMES)
     steps: tuple[Any, ...] = _option(
         (), "--step", object, "A step from 'triframe steps'; several run in order.",
@@ -119,6 +123,8 @@ class Options:
         """The options that differ from their defaults, as `of` takes them."""
         own = {name: getattr(self, name) for name in _OWN}
         own = {name: value for name, value in own.items() if value != _OWN[name].default}
+        if len(self.fit) == 1:  # reports and run state of version 1 hold a path, not a list
+            own["fit"] = self.fit[0]
         return {**own, **self.declared}
 
     @property

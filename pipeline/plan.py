@@ -80,8 +80,14 @@ def _implied_steps(options: Options) -> list[CoordinateStep]:
     steps = []
     if options.mesh:
         steps.append(registry.make_step("mesh", {"file": options.mesh, "inverse": options.inverse}))
-    if options.fit:
-        steps.append(registry.make_step("fit", {"file": options.fit, "inverse": options.inverse}))
+    if len(options.fit) > 1:
+        sectors = {"file": options.fit, "seam": options.seam or 0.0, "inverse": options.inverse}
+        steps.append(registry.make_step("sectors", sectors))
+    elif options.seam:
+        raise UsageError("--seam needs --fit two or more times")
+    elif options.fit:
+        fit = {"file": options.fit[0], "inverse": options.inverse}
+        steps.append(registry.make_step("fit", fit))
     if options.inverse and not steps:
         raise UsageError("--inverse needs --mesh or --fit", remedy="To go back, use --to lv03.")
     return steps[::-1] if options.inverse else steps

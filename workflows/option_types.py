@@ -25,8 +25,10 @@ class RouteOptions(TypedDict, total=False):
     """A mesh instead of CHENyx06; the first that covers a point wins."""
     mesh_year: int | None
     """Use the mesh as it stood in this year."""
-    fit: PathName | None
-    """A fit saved by 'triframe fit'."""
+    fit: PathName | Sequence[PathName] | None
+    """A fit saved by 'triframe fit'; of several, each serves its sector."""
+    seam: float | None
+    """Blend several fits over a strip of this width."""
     inverse: bool | None
     """Apply --mesh or --fit backwards."""
     steps: Sequence[object] | None
@@ -130,6 +132,8 @@ class FitOptions(TypedDict, total=False):
     """none, translation, rigid, helmert, affine5, affine, polynomial, translation3d, helmert3d, affine3d.  [default: helmert; with --perimeter, none]"""
     degree: int | None
     """Of the polynomial.  [default: 2]"""
+    mirror: bool | None
+    """LOCAL is a mirror image, as with pixel rows that count downwards."""
     weights: PathName | None
     """A list of names with their weight or sigma."""
     sigma: float | None
@@ -140,18 +144,24 @@ class FitOptions(TypedDict, total=False):
     """Leave these points out."""
     check: str | Sequence[str] | None
     """Keep these points out of the fit, and test it on them."""
+    height_model: Literal["constant", "plane"] | None
+    """Also fit the heights, apart from the position."""
+    height_only: str | Sequence[str] | None
+    """Use only the heights of these points."""
+    exclude_height: str | Sequence[str] | None
+    """Use only the positions of these points."""
     interpolate: Literal["idw", "transint", "shepard", "cdl", "multiquadric", "collocation", "mesh"] | None
     """Spread the residuals: idw, transint, shepard, cdl, multiquadric, collocation, mesh."""
-    d0: float | None
-    """transint, collocation: the distance at which the correlation is 0.5."""
-    neighbours: int | None
-    """shepard, transint: how many of the nearest points are solved for."""
     power: float | None
     """idw: p in the weights 1 / (d^p + c).  [default: 2]"""
     damping: float | None
     """idw: c in the weights.  [default: 0]"""
     radius: float | None
     """idw: use only the points this near."""
+    d0: float | None
+    """transint, collocation: the distance at which the correlation is 0.5."""
+    neighbours: int | None
+    """shepard, transint: how many of the nearest points are solved for."""
     nodal: Literal["constant", "linear", "quadratic"] | None
     """shepard: the function around each point.  [default: linear]"""
     nodal_neighbours: int | None
@@ -168,6 +178,8 @@ class FitOptions(TypedDict, total=False):
     """Rank the interpolations by leave-one-out errors."""
     perimeter: PathName | None
     """Polygons, or a list of corners, on and beyond which nothing shifts."""
+    sector: PathName | None
+    """The polygon that this fit serves among others. Only its points count."""
     from_frame: str | int | None
     """LOCAL's frame; by default where it lies, or local."""
     to_frame: str | int | None
@@ -182,6 +194,8 @@ class FitOptions(TypedDict, total=False):
     """Write a report."""
     grid: float | None
     """Sample the interpolation to a grid with this cell size."""
+    grid_tolerance: float | None
+    """Nest finer grids until they are this near the fit."""
     bounds: Sequence[float] | None
     """The grid's extent, in GLOBAL's frame.  [default: the points' and a tenth]"""
     ntv2: PathName | None

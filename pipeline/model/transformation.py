@@ -103,6 +103,10 @@ class Transformation(ABC):
         """What is doubtful about points that it moves: a code, a message, and the points."""
         return []
 
+    def findings(self) -> list[tuple[str, str]]:
+        """Give the codes and messages that concern it as a whole. A run says each once."""
+        return []
+
 
 def already_in(frame: Frame) -> FrameError:
     return FrameError(
@@ -130,6 +134,9 @@ class _Inverted(Transformation):
     def describe(self) -> list[dict[str, Any]]:
         steps = reversed(self.original.describe())
         return [{**step, "name": f"inverse {step['name']}"} for step in steps]
+
+    def findings(self) -> list[tuple[str, str]]:
+        return self.original.findings()
 
 
 class Chain(Transformation):
@@ -189,6 +196,9 @@ class Chain(Transformation):
             if operation is not self.operations[-1]:
                 starts, ends = operation.forward_or_shift(starts), operation.forward_or_shift(ends)
         return np.concatenate([pair[0] for pair in found]), np.concatenate([p[1] for p in found])
+
+    def findings(self) -> list[tuple[str, str]]:
+        return [found for operation in self.operations for found in operation.findings()]
 
     def findings_at(self, points: Floats) -> list[tuple[str, str, Ints]]:
         has_findings = [

@@ -1,4 +1,4 @@
-"""The saved fit: JSON with a version, laid out for reading. docs/fits.md describes it."""
+"""The saved fit: JSON with a version, laid out for reading. docs/saved-fits.md describes it."""
 
 import hashlib
 import json
@@ -10,29 +10,31 @@ from typing import Any
 import numpy as np
 
 from triframe.pipeline.error_context import error_context
-from triframe.pipeline.model.control_pairs import FARTHEST, ControlPairs
+from triframe.pipeline.model.control_pairs import ControlPairs
 from triframe.pipeline.model.crs import frame_of_wkt
 from triframe.pipeline.model.errors import InputError, UsageError
 from triframe.pipeline.model.frames import Frame, frame_named
 from triframe.pipeline.support.arrays import Floats
 from triframe.pipeline.support.text import decode_file
 from triframe.transforms.fits.fit import Fit, FittedTransformation
+from triframe.transforms.fits.height_shift import HeightShift
 from triframe.transforms.fits.interpolators.base import Interpolation, Interpolator
-from triframe.transforms.fits.interpolators.grid import Grid
+from triframe.transforms.fits.interpolators.grid import MOST_LEVELS, Grid
 from triframe.transforms.fits.interpolators.methods import INTERPOLATIONS
+from triframe.transforms.fits.interpolators.shepard import UnboundedShepard
 from triframe.transforms.fits.interpolators.triangles import FRAME, Triangles
+from triframe.transforms.fits.json_layout import REMEDY, Section, laid_out
 from triframe.transforms.fits.models import Trend, model_named, trend_of
+from triframe.transforms.fits.plausibility import warnings_of
 from triframe.transforms.fits.polynomial import Polynomial, exponents
-from triframe.transforms.fits.recipe import HIGHEST_DEGREE, METHODS, MODELS, SETTINGS
+from triframe.transforms.fits.recipe import HEIGHT_MODELS, HIGHEST_DEGREE, METHODS, MODELS, SETTINGS
 
-FORMAT, VERSION = "triframe fit", 1
+FORMAT, VERSIONS = "triframe fit", (1, 2)
 _MOST_BYTES = 256 << 20
-_REMEDY = "Save it again with 'triframe fit --output'."
 
 
 def fit_text(fitted: FittedTransformation) -> str:
-    pairs, trend = fitted.pairs, fitted.trend
-    linear = trend.linear if isinstance(trend, Polynomial) else trend
+    pairs, trend, linear = fitted.pairs, fitted.trend, fitted.linear
     axes = len(linear.matrix)
     model: dict[str, Any] = {"name": trend.name}
     matrix = linear.matrix
@@ -41,7 +43,8 @@ def fit_text(fitted: FittedTransformation) -> str:
     model |= {"origin": linear.origin, "image": linear.image, "matrix": matrix}
     record = {
         "format": FORMAT,
-        "version": VERSION,
+        "version": _version(fitted),
+        "warnings": [{"code": code, "message": text} for code, text in warnings_of(fitted)],
         "from": _frame_record(pairs.source_frame),
         "to": _frame_record(pairs.target_frame),
         "model": model,
@@ -53,7 +56,18 @@ def fit_text(fitted: FittedTransformation) -> str:
         "perimeter": list(fitted.rings),
         "interpolation": _interpolator_record(fitted.interpolator),
     }
-    return _laid_out(record, "") + "\n"
+    if fitted.heights:
+        record["heights"] = fitted.heights._asdict()
+    if fitted.sector:
+        record["sector"] = list(fitted.sector)
+    return laid_out(record, "") + "\n"
+
+
+def _version(fitted: FittedTransformation) -> int:
+    """The lowest that holds the fit, so that older releases read all that they can."""
+    if fitted.heights or fitted.sector:
+        return 2
+    return fitted.interpolator.file_version if fitted.interpolator else 1
 
 
 def _frame_record(frame: Frame) -> Any:
@@ -65,8 +79,8 @@ def _interpolator_record(interpolator: Interpolator | None) -> dict[str, Any] | 
         return None
     record: dict[str, Any] = {"method": interpolator.method, "settings": interpolator.settings}
     if isinstance(interpolator, Grid):
-        rows = interpolator.shifts.reshape(len(interpolator.shifts), -1)
-        return record | {"corner": interpolator.corner, "cell": interpolator.cell, "rows": rows}
+        record |= {"corner": interpolator.corner, "cell": interpolator.cell}
+        return record | _grid_record(interpolator)
     assert isinstance(interpolator, Interpolation)
     record |= {"nodes": interpolator.nodes, "shifts": interpolator.shifts}
     return record | (
@@ -74,16 +88,11 @@ def _interpolator_record(interpolator: Interpolator | None) -> dict[str, Any] | 
     )
 
 
-def _laid_out(value: Any, indent: str) -> str:
-    """As `json.dumps` with an indent, but a row of numbers stays on one line."""
-    inner = indent + "  "
-    if isinstance(value, dict) and value:
-        items = [f"{inner}{json.dumps(key)}: {_laid_out(value[key], inner)}" for key in value]
-        return "{\n" + ",\n".join(items) + f"\n{indent}}}"
-    if isinstance(value, list | np.ndarray) and len(value) and isinstance(value[0], np.ndarray):
-        return "[\n" + ",\n".join(inner + _laid_out(row, inner) for row in value) + f"\n{indent}]"
-    plain = value.tolist() if isinstance(value, np.ndarray) else value
-    return json.dumps(plain, ensure_ascii=False, allow_nan=False)
+def _grid_record(grid: Grid) -> dict[str, Any]:
+    record: dict[str, Any] = {"rows": grid.shifts.reshape(len(grid.shifts), -1)}
+    if grid.subgrids:
+        record["subgrids"] = [{"start": at, **_grid_record(each)} for at, each in grid.subgrids]
+    return record
 
 
 def load_fit(path: Path) -> Fit:
@@ -94,73 +103,31 @@ def load_fit(path: Path) -> Fit:
         return Fit(_parsed(data), path.name, hashlib.sha256(data).hexdigest())
 
 
-@lru_cache(maxsize=2)
+@lru_cache(maxsize=16)
 def _parsed(data: bytes) -> FittedTransformation:
     """Cached, since every layer and every file of a folder asks anew."""
     try:
         record = json.loads(decode_file(data))
     except json.JSONDecodeError as error:
         cause, place = f"it is not a saved fit: {error.msg}", f"line {error.lineno}"
-        raise InputError(cause, place=place, remedy=_REMEDY) from None
+        raise InputError(cause, place=place, remedy=REMEDY) from None
     except (ValueError, RecursionError):
         record = None
     if not isinstance(record, dict) or record.get("format") != FORMAT:
         raise InputError("it is not a saved fit", remedy="'triframe fit --output' saves one.")
-    if record.get("version") != VERSION:
+    if record.get("version") not in VERSIONS:
         raise InputError(
-            f"it is a fit of version {record.get('version')!s:.20}, and we read version {VERSION}",
+            f"it is a fit of version {record.get('version')!s:.20}, "
+            f"and we read up to version {VERSIONS[-1]}",
             remedy="Update triframe.",
         )
     try:
-        return _fitted(_Section(record, ""))
+        return _fitted(Section(record, ""))
     except UsageError as error:  # no fault of the command line
-        raise InputError(error.cause, remedy=_REMEDY) from None
+        raise InputError(error.cause, remedy=REMEDY) from None
 
 
-class _Section:
-    """An object in the file, whose members are checked as they are taken."""
-
-    def __init__(self, members: dict[str, Any], prefix: str) -> None:
-        self.members, self._prefix = members, prefix
-
-    def fault(self, key: str, demand: str) -> InputError:
-        return InputError(f"'{self._prefix}{key:.40}' must be {demand}", remedy=_REMEDY)
-
-    def get(self, key: str, kind: Any, demand: str) -> Any:
-        if key not in self.members or not isinstance(self.members[key], kind):
-            raise self.fault(key, demand)
-        return self.members[key]
-
-    def section(self, key: str) -> "_Section":
-        return _Section(self.get(key, dict, "an object"), f"{self._prefix}{key}.")
-
-    def choice(self, key: str, choices: Any) -> Any:
-        if self.members.get(key) not in list(choices):
-            raise self.fault(key, f"one of {', '.join(map(str, choices))}")
-        return self.members[key]
-
-    def numbers(self, key: str, *shape: int | None) -> Floats:
-        """None in the shape is any length but zero."""
-        try:
-            values = np.array(self.members.get(key))
-        except ValueError:
-            values = np.empty(0)
-        if (
-            values.dtype.kind not in "if"
-            or values.ndim != len(shape)
-            or not values.size
-            or any(
-                size not in (None, found) for size, found in zip(shape, values.shape, strict=True)
-            )
-            or not (np.abs(values) < 100 * FARTHEST).all()
-        ):
-            raise self.fault(
-                key, f"{' x '.join(str(size or 'n') for size in shape)} finite numbers"
-            )
-        return values.astype(np.float64)
-
-
-def _fitted(record: _Section) -> FittedTransformation:
+def _fitted(record: Section) -> FittedTransformation:
     trend, axes = _trend(record.section("model"))
     points = record.section("control_points")
     names = [str(name) for name in points.get("names", list, "a list")]
@@ -170,18 +137,34 @@ def _fitted(record: _Section) -> FittedTransformation:
         source_frame=_frame(record, "from"),
         target_frame=_frame(record, "to"),
     )
-    listed = record.get("perimeter", list, "a list of rings")
-    rings = tuple(
-        _Section({"perimeter": ring}, "").numbers("perimeter", None, 2) for ring in listed
+    fitted, rings = FittedTransformation(pairs, trend), record.rings("perimeter")
+    if record.get("interpolation", dict | None, "an object or null") is not None:
+        version = record.members["version"]
+        interpolator = _interpolator(record.section("interpolation"), axes, version)
+        fitted = replace(fitted, interpolator=interpolator, rings=rings)
+    if "heights" in record.members:
+        fitted = replace(fitted, heights=_heights(record.section("heights")))
+    if "sector" in record.members:
+        fitted = replace(fitted, sector=record.rings("sector"))
+    if "warnings" not in record.members:  # the first release saved none
+        return replace(fitted, warnings=warnings_of(fitted))
+    warnings = (
+        (each.get("code", str, "text"), each.get("message", str, "text"))
+        for each in record.sections("warnings")
     )
-    if record.get("interpolation", dict | None, "an object or null") is None:
-        return FittedTransformation(pairs, trend)
-    return FittedTransformation(
-        pairs, trend, _interpolator(record.section("interpolation"), axes), rings
+    return replace(fitted, warnings=tuple(warnings))
+
+
+def _heights(record: Section) -> HeightShift:
+    return HeightShift(
+        record.choice("model", HEIGHT_MODELS),
+        record.numbers("origin", 2),
+        float(record.numbers("shift")),
+        record.numbers("slopes", 2),
     )
 
 
-def _frame(record: _Section, key: str) -> Frame:
+def _frame(record: Section, key: str) -> Frame:
     if isinstance(name := record.get(key, str | dict, "a frame"), str):
         return frame_named(name)
     label, wkt = (record.section(key).get(part, str, "text") for part in ("label", "wkt"))
@@ -190,7 +173,7 @@ def _frame(record: _Section, key: str) -> Frame:
     return Frame("custom", label, definition=wkt)
 
 
-def _trend(model: _Section) -> tuple[Trend, int]:
+def _trend(model: Section) -> tuple[Trend, int]:
     name = model.choice("name", MODELS)
     degree = (
         int(model.choice("degree", range(2, HIGHEST_DEGREE + 1))) if name == "polynomial" else 1
@@ -201,17 +184,15 @@ def _trend(model: _Section) -> tuple[Trend, int]:
     return trend_of(name, degree, matrix, origin, image), axes
 
 
-def _interpolator(record: _Section, axes: int) -> Interpolator:
+def _interpolator(record: Section, axes: int, version: int) -> Interpolator:
     method = record.choice("method", [*METHODS, "grid"])
     settings = record.section("settings")
     if method == "grid":
-        rows, cell = record.numbers("rows", None, None), record.numbers("cell", 2)
-        if len(rows) < 2 or rows.shape[1] < 2 * axes or rows.shape[1] % axes:
-            raise record.fault("rows", f"at least 2 x 2 nodes of {axes} numbers each")
-        if not (cell > 1e-6).all():
+        if not ((cell := record.numbers("cell", 2)) > 1e-6).all():
             raise record.fault("cell", "positive")
-        shifts = rows.reshape(len(rows), -1, axes)
-        return Grid(record.numbers("corner", 2), cell, shifts, settings.members)
+        grid = Grid(record.numbers("corner", 2), cell, _shifts(record, axes), settings.members)
+        _nest(grid, record, MOST_LEVELS)
+        return grid
     # Defaults may change between releases, so a file states everything.
     for name in sorted({*METHODS[method]} - {"radius"} | {*settings.members}):
         if name not in METHODS[method]:
@@ -227,6 +208,8 @@ def _interpolator(record: _Section, axes: int) -> Interpolator:
     if len(np.unique(nodes, axis=0)) < max(len(nodes), 2):
         raise record.fault("nodes", "two or more different places")
     shifts = record.numbers("shifts", len(nodes), axes)
+    if method == "shepard" and version == 1:
+        return UnboundedShepard(nodes, shifts, **settings.members)
     if method != "mesh":
         return INTERPOLATIONS[method](nodes, shifts, **settings.members)
     triangles = record.numbers("triangles", None, 3)
@@ -236,3 +219,24 @@ def _interpolator(record: _Section, axes: int) -> Interpolator:
     if mesh.folded().any() or not mesh.is_whole():
         raise record.fault("triangles", "counter-clockwise, without gaps or overlaps")
     return mesh
+
+
+def _shifts(record: Section, axes: int) -> Floats:
+    rows = record.numbers("rows", None, None)
+    if len(rows) < 2 or rows.shape[1] < 2 * axes or rows.shape[1] % axes:
+        raise record.fault("rows", f"at least 2 x 2 nodes of {axes} numbers each")
+    return rows.reshape(len(rows), -1, axes)
+
+
+def _nest(grid: Grid, record: Section, levels: int) -> None:
+    for each in record.sections("subgrids"):
+        if not levels:
+            raise record.fault("subgrids", f"nested at most {MOST_LEVELS} deep")
+        start = each.numbers("start", 2)
+        if (start % 1).any() or start.min() < 0:
+            raise each.fault("start", "a column and a row")
+        try:
+            subgrid = grid.nest(int(start[0]), int(start[1]), _shifts(each, grid.axes))
+        except ValueError:
+            raise each.fault("rows", "whole cells of the parent that no other grid has") from None
+        _nest(subgrid, each, levels - 1)

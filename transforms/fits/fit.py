@@ -12,10 +12,13 @@ from triframe.pipeline.model.frames import LOCAL, LV03, LV95, Frame
 from triframe.pipeline.model.heights import has_height
 from triframe.pipeline.model.transformation import Transformation, already_in
 from triframe.pipeline.support.arrays import Floats, Ints
+from triframe.transforms.fits.height_shift import HeightShift
 from triframe.transforms.fits.interpolators.base import Interpolator
 from triframe.transforms.fits.inversion import undo
+from triframe.transforms.fits.linear import Linear
 from triframe.transforms.fits.models import Trend, model_named
 from triframe.transforms.fits.outline import Hull, Perimeter
+from triframe.transforms.fits.polynomial import Polynomial
 
 EXTRAPOLATED = "extrapolated"
 
@@ -29,6 +32,15 @@ class FittedTransformation:
     interpolator: Interpolator | None = None
     rings: tuple[Floats, ...] = ()
     """The perimeter, in the target frame."""
+    heights: HeightShift | None = None
+    sector: tuple[Floats, ...] = ()
+    """The rings around the area that it serves among other fits, in the source frame."""
+    warnings: tuple[tuple[str, str], ...] | None = None
+    """Codes and messages to repeat whenever it is applied; None if nobody has looked yet."""
+
+    @property
+    def linear(self) -> Linear:
+        return self.trend.linear if isinstance(self.trend, Polynomial) else self.trend
 
     @cached_property
     def perimeter(self) -> Perimeter | None:
@@ -40,8 +52,10 @@ class FittedTransformation:
 
     @property
     def method(self) -> str:
-        interpolator = self.interpolator
-        return f"{self.trend.name} and {interpolator.method}" if interpolator else self.trend.name
+        parts = [self.trend.name, *([self.interpolator.method] if self.interpolator else [])]
+        return " and ".join(
+            parts + ([f"a {self.heights.model} for heights"] if self.heights else [])
+        )
 
     def shift(self, places: Floats) -> Floats:
         assert self.interpolator
@@ -60,10 +74,14 @@ class FittedTransformation:
             shifts = self.shift(moved)
             moved[:, :2] += shifts[:, :2]
             _raise(moved, shifts)
+        if self.heights:
+            self.heights.add_to(moved)
         return moved
 
     def inverse(self, points: Floats) -> Floats:
         places = np.array(points, dtype=np.float64, order="C")
+        if self.heights:
+            self.heights.add_to(places, -1)
         if self.interpolator:
             places[:, :2] = undo(self.shift, places[:, :2])
             if self.interpolator.axes == 3:
@@ -126,6 +144,10 @@ class Fit(Transformation):
         if not self.backwards:
             starts, ends = trend.forward(starts), trend.forward(ends)
         return interpolator.breakpoints(starts, ends, backwards=self.backwards)
+
+    def findings(self) -> list[tuple[str, str]]:
+        prefix = f"{self.label}: " if self.label else ""
+        return [(code, prefix + message) for code, message in self.fitted.warnings or ()]
 
     def findings_at(self, points: Floats) -> list[tuple[str, str, Ints]]:
         found = []

@@ -1,5 +1,8 @@
 """Whether the control points can carry a model at all."""
 
+import math
+from typing import Literal
+
 import numpy as np
 from scipy.spatial import KDTree
 
@@ -11,7 +14,12 @@ from triframe.transforms.fits.models import Model, similarity
 _SAME_PLACE = 0.001
 _FLAT = 1e-4
 """Points rounded to millimetres along a line are thinner than this, in parts of their length."""
-_MIRROR_ADVANTAGE = 10
+THIN = 0.05
+"""Points this thin, in parts of their length, may not show their handedness."""
+MIRROR_ADVANTAGE = 10.0
+_CHANCE = 1e-4
+LEAST_SIGMA = 0.0005
+"""Coordinates in millimetres cannot show a better accuracy."""
 
 
 def check_geometry(model: Model, pairs: ControlPairs) -> None:
@@ -35,10 +43,21 @@ def check_geometry(model: Model, pairs: ControlPairs) -> None:
                 f"which does not determine the model {model.name}",
                 remedy="Add a point well off it, or choose a simpler --model.",
             )
-    if model.name in ("rigid", "helmert", "helmert3d") and is_mirrored(pairs):
+    if model.keeps_handedness:
+        check_handedness(pairs, mirror=model.is_mirrored)
+
+
+def check_handedness(pairs: ControlPairs, *, mirror: bool) -> None:
+    found = handedness(pairs)
+    if found == "mirrored" and not mirror:
         raise InputError(
             "the two sets of points are mirror images: east and north seem to be swapped in one",
-            remedy="Put east first in both. If the mirror is real, use --model affine.",
+            remedy="Put east first in both. If the mirror is real, as with pixel rows that count "
+            "downwards, add --mirror.",
+        )
+    if found == "same" and mirror:
+        raise InputError(
+            "the two sets of points are no mirror images", remedy="Leave out --mirror."
         )
 
 
@@ -66,15 +85,26 @@ def thickness(points: Floats, span: int) -> float:
     return float(sizes[span - 1] / sizes[0]) if len(points) > span and sizes[0] else 0.0
 
 
-def is_mirrored(pairs: ControlPairs) -> bool:
+def handedness(pairs: ControlPairs) -> Literal["same", "mirrored", "unknown"]:
+    """Compare the best similarity with the best one that mirrors."""
+    if len(pairs) < 3:
+        return "unknown"
     source, target = (
         each[:, :2] - each[:, :2].mean(axis=0) for each in (pairs.source, pairs.target)
     )
-    if thickness(source, 2) < 0.05:
-        return False
+    if not source.any():
+        return "unknown"
 
     def misfit(points: Floats) -> float:
         rotation, scale = similarity(points, target)
-        return float(np.linalg.norm(target - scale * points @ rotation.T))
+        length = float(np.linalg.norm(target - scale * points @ rotation.T))
+        return max(length, LEAST_SIGMA * math.sqrt(len(points)))
 
-    return misfit(source) > _MIRROR_ADVANTAGE * misfit(source[:, ::-1])
+    advantage = MIRROR_ADVANTAGE
+    if thickness(source, 2) < THIN:
+        # Along a line, noise alone decides between the two, and few points are often lucky.
+        advantage = max(advantage, _CHANCE ** (-1 / (2 * len(pairs) - 4)))
+    same, mirrored = misfit(source), misfit(source[:, ::-1])
+    if same > advantage * mirrored:
+        return "mirrored"
+    return "same" if mirrored > advantage * same else "unknown"

@@ -1,16 +1,33 @@
 """Affine maps of the plane or of space, and the rotations that build them."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from triframe.pipeline.model.errors import UsageError
 from triframe.pipeline.model.heights import has_height
+from triframe.pipeline.model.jacobian import Jacobian
 from triframe.pipeline.model.transformation import Transformation
 from triframe.pipeline.support.arrays import Floats, Ints
 
 GON = math.pi / 200
 ARC_SECOND = math.pi / 648_000
+
+
+class Scales(NamedTuple):
+    """An affine map in a surveyor's terms. Azimuths are those of the greatest scale, in gon."""
+
+    greatest: float
+    least: float
+    azimuth_source: float
+    azimuth_target: float
+    area_factor: float
+    """Negative where the map mirrors."""
+
+    @property
+    def mean(self) -> float:
+        return (self.greatest + self.least) / 2
 
 
 class Linear(Transformation):
@@ -42,6 +59,17 @@ class Linear(Transformation):
         if self.matrix[:2, 2:].any() or self.matrix[2:, :2].any():
             return super().inverted()
         return Linear(f"inverse {self.name}", np.linalg.inv(self.matrix), self.image, self.origin)
+
+    def scales(self) -> Scales:
+        """Describe the map of the plane."""
+        east, north = (self.matrix[0, :2] + 1j * self.matrix[1, :2])[:, None]
+        jacobian = Jacobian.of_axes(east, north)
+        even, shear = float(abs(jacobian.conformal[0])), float(abs(jacobian.shear[0]))
+        turn, axis = float(jacobian.rotation[0]), float(np.angle(jacobian.shear[0]))
+        before, after = ((100 - (axis + side * turn) / 2 / GON) % 200 for side in (-1, 1))
+        return Scales(
+            even + shear, abs(even - shear), before, after, float(jacobian.area_factor[0])
+        )
 
     def findings_at(self, points: Floats) -> list[tuple[str, str, Ints]]:
         if not self.jacobian(self.origin[None, :2]).mirrors[0]:

@@ -1,4 +1,4 @@
-"""How a further interpolation is declared: in `INTERPOLATIONS` of a module of declarations."""
+"""How an interpolation is declared: in `INTERPOLATIONS` of a module of declarations."""
 
 from typing import Any, NamedTuple
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -42,6 +42,7 @@ class Model:
     span: int
     """The dimensions that the control points must span: 1 a line, 2 a plane."""
     degree: int = 1
+    is_mirrored: bool = False
 
     @property
     def parameter_count(self) -> int:
@@ -50,6 +51,23 @@ class Model:
     @property
     def fewest_points(self) -> int:
         return max(math.ceil(self.parameter_count / self.axes), self.span + 1)
+
+    @property
+    def keeps_handedness(self) -> bool:
+        """The others find a mirror by themselves."""
+        return self.name in ("rigid", "helmert", "helmert3d")
+
+    def mirrored(self) -> "Model":
+        """Give the model that first reverses the source's second axis."""
+        if not self.keeps_handedness:
+            return self
+        flip = np.array([1.0, -1.0, 1.0][: self.axes])
+        return replace(
+            self,
+            matrix=lambda values: self.matrix(values) * flip,
+            start=lambda source, target: self.start(source * flip, target),
+            is_mirrored=True,
+        )
 
     def terms(self, reduced: Floats) -> Floats:
         return reduced if self.degree == 1 else np.column_stack(terms(reduced, self.degree))

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,9 @@ import numpy as np
 from triframe.pipeline.model.errors import InputError, UsageError
 from triframe.pipeline.support.arrays import Floats
 from triframe.transforms.fits.fit import FittedTransformation
+from triframe.transforms.fits.interpolators.base import spacing, two_digits
 from triframe.transforms.fits.interpolators.grid import MOST_GRID_NODES, Grid
+from triframe.transforms.fits.nesting import refined
 
 Bounds = tuple[float, float, float, float]
 Function = Callable[[Floats], Floats]
@@ -29,6 +32,18 @@ class GridError(NamedTuple):
     rms: float
     greatest: float
     probes: int
+    subgrids: int
+    nodes: int
+    """Those of the sub-grids included."""
+    finest_cell: float
+
+
+class GridRequest(NamedTuple):
+    """What the user asked of a grid, in metres."""
+
+    cell: float | None = None
+    bounds: Bounds | None = None
+    tolerance: float | None = None
 
 
 class Sampler(NamedTuple):
@@ -58,29 +73,58 @@ class Sampler(NamedTuple):
             )
         columns, rows = counts.astype(int)
         indices = np.stack(np.meshgrid(np.arange(columns), np.arange(rows)), axis=2).reshape(-1, 2)
-        shifts = self.apply(function, (first + indices) * cell)
+        shifts = self.everywhere(function, (first + indices) * cell)
+        return Grid(first * cell, cell, shifts.reshape(rows, columns, -1), {})
+
+    def refined(self, grid: Grid, function: Function, points: Floats, tolerance: Floats) -> Grid:
+        inside = points[np.isfinite(grid.at(points)[:, 0]), :2]
+        return refined(grid, partial(self.everywhere, function), inside, tolerance)
+
+    def everywhere(self, function: Function, places: Floats) -> Floats:
+        shifts = self.apply(function, places)
         if not np.isfinite(shifts).all():
             raise InputError(
                 "the fit does not cover all of the grid",
                 remedy="Choose a larger --radius, or narrower --bounds.",
             )
-        return Grid(first * cell, cell, shifts.reshape(rows, columns, -1), {})
+        return shifts
 
 
 def probes(grid: Grid, points: Floats) -> Floats:
     """Where bilinear interpolation errs most: at the points, and farthest from the nodes."""
-    rows, columns = (size - 1 for size in grid.shifts.shape[:2])
-    cells = np.unique(np.linspace(0, rows * columns - 1, _MOST_PROBES).astype(np.int64))
-    middles = np.column_stack([cells % columns, cells // columns]) + 0.5
-    return np.vstack([points[:, :2], grid.corner + middles * grid.cell])
+    found, grids = [points[:, :2]], [each for each, _ in grid.family()]
+    total = sum(each.shifts.size for each in grids)
+    for each in grids:
+        rows, columns = (size - 1 for size in each.shifts.shape[:2])
+        count = _MOST_PROBES * each.shifts.size // total
+        cells = np.unique(np.linspace(0, rows * columns - 1, count).astype(np.int64))
+        middles = np.column_stack([cells % columns, cells // columns]) + 0.5
+        found.append(each.corner + middles * each.cell)
+    return np.vstack(found)
 
 
-def error_of(grid: Grid, cell: float, differences: Floats) -> GridError:
+def error_of(grid: Grid, metres_per_unit: float, differences: Floats) -> GridError:
     lengths = np.linalg.norm(differences, axis=1)
     lengths = lengths[np.isfinite(lengths)]
-    rows, columns = grid.shifts.shape[:2]
-    rms = float(np.sqrt(np.mean(lengths**2)))
-    return GridError(cell, columns, rows, rms, float(lengths.max()), len(lengths))
+    grids = [each for each, _ in grid.family()]
+    cells = [float(f"{each.cell[1] * metres_per_unit:.9g}") for each in grids]
+    return GridError(
+        cell=cells[0],
+        columns=grid.shifts.shape[1],
+        rows=len(grid.shifts),
+        rms=float(np.sqrt(np.mean(lengths**2))),
+        greatest=float(lengths.max()),
+        probes=len(lengths),
+        subgrids=len(grids) - 1,
+        nodes=sum(each.shifts.size for each in grids) // grid.axes,
+        finest_cell=min(cells),
+    )
+
+
+def coarsest_cell(fitted: FittedTransformation, low: Floats, high: Floats) -> float:
+    """A grid that is to be refined starts at about the points' spacing."""
+    size = float((high - low).max())
+    return two_digits(min(max(spacing(fitted.pairs.target[:, :2]), size / 500), size / 16))
 
 
 def extent(fitted: FittedTransformation, bounds: Bounds | None) -> tuple[Floats, Floats]:
@@ -98,14 +142,21 @@ def extent(fitted: FittedTransformation, bounds: Bounds | None) -> tuple[Floats,
 
 
 def gridded(
-    fitted: FittedTransformation, cell: float, bounds: Bounds | None, sampler: Sampler
+    fitted: FittedTransformation, request: GridRequest, sampler: Sampler
 ) -> tuple[FittedTransformation, GridError]:
     """The same fit with its interpolation replaced by a grid."""
     interpolator = fitted.interpolator
     assert interpolator
-    grid = sampler.grid(interpolator.at, *extent(fitted, bounds), np.array([cell, cell]))
-    grid.shifts = grid.shifts.round(6) + 0.0
+
+    def shift(places: Floats) -> Floats:
+        return interpolator.at(places).round(6) + 0.0
+
+    low, high = extent(fitted, request.bounds)
+    cell = request.cell or coarsest_cell(fitted, low, high)
+    nodes = fitted.trend.forward(fitted.pairs.source)
+    grid = sampler.grid(shift, low, high, np.array([cell, cell]))
+    if request.tolerance:
+        grid = sampler.refined(grid, shift, nodes, np.full(grid.axes, request.tolerance))
     grid.settings = {"sampled": interpolator.method, **interpolator.settings}
-    result = replace(fitted, interpolator=grid)
-    places = probes(grid, fitted.trend.forward(fitted.pairs.source))
-    return result, error_of(grid, cell, sampler.apply(fitted.shift, places) - result.shift(places))
+    result, places = replace(fitted, interpolator=grid), probes(grid, nodes)
+    return result, error_of(grid, 1.0, sampler.apply(fitted.shift, places) - result.shift(places))

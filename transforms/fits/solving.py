@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 from triframe.pipeline.model.control_pairs import ControlPairs, listed
 from triframe.pipeline.model.errors import InputError, TriframeError
-from triframe.pipeline.support.arrays import Floats, Mask
+from triframe.pipeline.support.arrays import Floats, Ints, Mask
 from triframe.transforms.fits.adjustment import Adjustment, adjust
 from triframe.transforms.fits.fit import FittedTransformation
 from triframe.transforms.fits.geometry import check_apart, check_geometry
@@ -22,7 +22,9 @@ from triframe.transforms.fits.outline import Outline, thinned
 from triframe.transforms.fits.recipe import Recipe
 
 SINGLY_UP_TO = 200
-_GROUPS = 32
+_FOLDS = 32
+
+_Fold = tuple[Mask, ControlPairs, Trend]
 
 
 class Solver:
@@ -31,7 +33,10 @@ class Solver:
     def __init__(self, pairs: ControlPairs, recipe: Recipe, rings: tuple[Floats, ...] = ()) -> None:
         self.pairs, self.recipe, self.rings = pairs, recipe, rings
         self.model = model_named(recipe.model, recipe.degree)
+        if recipe.mirror:
+            self.model = self.model.mirrored()
         self.adjustment = self.adjusted(pairs)
+        self._known_folds: dict[bytes, list[_Fold]] = {}
 
     def adjusted(self, pairs: ControlPairs) -> Adjustment:
         check_geometry(self.model, pairs)
@@ -77,13 +82,15 @@ class Solver:
     def _placed(self) -> Floats:
         return self.adjustment.trend.forward(self.pairs.source)[:, :2]
 
-    def left_out_errors(self, fitted: FittedTransformation) -> Floats:
-        """Given minus predicted, when the fit is made without the point; NaN if it cannot be."""
+    def left_out_errors(self, fitted: FittedTransformation, groups: Ints) -> Floats:
+        """Given minus predicted, by the fit without the point's group; NaN if there is none."""
         interpolator, pairs, axes = fitted.interpolator, self.pairs, self.model.axes
         if isinstance(interpolator, Radial) and len(interpolator.nodes) > SINGLY_UP_TO:
-            return interpolator.left_out_errors()[: len(pairs)]
+            return interpolator.left_out_errors(groups)[: len(pairs)]
         errors = np.full((len(pairs), axes), np.nan)
-        for out, others, trend in self._folds:
+        if (key := groups.tobytes()) not in self._known_folds:
+            self._known_folds[key] = self._folds(groups)
+        for out, others, trend in self._known_folds[key]:
             try:
                 rest = interpolator and self._interpolator(
                     others, trend, interpolator.method, interpolator.settings
@@ -96,15 +103,11 @@ class Solver:
             errors[out] = (pairs.target[out] - predicted)[:, :axes]
         return errors
 
-    @cached_property
-    def _folds(self) -> list[tuple[Mask, ControlPairs, Trend]]:
-        """Many points are left out in groups, whose members lie too far apart to matter."""
-        count = len(self.pairs)
-        groups = np.arange(count)
-        if count > SINGLY_UP_TO:
-            groups[KDTree(self.pairs.target[:, :2], leafsize=1).indices] = (
-                np.arange(count) % _GROUPS
-            )
+    def _folds(self, groups: Ints) -> list[_Fold]:
+        """Of many points, several groups are left out at once, too far apart to matter."""
+        if len(groups) > SINGLY_UP_TO:
+            places = self.pairs.target[np.unique(groups, return_index=True)[1], :2]
+            groups = np.argsort(KDTree(places, leafsize=1).indices)[groups] % _FOLDS
         folds = []
         for group in np.unique(groups):
             others = self.pairs.take(groups != group)

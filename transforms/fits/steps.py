@@ -1,7 +1,9 @@
-"""The steps `fit`, `helmert` and `affine`."""
+"""The steps `fit`, `sectors`, `helmert` and `affine`."""
 
 import math
+from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -19,6 +21,9 @@ from triframe.transforms.fits.linear import (
     rotation_matrix_3d,
 )
 
+if TYPE_CHECKING:
+    from triframe.transforms.fits.sectors import Sectors
+
 
 class FitStep(CoordinateStep):
     """The fit that `triframe fit --output` saved in `file`."""
@@ -31,6 +36,25 @@ class FitStep(CoordinateStep):
 
         fit = load_fit(self.file)
         return (fit.inverted() if self.inverse else fit).oriented(source, wanted)
+
+
+class SectorsStep(CoordinateStep):
+    """Several saved fits, each in its sector, blended over a strip of `seam` metres."""
+
+    def __init__(self, *, file: tuple[Path, ...], seam: float = 0.0, inverse: bool = False) -> None:
+        if not file or seam < 0:
+            raise UsageError("step sectors: it needs a file, and a seam of at least 0")
+        self.files, self.seam, self.inverse = file, seam, inverse
+
+    @cached_property
+    def _sectors(self) -> "Sectors":
+        from triframe.transforms.fits.files import load_fit
+        from triframe.transforms.fits.sectors import Sectors
+
+        return Sectors([load_fit(path) for path in self.files], self.seam)
+
+    def bind(self, source: Frame, wanted: Frame | None, options: Options) -> Transformation:
+        return self._sectors.directed(source, wanted, backwards=self.inverse)
 
 
 class _GivenParameters(CoordinateStep):

@@ -3,26 +3,27 @@
 import math
 from collections.abc import Collection
 from dataclasses import replace
-from difflib import get_close_matches
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from triframe.pipeline.model.control_pairs import ControlPairs, listed
+from triframe.pipeline.model.control_pairs import ControlPairs
 from triframe.pipeline.model.errors import InputError, TriframeError, UsageError
 from triframe.pipeline.model.frames import ETRS89_XYZ
-from triframe.pipeline.support.arrays import Floats, Mask
+from triframe.pipeline.support.arrays import Floats, Ints, Mask
 from triframe.transforms.fits import suspects
-from triframe.transforms.fits.fit import EXTRAPOLATED, Fit
+from triframe.transforms.fits.fit import EXTRAPOLATED, Fit, FittedTransformation
+from triframe.transforms.fits.groups import groups_of
+from triframe.transforms.fits.heights import HeightFit, fit_heights
 from triframe.transforms.fits.interpolators.radial import Collocation
-from triframe.transforms.fits.models import model_named
-from triframe.transforms.fits.outline import Outline
+from triframe.transforms.fits.plausibility import warnings_of
 from triframe.transforms.fits.recipe import METHODS, Recipe
+from triframe.transforms.fits.roles import Sector, chosen_by, roles_of, with_usable_heights
 from triframe.transforms.fits.solving import Solver
 
-_ON_THE_PERIMETER = 0.001
+_ABSURD_HEIGHTS = 1.0
 _MOST_COMPARED_IN_ONE_SYSTEM = 3000
 _PROBES = 2000
 
@@ -54,7 +55,7 @@ class Candidate(NamedTuple):
 
 
 class Study:
-    """`roles` says of each of `everyone`: control, check, excluded, outside or no height."""
+    """`roles` says what became of each of `everyone`; `pairs` are those that make the fit."""
 
     def __init__(
         self,
@@ -63,22 +64,89 @@ class Study:
         *,
         excluded: Collection[str] = (),
         checks: Collection[str] = (),
+        height_only: Collection[str] = (),
+        excluded_heights: Collection[str] = (),
         rings: tuple[Floats, ...] = (),
+        sector: tuple[Floats, ...] = (),
     ) -> None:
-        _check_frames(pairs, recipe, rings)
+        check_frames(pairs, recipe, rings)
         self.everyone, self.recipe = _weighed(pairs, recipe)
-        self.roles = _roles(pairs, recipe, excluded, checks, rings)
+        self._sector = Sector.of(sector, pairs) if sector else None
+        named = {
+            "height only": chosen_by("--height-only", height_only, pairs.names),
+            "check": chosen_by("--check", checks, pairs.names),
+            "excluded": chosen_by("--exclude", excluded, pairs.names),
+        }
+        self.roles = roles_of(pairs, recipe, rings, self._sector, named)
         self.used: Mask = self.roles == "control"
         self.pairs = self.everyone.take(self.used)
         self.solver = Solver(self.pairs, self.recipe, rings)
         self.adjustment = self.solver.adjustment
-        self.exact = self.solver.fitted(recipe.method, recipe.settings_of(recipe.method))
+        self.heights: HeightFit | None = None
+        if recipe.height_model:
+            chosen = with_usable_heights(pairs, self.roles)
+            chosen &= ~chosen_by("--exclude-height", excluded_heights, pairs.names)
+            self.heights = fit_heights(recipe.height_model, self.everyone.take(chosen))
+        self.exact = self._completed(
+            self.solver.fitted(recipe.method, recipe.settings_of(recipe.method))
+        )
         self.fitted = self.exact
         """What is saved. A grid may take the place of the exact interpolation."""
 
+    def _completed(self, fitted: FittedTransformation) -> FittedTransformation:
+        """Add the sector, the heights and the warnings."""
+        if self._sector:
+            rings = self._sector.rings
+            if self._sector.is_in_target:
+                rings = tuple(_in_source(fitted, ring) for ring in rings)
+            fitted = replace(fitted, sector=rings)
+        # An interpolation passes through every point, whatever its weight.
+        weights = self.pairs.weights * self.adjustment.reductions.min(axis=1) ** 2
+        warnings = warnings_of(fitted, None if fitted.interpolator else weights)
+        if self.heights:
+            fitted = replace(fitted, heights=self.heights.shift)
+            if (rms := math.sqrt(np.mean(self.heights.residuals**2))) > _ABSURD_HEIGHTS:
+                message = f"the height fit is absurd: its residuals are {rms:.3f} m rms"
+                warnings += (("absurd-fit", message),)
+        return replace(fitted, warnings=warnings)
+
+    @cached_property
+    def groups(self) -> Ints:
+        return groups_of(self.pairs.target)
+
     @cached_property
     def left_out(self) -> Floats:
-        return self.solver.left_out_errors(self.exact)
+        """Of the control points: given minus the fit without the point and its group."""
+        return self.solver.left_out_errors(self.exact, self.groups)
+
+    @cached_property
+    def _left_out_singly(self) -> Floats:
+        """A blunder shows best against the rest of its own group."""
+        if self.groups.max() == len(self.pairs) - 1:
+            return self.left_out
+        return self.solver.left_out_errors(self.exact, np.arange(len(self.pairs)))
+
+    @cached_property
+    def without_suspects(self) -> FittedTransformation | None:
+        """The same fit from the other points; None if there are no suspects, or too few others."""
+        if not self.suspects.any():
+            return None
+        interpolator = self.exact.interpolator
+        try:
+            solver = Solver(self.pairs.take(~self.suspects), self.recipe, self.exact.rings)
+            return solver.fitted(self.recipe.method, interpolator.settings if interpolator else {})
+        except TriframeError:
+            return None
+
+    @cached_property
+    def suspect_misses(self) -> Floats:
+        """Of the suspects: given minus the fit without any of them."""
+        suspects, clean = self.pairs.take(self.suspects), self.without_suspects
+        residuals = self.adjustment.residuals[self.suspects]
+        if not clean:
+            return residuals
+        misses = (suspects.target - clean.forward(suspects.source))[:, : clean.axes]
+        return np.where(np.isnan(misses), residuals, misses)
 
     @cached_property
     def suspects(self) -> Mask:
@@ -88,11 +156,12 @@ class Study:
         # The model's residuals are now the distortion, which sigma is not meant for.
         far_off = suspects.against_model(model, self.pairs, recipe.sigma if recipe.robust else None)
         misses, residuals = (
-            np.linalg.norm(each, axis=1) for each in (self.left_out, self.adjustment.residuals)
+            np.linalg.norm(each, axis=1)
+            for each in (self._left_out_singly, self.adjustment.residuals)
         )
         moves_with_neighbours: Mask = misses < residuals / 2
         alone = far_off & ~moves_with_neighbours
-        return alone | suspects.against_neighbours(self.pairs, self.left_out)
+        return alone | suspects.against_neighbours(self.pairs, self._left_out_singly)
 
     @cached_property
     def residuals(self) -> Floats:
@@ -166,13 +235,18 @@ class Study:
                 fitted = self.solver.fitted(method, self.recipe.settings_of(method))
             except TriframeError as error:
                 return Candidate(method, {}, None, error.cause)
-            errors = self.solver.left_out_errors(fitted)
+            errors = self.solver.left_out_errors(fitted, self.groups)
         spread = Spread.of(self.pairs.names, errors)
         settings = fitted.interpolator.settings if fitted.interpolator else {}
         return Candidate(method, settings, spread, "" if spread else "too few control points")
 
 
-def _check_frames(pairs: ControlPairs, recipe: Recipe, rings: tuple[Floats, ...]) -> None:
+def _in_source(fitted: FittedTransformation, ring: Floats) -> Floats:
+    places = fitted.inverse(ring)
+    return np.where(np.isnan(places), fitted.linear.inverse(ring), places)
+
+
+def check_frames(pairs: ControlPairs, recipe: Recipe, rings: tuple[Floats, ...]) -> None:
     source, target = pairs.source_frame, pairs.target_frame
     in_degrees = (np.abs(pairs.target[:, :2] - (8.2, 46.8)) < (2.7, 1.2)).all() and len(pairs) > 1
     if source.geographic or target.geographic or in_degrees:
@@ -197,37 +271,3 @@ def _weighed(pairs: ControlPairs, recipe: Recipe) -> tuple[ControlPairs, Recipe]
     sigma = recipe.sigma or float(np.median(pairs.sigmas[known]))
     weights = np.where(known, (sigma / pairs.sigmas) ** 2, pairs.weights)
     return replace(pairs, weights=weights), replace(recipe, sigma=sigma)
-
-
-def _roles(
-    pairs: ControlPairs,
-    recipe: Recipe,
-    excluded: Collection[str],
-    checks: Collection[str],
-    rings: tuple[Floats, ...],
-) -> np.ndarray[Any, Any]:
-    roles = np.where(pairs.enabled, "control", "excluded").astype(object)
-    if model_named(recipe.model).axes == 3:
-        lacking = np.isnan(pairs.source[:, 2] + pairs.target[:, 2])
-        if lacking.all():
-            raise InputError(f"{recipe.model} needs heights, and no point has one in both frames")
-        roles[lacking & pairs.enabled] = "no height"
-    if rings:
-        outside = Outline(rings).depths(pairs.target) < _ON_THE_PERIMETER
-        if outside.all():
-            raise InputError(
-                "no control point lies within the perimeter",
-                remedy=f"The perimeter must be in the target frame, {pairs.target_frame}.",
-            )
-        roles[outside & pairs.enabled] = "outside"
-    indices = {name: index for index, name in enumerate(pairs.names)}
-    for flag, role, names in (("--check", "check", checks), ("--exclude", "excluded", excluded)):
-        for name in names:
-            if name not in indices:
-                close = get_close_matches(name, indices, n=5) or pairs.names
-                raise UsageError(
-                    f"{flag} names '{name}', which is no control point",
-                    remedy=f"There are {listed(close)}.",
-                )
-            roles[indices[name]] = role
-    return roles

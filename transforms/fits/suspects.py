@@ -1,5 +1,8 @@
 """Finds the control points that are probably wrong."""
 
+from dataclasses import replace
+from itertools import combinations
+
 import numpy as np
 from scipy.spatial import KDTree
 from scipy.special import stdtrit
@@ -8,20 +11,43 @@ from triframe.pipeline.model.control_pairs import ControlPairs
 from triframe.pipeline.model.errors import TriframeError
 from triframe.pipeline.support.arrays import Floats, Mask
 from triframe.transforms.fits.adjustment import adjust
-from triframe.transforms.fits.geometry import check_geometry
+from triframe.transforms.fits.consensus import consensus
+from triframe.transforms.fits.geometry import LEAST_SIGMA, check_geometry
 from triframe.transforms.fits.models import Model
 from triframe.transforms.fits.outline import Hull
 
 CRITICAL = 3.5
 """For a standardised residual, when the standard deviation is known beforehand."""
 _FALSE_ALARMS = 0.01
-_LEAST_SIGMA = 0.0005
-"""Coordinates in millimetres cannot show a better accuracy."""
 _NEIGHBOURS = 8
 _TIMES_THE_MEDIAN = 5.0
+_FEW = 8
+_SWAP_ADVANTAGE = 100
 
 
 def against_model(model: Model, pairs: ControlPairs, sigma: float | None) -> Mask:
+    """Set the gross blunders aside, and then look for small ones among the rest."""
+    suspects = consensus(model, pairs, sigma).outliers
+    if not suspects.any() and (swapped := _swapped(model, pairs)).any():
+        return swapped
+    suspects[~suspects] = _snooped(model, pairs.take(~suspects), sigma)
+    return suspects
+
+
+def _swapped(model: Model, pairs: ControlPairs) -> Mask:
+    """Among few points, two leave no majority. But exchanging them may mend the whole fit."""
+    count, whole = len(pairs), adjust(model, pairs)
+    mending = []
+    if count <= _FEW and whole.redundancy > 2 and whole.sigma > _SWAP_ADVANTAGE * LEAST_SIGMA:
+        for first, second in combinations(range(count), 2):
+            target = pairs.target.copy()
+            target[[first, second]] = target[[second, first]]
+            if adjust(model, replace(pairs, target=target)).sigma < whole.sigma / _SWAP_ADVANTAGE:
+                mending.append((first, second))
+    return np.isin(np.arange(count), mending[0] if len(mending) == 1 else [])
+
+
+def _snooped(model: Model, pairs: ControlPairs, sigma: float | None) -> Mask:
     """Data snooping: set the worst point aside and solve again, since a blunder taints the rest.
 
     Blunders can also hide each other, so the search goes on past points that pass.
@@ -37,14 +63,11 @@ def against_model(model: Model, pairs: ControlPairs, sigma: float | None) -> Mas
         freedom = adjustment.redundancy
         if freedom <= model.axes and not (sigma and freedom):
             break
+        scores: Floats
         if sigma:
             scores = np.abs(adjustment.standardised(sigma)) / CRITICAL
         else:
-            # Student's t, with the standard deviation that the other observations show.
-            errors = np.abs(adjustment.standardised(1.0))
-            others = np.maximum(adjustment.sigma**2 * freedom - errors**2, 0) / (freedom - 1)
-            critical = -stdtrit(freedom - 1, _FALSE_ALARMS / (2 * errors.size))
-            scores = errors / np.maximum(np.sqrt(others), _LEAST_SIGMA) / critical
+            scores = student_scores(adjustment.standardised(1.0), adjustment.sigma, freedom)
         scores = np.nan_to_num(scores).max(axis=1)
         # Among many points, one has too little pull to taint the others.
         worst = np.argsort(-scores, kind="stable")[: 1 + count // 100]
@@ -59,6 +82,17 @@ def against_model(model: Model, pairs: ControlPairs, sigma: float | None) -> Mas
     return suspects
 
 
+def student_scores(errors: Floats, sigma: float, freedom: int) -> Floats:
+    """Test residuals, each over the root of its reliability, against what the others show.
+
+    A score over 1 fails Student's t.
+    """
+    others = np.maximum(sigma**2 * freedom - errors**2, 0) / (freedom - 1)
+    critical = -stdtrit(freedom - 1, _FALSE_ALARMS / (2 * errors.size))
+    scores: Floats = np.abs(errors) / np.maximum(np.sqrt(others), LEAST_SIGMA) / critical
+    return scores
+
+
 def against_neighbours(pairs: ControlPairs, left_out_errors: Floats) -> Mask:
     """Points that an interpolation of the others misses by far more than is usual.
 
@@ -69,7 +103,7 @@ def against_neighbours(pairs: ControlPairs, left_out_errors: Floats) -> Mask:
         return np.zeros(len(pairs), dtype=bool)
     places = pairs.target[:, :2]
     around = lengths[KDTree(places).query(places, k=_NEIGHBOURS + 1)[1]]
-    usual = max(float(np.median(lengths)), 2 * _LEAST_SIGMA)
+    usual = max(float(np.median(lengths)), 2 * LEAST_SIGMA)
     is_far_off = (lengths > _TIMES_THE_MEDIAN * usual) & (lengths >= around.max(axis=1))
     is_inner: Mask = Hull(places).depths(places) > 1e-6
     return np.asarray(is_far_off & is_inner)

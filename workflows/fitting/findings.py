@@ -5,12 +5,19 @@ import math
 import numpy as np
 from scipy.special import chdtri
 
-from triframe.pipeline.model.control_pairs import listed
+from triframe.pipeline.model.control_pairs import ControlPairs, listed
 from triframe.pipeline.model.findings import Findings
+from triframe.pipeline.model.frames import LOCAL
+from triframe.transforms.fits.consensus import consensus
 from triframe.transforms.fits.fit import EXTRAPOLATED
-from triframe.transforms.fits.geometry import is_mirrored, thickness
+from triframe.transforms.fits.geometry import MIRROR_ADVANTAGE, THIN, handedness, thickness
+from triframe.transforms.fits.heights import suspect_heights
+from triframe.transforms.fits.models import model_named
+from triframe.transforms.fits.plausibility import UNIT_TOLERANCE, length_text
 from triframe.transforms.fits.study import Study
 
+_SAME_POINT = 0.02
+"""A suspect is taken for another point within this share of its miss."""
 _WEAK = 0.05
 _NARROW = 0.01
 _INVERSE_TOLERANCE = 1e-5
@@ -19,24 +26,89 @@ _LEFT_OUT = {"outside": "on or outside the perimeter", "no height": "they lack a
 
 def findings_of(study: Study) -> Findings:
     findings = Findings()
-    for look in (_at_suspects, _at_the_statistics, _at_the_layout, _at_the_result):
+    for look in (
+        _at_the_plausibility,
+        _at_suspects,
+        _at_the_statistics,
+        _at_the_heights,
+        _at_the_layout,
+        _at_the_handedness,
+        _at_the_result,
+    ):
         look(study, findings)
     return findings
 
 
 def _at_suspects(study: Study, findings: Findings) -> None:
-    pairs = study.pairs
-    misses = np.linalg.norm(study.left_out, axis=1)
-    misses = np.where(np.isnan(misses), np.linalg.norm(study.adjustment.residuals, axis=1), misses)
-    indices = np.flatnonzero(study.suspects)
-    advice = "check it, or --exclude it"
+    suspects, misses = study.pairs.take(study.suspects), study.suspect_misses
+    sizes, targets = np.linalg.norm(misses, axis=1), study.everyone.target[:, :2]
+    usual = "check it, or --exclude it"
     if study.recipe.method:
-        advice = "the interpolation passes that on to its surroundings unless you --exclude it"
-    for index in indices[np.argsort(-misses[indices], kind="stable")]:
-        name = pairs.names[index]
+        usual = "the interpolation passes that on to its surroundings unless you --exclude it"
+    for index in np.argsort(-sizes, kind="stable"):
+        advice = usual
+        gaps = np.hypot(*(targets - (suspects.target[index, :2] - misses[index, :2])).T)
+        if gaps.min() < _SAME_POINT * np.hypot(*misses[index, :2]):
+            other = study.everyone.names[gaps.argmin()]
+            advice = f"it lies {length_text(gaps.min())} from {other}: are the names swapped?"
+        name, size = suspects.names[index], length_text(sizes[index])
+        findings.add("suspect", f"suspect point {name} is {size} off; {advice}")
+
+
+def _at_the_heights(study: Study, findings: Findings) -> None:
+    if not (heights := study.heights):
+        return
+    for name, miss in suspect_heights(heights).items():
         findings.add(
-            "suspect", f"suspect point {name} is {misses[index] * 1000:.1f} mm off; {advice}"
+            "suspect",
+            f"the height of point {name} is {length_text(abs(miss))} off; "
+            "check it, or leave it out with --exclude-height",
         )
+    if not heights.redundancy:
+        findings.add("unchecked", "there are just enough heights, so no error in them can show")
+    if study.fitted.rings:
+        findings.add("perimeter-moves", "the height fit changes heights outside the perimeter, too")
+
+
+def _at_the_handedness(study: Study, findings: Findings) -> None:
+    pairs, model = study.pairs, study.solver.model
+    if study.recipe.mirror:
+        return
+    found = handedness(pairs)
+    is_absurd = "absurd-fit" in findings.counts
+    if found == "mirrored" or (is_absurd and _is_mostly_mirrored(pairs)):
+        findings.add(
+            "mirrored",
+            "the points are mirror images: are east and north swapped? If not, add --mirror",
+        )
+    elif (
+        found == "unknown"
+        and model.keeps_handedness
+        and LOCAL in (pairs.source_frame, pairs.target_frame)
+        and thickness(pairs.source[:, :2], 2) < THIN
+    ):
+        points = "two points" if len(pairs) == 2 else "points on one line"
+        findings.add(
+            "mirror-unknown",
+            f"{points} cannot show whether the source is mirrored, as when north comes first or "
+            "pixel rows count downwards: add a point off their line, or --mirror if it is",
+        )
+
+
+def _is_mostly_mirrored(pairs: ControlPairs) -> bool:
+    """A blunder can hide the mirror from a fit to all points."""
+    model = model_named("helmert")
+    same, mirrored = (consensus(each, pairs).sigma for each in (model, model.mirrored()))
+    return same > MIRROR_ADVANTAGE**2 * mirrored
+
+
+def _at_the_plausibility(study: Study, findings: Findings) -> None:
+    for code, message in study.exact.warnings or ():
+        findings.add(code, message)
+    scale = study.exact.linear.scales().mean
+    is_metric = study.exact.axes == 3 or abs(scale - 1) <= UNIT_TOLERANCE
+    if not is_metric and "absurd-fit" not in findings.counts:
+        findings.add("source-unit", f"one unit of the source is {scale:.6g} m")
 
 
 def _at_the_statistics(study: Study, findings: Findings) -> None:
@@ -73,8 +145,6 @@ def _at_the_layout(study: Study, findings: Findings) -> None:
     ):
         shape = "collinear" if span == 2 else "in one plane"
         findings.add("narrow", f"the control points are nearly {shape}: the fit is weak across it")
-    if is_mirrored(pairs):
-        findings.add("mirrored", "the points are mirror images: are east and north swapped?")
     if study.fitted.rings and model.name != "none":
         findings.add("perimeter-moves", f"the model {model.name} moves what is outside, too")
     if model.name == "none" and pairs.source_frame != pairs.target_frame:

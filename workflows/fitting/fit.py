@@ -1,27 +1,28 @@
 """Fits a local survey to control points."""
 
-from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Unpack
 
 from triframe.pipeline.error_context import error_context
-from triframe.pipeline.model.errors import UsageError, suggestion
+from triframe.pipeline.model.errors import UsageError
 from triframe.pipeline.model.findings import Finding
 from triframe.pipeline.model.transformation import Transformation
 from triframe.pipeline.options import Options
 from triframe.transforms.fits.files import load_fit
 from triframe.transforms.fits.fit import Fit
 from triframe.transforms.fits.recipe import SETTINGS, Recipe
+from triframe.transforms.fits.sampling import GridRequest
 from triframe.workflows.arguments import PathName
 from triframe.workflows.caller import worded_for_caller
-from triframe.workflows.fitting.options import FIT_OPTIONS, SHARED
+from triframe.workflows.fitting.options import FIT_OPTIONS, SHARED, checked_options, split_names
 from triframe.workflows.fitting.outputs import Outputs
 from triframe.workflows.option_types import FitOptions
 from triframe.workflows.patterns import one_match
 
 _OPTIONS = {option.name: option for option in FIT_OPTIONS}
-_FOR_A_SAVED_FIT = ("output", "grid", "bounds", "ntv2", "overwrite", "jobs")
+_FOR_A_SAVED_FIT = ("output", "grid", "grid_tolerance", "bounds", "ntv2", "overwrite", "jobs")
+_FURTHER_INPUTS = ("weights", "perimeter", "sector")
 
 
 @dataclass(frozen=True)
@@ -71,30 +72,21 @@ def fit(
     >>> triframe.convert(lists[0], "placed.csv", steps=[result.transformation]).rejected
     0
     """
-    given = _checked(options)
+    given = checked_options(options, FIT_OPTIONS)
     first, second = Path(one_match(local)), Path(one_match(global_)) if global_ else None
     outputs = Outputs(
         output=given["output"],
         reports=given["report"],
         ntv2=given["ntv2"],
-        cell=given["grid"],
-        bounds=given["bounds"],
-        inputs=[path for path in (first, second, given["weights"], given["perimeter"]) if path],
+        grid=GridRequest(given["grid"], given["bounds"], given["grid_tolerance"]),
+        inputs=[
+            path for path in (first, second, *(given[name] for name in _FURTHER_INPUTS)) if path
+        ],
         options=Options.of({name: given[name] for name in SHARED}),
     )
     if second is None and first.suffix.lower() == ".json":
         return _export(first, given, outputs)
     return _fit(first, second, given, outputs)
-
-
-def _checked(given: Mapping[str, Any]) -> dict[str, Any]:
-    values = {name: option.default for name, option in _OPTIONS.items()}
-    for name, value in given.items():
-        if name not in _OPTIONS:
-            raise UsageError(f"unknown option '{name}'", remedy=suggestion(name, _OPTIONS))
-        if value is not None:
-            values[name] = _OPTIONS[name].checked(value)
-    return values
 
 
 def _fit(local: Path, global_: Path | None, given: dict[str, Any], outputs: Outputs) -> FitResult:
@@ -107,10 +99,22 @@ def _fit(local: Path, global_: Path | None, given: dict[str, Any], outputs: Outp
     pairs = read_pairs(local, global_, options)
     if given["weights"]:
         pairs = with_weights(pairs, given["weights"], options)
-    rings = read_perimeter(given["perimeter"], options) if given["perimeter"] else ()
-    excluded, checks = (_names(given[flag], set(pairs.names)) for flag in ("exclude", "check"))
+    rings, sector = (
+        read_perimeter(given[name], options) if given[name] else ()
+        for name in ("perimeter", "sector")
+    )
+    known = set(pairs.names)
     with error_context(local, None):
-        study = Study(pairs, recipe, excluded=excluded, checks=checks, rings=rings)
+        study = Study(
+            pairs,
+            recipe,
+            excluded=split_names(given["exclude"], known),
+            checks=split_names(given["check"], known),
+            height_only=split_names(given["height_only"], known),
+            excluded_heights=split_names(given["exclude_height"], known),
+            rings=rings,
+            sector=sector,
+        )
         record = outputs.save_study(study)
     return FitResult(Fit(study.fitted), record)
 
@@ -119,7 +123,7 @@ def _export(saved: Path, given: dict[str, Any], outputs: Outputs) -> FitResult:
     for name, option in _OPTIONS.items():
         if given[name] != option.default and name not in _FOR_A_SAVED_FIT:
             raise UsageError(f"{option.flag} needs control points, not a saved fit", path=saved)
-    if not (outputs.ntv2 or outputs.cell):
+    if not (outputs.ntv2 or outputs.wants_grid):
         raise UsageError("a saved fit needs --grid or --ntv2", path=saved)
     fitted = load_fit(saved).fitted
     outputs.check(has_interpolator=bool(fitted.interpolator))
@@ -134,16 +138,12 @@ def _recipe(given: dict[str, Any]) -> Recipe:
         raise UsageError("--degree needs --model polynomial")
     if given["perimeter"] and not (given["interpolate"] or given["compare"]):
         raise UsageError("--perimeter needs --interpolate")
+    if (given["height_only"] or given["exclude_height"]) and not given["height_model"]:
+        raise UsageError("--height-only and --exclude-height need --height-model")
     return Recipe(
         model=model,
         degree=given["degree"] or Recipe.degree,
         settings={name: given[name] for name in SETTINGS if given[name] is not None},
         method=given["interpolate"],
-        **{name: given[name] for name in ("sigma", "robust", "compare")},
+        **{name: given[name] for name in ("sigma", "robust", "compare", "mirror", "height_model")},
     )
-
-
-def _names(lists: tuple[str, ...], known: Collection[str]) -> list[str]:
-    """Commas separate names, unless the whole is one."""
-    parts = (part for text in lists for part in ([text] if text in known else text.split(",")))
-    return [" ".join(part.split()) for part in parts if part.strip()]

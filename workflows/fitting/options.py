@@ -1,13 +1,14 @@
 """The options of `fit`, for the command line and for Python. It imports nothing heavy."""
 
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from triframe.pipeline.model.errors import UsageError
+from triframe.pipeline.model.errors import UsageError, suggestion
 from triframe.pipeline.option import Option
 from triframe.pipeline.options import all_options
-from triframe.transforms.fits.recipe import HIGHEST_DEGREE, METHODS, MODELS, SETTINGS
+from triframe.transforms.fits.recipe import HEIGHT_MODELS, HIGHEST_DEGREE, METHODS, MODELS, SETTINGS
 
 SHARED = ("from_frame", "to_frame", "columns", "encoding", "overwrite", "jobs")
 """The names that a conversion has too."""
@@ -25,6 +26,7 @@ FIT_OPTIONS: tuple[Option[Any], ...] = (
     Option("--model", str, f"{', '.join(MODELS)}.  [default: helmert; with --perimeter, none]",
            "NAME", choices=MODELS),
     Option("--degree", int, "Of the polynomial.  [default: 2]", "N", least=2, most=HIGHEST_DEGREE),
+    Option("--mirror", bool, "LOCAL is a mirror image, as with pixel rows that count downwards."),
     Option("--weights", Path, "A list of names with their weight or sigma.", "FILE"),
     Option("--sigma", float, "The standard deviation expected of a coordinate of weight 1.",
            "METRES", least=1e-9),
@@ -33,12 +35,19 @@ FIT_OPTIONS: tuple[Option[Any], ...] = (
     Option("--exclude", str, "Leave these points out.", "NAME,...", default=()),
     Option("--check", str, "Keep these points out of the fit, and test it on them.",
            "NAME,...", default=()),
+    Option("--height-model", str, "Also fit the heights, apart from the position.",
+           choices=HEIGHT_MODELS),
+    Option("--height-only", str, "Use only the heights of these points.", "NAME,...", default=()),
+    Option("--exclude-height", str, "Use only the positions of these points.",
+           "NAME,...", default=()),
     Option("--interpolate", str, f"Spread the residuals: {', '.join(METHODS)}.",
            "NAME", choices=tuple(METHODS)),
     *SETTINGS.values(),
     Option("--compare", bool, "Rank the interpolations by leave-one-out errors."),
     Option("--perimeter", Path,
            "Polygons, or a list of corners, on and beyond which nothing shifts.", "FILE"),
+    Option("--sector", Path,
+           "The polygon that this fit serves among others. Only its points count.", "FILE"),
     replace(_shared["from_frame"], help="LOCAL's frame; by default where it lies, or local."),
     replace(_shared["to_frame"], help="GLOBAL's frame, likewise."),
     _shared["columns"],
@@ -47,6 +56,8 @@ FIT_OPTIONS: tuple[Option[Any], ...] = (
     Option("--report", Path, "Write a report.", "FILE.json|FILE.html", default=()),
     Option("--grid", float, "Sample the interpolation to a grid with this cell size.",
            "METRES", least=0.001, most=1e6),
+    Option("--grid-tolerance", float, "Nest finer grids until they are this near the fit.",
+           "METRES", least=1e-5, most=1e3),
     Option("--bounds", float,
            "The grid's extent, in GLOBAL's frame.  [default: the points' and a tenth]",
            "WEST SOUTH EAST NORTH", count=4),
@@ -55,3 +66,20 @@ FIT_OPTIONS: tuple[Option[Any], ...] = (
     _shared["jobs"],
 )
 # fmt: on
+
+
+def checked_options(given: Mapping[str, Any], options: Iterable[Option[Any]]) -> dict[str, Any]:
+    known = {option.name: option for option in options}
+    values = {name: option.default for name, option in known.items()}
+    for name, value in given.items():
+        if name not in known:
+            raise UsageError(f"unknown option '{name}'", remedy=suggestion(name, known))
+        if value is not None:
+            values[name] = known[name].checked(value)
+    return values
+
+
+def split_names(lists: tuple[str, ...], known: Collection[str]) -> list[str]:
+    """Commas separate names, unless the whole is one."""
+    parts = (part for text in lists for part in ([text] if text in known else text.split(",")))
+    return [" ".join(part.split()) for part in parts if part.strip()]

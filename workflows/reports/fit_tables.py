@@ -8,7 +8,9 @@ from triframe.workflows.wording import counted
 
 Record = dict[str, Any]
 
-_DECIMALS = {"m": 4, "gon": 7, "ppm": 4, "arcsec": 5}
+_DECIMALS = {"m": 4, "gon": 7, "ppm": 4, "arcsec": 5, "mm/km": 3}
+_ALARMS = ("absurd-fit", "overshoot", "folded")
+_PARAMETER_HEADINGS = ["Name", "Value", "Standard deviation", "Unit"]
 _SHIFTED = "The shift is the image of 0 / 0."
 _TURNED = "m = 1 + ppm / 10⁶, and the rotation ω is clockwise."
 _FORMULAS = {
@@ -34,33 +36,66 @@ class Table(NamedTuple):
 def facts(record: Record) -> Iterator[tuple[str, str]]:
     yield "Frames", f"{record['from_label']} to {record['to_label']}"
     model = record["model"] + (f" of degree {record['degree']}" if record["degree"] > 1 else "")
+    model += ", mirrored" if record["mirror"] else ""
     yield "Model", model + (f", robust with K = {record['robust']:g}" if record["robust"] else "")
+    if scales := record["scales"]:
+        yield "Scales", scales_text(scales)
+        yield "Area factor", f"{scales['area_factor']:.8g}"
     if interpolator := record["interpolation"]:
         within = ", within a perimeter" if record["perimeter"] else ""
         yield (
             "Interpolation",
             ", ".join([interpolator["method"], *_settings(interpolator["settings"])]) + within,
         )
-    yield "Control points", f"{record['control_points']}, redundancy {record['redundancy']}"
+    count = f"{record['control_points']}{' in the sector' if record['sector'] else ''}"
+    yield "Control points", f"{count}, redundancy {record['redundancy']}"
     if record["sigma"] is not None:
         given = record["sigma_given"]
         expected = f", {_millimetres(given)} mm expected" if given else ""
         yield "Sigma of weight 1", f"{_millimetres(record['sigma'])} mm{expected}"
     spreads = {"residuals": "Residuals", "remainders": "After interpolation"}
-    spreads |= {"left_out": "Leave-one-out", "checks": "Check points"}
+    is_grouped = record["groups"] < record["control_points"]
+    spreads["left_out"] = f"{record['groups']} groups left out" if is_grouped else "Leave-one-out"
+    spreads["checks"] = "Check points"
     for key, title in spreads.items():
         if (spread := record[key]) and (key != "remainders" or interpolator):
-            rms, greatest = _millimetres(spread["rms"]), _millimetres(spread["greatest"])
-            place = f" at {spread['at']}" if float(greatest) else ""
-            yield title, f"rms {rms} mm, greatest {greatest} mm{place}"
+            yield title, spread_text(spread)
     yield "Suspects", ", ".join(record["suspects"]) or "none"
+    if record["without_suspects"]:
+        yield "Without suspects", spread_text(record["without_suspects"])
+    if heights := record["heights"]:
+        size = counted(len(heights["points"]), "point")
+        yield "Heights", f"{heights['model']} from {size}; {spread_text(heights['residuals'])}"
     yield from grid_facts(record)
+
+
+def alarms(record: Record) -> list[str]:
+    """Give the messages that must not be overlooked."""
+    return [each["message"] for each in record["findings"] if each["code"] in _ALARMS]
+
+
+def spread_text(spread: Record) -> str:
+    rms, greatest = _millimetres(spread["rms"]), _millimetres(spread["greatest"])
+    return f"rms {rms} mm, greatest {greatest} mm" + (
+        f" at {spread['at']}" if float(greatest) else ""
+    )
+
+
+def scales_text(scales: Record) -> str:
+    return (
+        f"{scales['greatest']:.7g} towards {scales['azimuth_source']:.2f} gon in the source "
+        f"({scales['azimuth_target']:.2f} gon in the target), and {scales['least']:.7g} across"
+    )
 
 
 def grid_facts(record: Record) -> Iterator[tuple[str, str]]:
     for key, title in (("grid", "Grid"), ("ntv2", "NTv2 grid")):
         if grid := record[key]:
             size = f"{grid['columns']} x {grid['rows']} nodes, {grid['cell']:g} m apart"
+            if grid["subgrids"]:
+                size += (
+                    f", {counted(grid['subgrids'], 'sub-grid')} down to {grid['finest_cell']:g} m"
+                )
             rms, greatest = (_millimetres(grid[name], 2) for name in ("rms", "greatest"))
             yield title, f"{size}; off the fit by rms {rms} mm, greatest {greatest} mm"
 
@@ -72,24 +107,55 @@ def tables(record: Record, *, most: int | None, coordinates: bool) -> list[Table
         _comparison(record),
         _control_points(record, most),
         _unused_points(record, most),
+        *_heights(record, most),
         _coordinates(record, most) if coordinates else None,
         _new_points(record, most),
     )
     return [table for table in found if table and table.rows]
 
 
-def _parameters(record: Record) -> Table:
+def _parameter_rows(parameters: list[Record], degree: int = 1) -> list[list[str]]:
     rows = []
-    for parameter in record["parameters"]:
+    for parameter in parameters:
         unit, value = parameter["unit"], parameter["value"]
-        style = f"z.{_DECIMALS.get(unit, 12)}f" if unit or record["degree"] == 1 else "z.10e"
+        style = f"z.{_DECIMALS.get(unit, 12)}f" if unit or degree == 1 else "z.10e"
         deviation = "" if parameter["deviation"] is None else f"{parameter['deviation']:{style}}"
         factor = f", a factor of {1 + value / 1e6:.10f}" if unit == "ppm" else ""
         rows.append([parameter["name"], f"{value:{style}}", deviation, unit + factor])
+    return rows
+
+
+def _parameters(record: Record) -> Table:
+    rows = _parameter_rows(record["parameters"], record["degree"])
     origin, image = (" / ".join(_metres(record[key], 4)) for key in ("origin", "image"))
     note = f"{_FORMULAS.get(record['model'], '')} The centroid {origin} goes to {image}."
-    headings = ["Name", "Value", "Standard deviation", "Unit"]
-    return Table("parameters", "Parameters", headings, rows, note.strip())
+    if record["mirror"] and record["model"] in ("rigid", "helmert", "helmert3d"):
+        note += " For the mirror, n is the source's second coordinate with its sign reversed."
+    return Table("parameters", "Parameters", _PARAMETER_HEADINGS, rows, note.strip())
+
+
+def _heights(record: Record, most: int | None) -> Iterator[Table]:
+    if not (heights := record["heights"]):
+        return
+    east, north = _metres(heights["origin"])
+    slopes = f" + p·(E - {east}) + q·(N - {north})" if heights["model"] == "plane" else ""
+    rows, note = _parameter_rows(heights["parameters"]), f"dH = h0{slopes} is added to heights."
+    yield Table("height-parameters", "Height fit", _PARAMETER_HEADINGS, rows, note)
+    points, cut = heights["points"], ""
+    if most is not None and len(points) > most:
+        cut = f"These are the {most} worst of {len(points)}; a JSON report has all."
+        points = sorted(points, key=lambda point: -abs(point["residual"]))[:most]
+    rows = [
+        [
+            point["name"],
+            *_metres([point["source"], point["target"]]),
+            _millimetres(point["residual"]),
+            "suspect" if point["suspect"] else "",
+        ]
+        for point in points
+    ]
+    headings = ["Point", "Source H", "Target H", "vH [mm]", "Remark"]
+    yield Table("height-residuals", "Residuals of heights", headings, rows, cut)
 
 
 def _comparison(record: Record) -> Table:
@@ -113,7 +179,9 @@ def _control_points(record: Record, most: int | None) -> Table:
     rows = []
     for point in shown:
         scores = [abs(score) for score in point["standardised"] if score is not None]
-        notes = ["suspect"] if point["suspect"] else []
+        notes = []
+        if point["suspect"]:
+            notes.append(f"suspect, {_millimetres(_length(point['suspect_miss']))} mm off")
         if (share := min(point["robust_weight"])) < 1:
             notes.append(f"weight lowered to {share:.0%}")
         rows.append(
@@ -131,13 +199,17 @@ def _control_points(record: Record, most: int | None) -> Table:
     headings += ["Standardised", "Reliability", "Left out [mm]", "Remark"]
     note = (
         "A residual is given minus computed, by the model alone. Reliability is the share of an "
-        "error that shows in it. 'Left out' is the whole fit's miss when made without the point."
+        "error that shows in it. 'Left out' is the whole fit's miss when made without the point"
+        f"{' and its group' if record['groups'] < len(points) else ''}."
     )
+    if record["suspects"]:
+        note += " A suspect is measured against the fit without the suspects."
     return Table("residuals", "Residuals", headings, rows, note + cut)
 
 
 def _unused_points(record: Record, most: int | None) -> Table:
-    shown, cut = _worst([point for point in record["points"] if point["role"] != "control"], most)
+    unused = [each for each in record["points"] if each["role"] not in ("control", "other sector")]
+    shown, cut = _worst(unused, most)
     rows = [[point["name"], *_vector(point["remainder"]), point["role"]] for point in shown]
     headings = ["Point", *_vector_headings(record, "d"), "Role"]
     note = "Given minus computed, by the whole fit."
@@ -162,7 +234,7 @@ def _new_points(record: Record, most: int | None) -> Table:
     rows = [
         [
             point["name"],
-            *_metres(point["target"]),
+            *_metres(point["target"] + ([point["height"]] if record["heights"] else [])),
             *(_vector(point["shift"]) if has_interpolator else []),
             *([_millimetres(point.get("deviation"))] if has_deviation else []),
             "extrapolated" if point["extrapolated"] else "",
@@ -171,7 +243,7 @@ def _new_points(record: Record, most: int | None) -> Table:
     ]
     headings = [
         "Point",
-        *_axes(record),
+        *_axes(record) + ("H" if record["heights"] else ""),
         *(_vector_headings(record, "d") if has_interpolator else []),
     ]
     headings += ["Sigma [mm]", "Remark"] if has_deviation else ["Remark"]

@@ -66,7 +66,7 @@ def test_a_fit_survives_an_editor(load, encoding):
 @pytest.mark.parametrize(
     ("keys", "value", "message"),
     [
-        (["version"], 2, "version 2.*\nUpdate triframe"),
+        (["version"], 3, "version 3.*\nUpdate triframe"),
         (["format"], "other", "not a saved fit"),
         (["to"], "lv96", "unknown frame"),
         (["model", "matrix"], [[1, 2], [2, 4]], "collapse"),

@@ -18,6 +18,8 @@ class Interpolator(ABC):
 
     method: ClassVar[str]
     axes: int
+    file_version = 1
+    """The first version of the saved fit that can hold it."""
     settings: dict[str, Any]
 
     def at(self, places: Floats) -> Floats:

@@ -10,7 +10,7 @@ from scipy import linalg
 from scipy.spatial.distance import cdist
 
 from triframe.pipeline.model.errors import InputError
-from triframe.pipeline.support.arrays import Floats
+from triframe.pipeline.support.arrays import Floats, Ints
 from triframe.transforms.fits.interpolators.base import Interpolation, spacing, two_digits
 from triframe.transforms.fits.interpolators.sums import BELL, HYPERBOLA, radial_sums
 
@@ -65,17 +65,29 @@ class Radial(Interpolation):
             shifts += term[:, None] * factors
         return shifts
 
-    def left_out_errors(self) -> Floats:
-        """By how much the others miss each node, in closed form."""
+    def left_out_errors(self, groups: Ints | None = None) -> Floats:
+        """By how much the nodes outside its group miss each node, in closed form.
+
+        `groups` numbers those of the first nodes; any further node stands alone.
+        """
         count, size = len(self.nodes), len(self._factors[0])
-        diagonal = np.empty(count)
-        for start in range(0, count, _COLUMNS_AT_ONCE):
-            width = min(_COLUMNS_AT_ONCE, count - start)
-            columns = linalg.lu_solve(
-                self._factors, np.eye(size, width, -start), check_finite=False
-            )
-            diagonal[start : start + width] = columns.diagonal(-start)
-        return self._weights / diagonal[:, None]
+        numbers = np.arange(count)
+        if groups is not None:
+            numbers[: len(groups)] = groups
+        order = np.argsort(numbers, kind="stable")
+        firsts = np.flatnonzero(np.diff(numbers[order], prepend=-1))
+        cuts = firsts[np.unique(firsts // _COLUMNS_AT_ONCE, return_index=True)[1]]
+        errors = np.empty_like(self._weights)
+        for part in np.split(order, cuts[1:]):
+            units = np.zeros((size, len(part)))
+            units[part, np.arange(len(part))] = 1
+            inverse = linalg.lu_solve(self._factors, units, check_finite=False)[part]
+            if groups is None or len(firsts) == count:
+                errors[part] = self._weights[part] / inverse.diagonal()[:, None]
+            else:
+                blocks = inverse * (numbers[part, None] == numbers[part])
+                errors[part] = np.linalg.solve(blocks, self._weights[part])
+        return errors
 
 
 class Multiquadric(Radial):

@@ -3,7 +3,7 @@
 from pathlib import PurePath
 
 from triframe.transforms.fits.fit import FittedTransformation
-from triframe.workflows.reports.fit_tables import Record, facts, tables
+from triframe.workflows.reports.fit_tables import Record, alarms, facts, tables
 from triframe.workflows.reports.html.fit_maps import field_map, residual_map
 from triframe.workflows.reports.html.page import image_source, render
 
@@ -22,6 +22,7 @@ def fit_page(record: Record, fitted: FittedTransformation) -> str:
         "fit.html",
         record=record,
         facts=list(facts(record)),
+        alarms=alarms(record),
         files=files,
         tables={table.key: table for table in tables(record, most=_MOST_ROWS, coordinates=True)},
         residual_map=image_source(residual_map(record, fitted), kind),

@@ -33,6 +33,7 @@ class Need(Flag):
     DROP_FEATURES = auto()
     INSERT_VERTICES = auto()
     CHANGE_VALUES = auto()
+    DROP_LAYERS = auto()
     REBUILD = auto()
     """Layers, fields or geometries change, so the target has to be built from features."""
 

@@ -72,7 +72,8 @@ class FileTarget(Target):
         extension = registry.extension_of(self.path, *registry.READERS, *registry.WRITERS)
         # "x.gdb.zip" ends like a zipped Shapefile, and is none.
         is_longer = extension is not None and "." in extension
-        if is_longer and not reader.path.name.lower().endswith(f".{extension}"):
+        is_own = f".{extension}" in reader.suffixes
+        if is_longer and not is_own and not reader.path.name.lower().endswith(f".{extension}"):
             return False
         return reader.keeps_format(self.path)
 
@@ -209,6 +210,6 @@ def writers_for(reader: type[DataSetReader], path: Path) -> list[type[DataSetWri
     """The writers that may come to write this file for this kind of reader."""
     group = "raster_writers" if issubclass(reader, RasterReader) else "writers"
     names = [registry.extension_of(path, group)]
-    if path.suffix.lower() in reader.suffixes:
+    if path.name.lower().endswith(reader.suffixes):
         names.append(f"{reader.format}.verbatim")
     return [registry.load(group, name) for name in registry.names(group) if name in names]

@@ -26,6 +26,9 @@ _FURNITURE = frozenset({
     "SORTENTSTABLE", "RASTERVARIABLES", "WIPEOUTVARIABLES", "CELLSTYLEMAP", "DBCOLOR", "FIELDLIST",
     "ACDSSCHEMA", "ACDSRECORD", "IMAGEDEF", "IMAGEDEF_REACTOR", "GROUP", "VP_ENT_HDR", *UNDERLAYS,
 })  # fmt: skip
+_FURNITURE_ENDINGS = ("STYLE", "CONTEXTDATA_CLASS", "RENDERSETTINGS", "SUBENTMANAGER")
+_CAD_PROGRAMS = ("ACAD", "ACDB", "ACDS", "BCAD", "EZDXF", "DWGPROPS")
+"""How the names start under which these keep their settings."""
 _MEANINGS = {
     "GEODATA": "the geographic location (GEODATA)",
     "SPATIAL_FILTER": "clipping boundaries of blocks",
@@ -74,16 +77,14 @@ class DrawingExtras:
         parts, heads = chunk.parts, chunk.parts.heads[chunk.features]
         is_shown = np.zeros(len(parts.types), dtype=bool)
         is_shown[chunk.features] = True
-        symbols, attributes = (
-            found[is_shown[parts.entities[found]]] for found in map(parts.of, ("INSERT", "ATTRIB"))
-        )
+        symbols = parts.of("INSERT")
+        symbols = symbols[is_shown[parts.entities[symbols]]]
         copies = np.maximum(parts.flags(symbols, 70), parts.flags(symbols, 71))
         for name, is_there in (
             ("thicknesses", parts.tags.numbers(parts.find_in_record(heads, 39)) != 0),
             ("the invisibility of entities", parts.flags(heads, 60) == 1),
             ("objects attached to entities", parts.find(heads, 360) >= 0),
             ("further copies in arrays of symbols", copies > 1),
-            ("the places of block attributes", parts.flags(attributes) & 1 == 0),
         ):
             self._counts[name] += int(np.count_nonzero(is_there))
 
@@ -115,7 +116,7 @@ class DrawingExtras:
         self._counts["groups of entities"] += len(parts.heads_of("GROUP"))
         for kind in self._texts(parts, parts.heads[:-1][parts.spaces == NO_SPACE], 0):
             kind = kind.upper()[:60]
-            if kind not in _FURNITURE and not kind.endswith(("STYLE", "CONTEXTDATA_CLASS")):
+            if kind not in _FURNITURE and not kind.endswith(_FURNITURE_ENDINGS):
                 self._counts[_MEANINGS.get(kind, f"{kind} objects")] += 1
         self._add_application_data(parts)
 
@@ -128,7 +129,7 @@ class DrawingExtras:
         ]
         for root in roots.tolist():
             for name in names_of(parts, parts.tags_of(root, 3), self._prescan.decoder):
-                if not name.upper().startswith(("ACAD", "ACDB", "ACDS", "EZDXF", "DWGPROPS")):
+                if not name.upper().startswith(_CAD_PROGRAMS):
                     self._named.append(Extra(ExtraKind.OTHER, f"data of {name}"))
 
     def _texts(self, parts: Parts, chosen: Ints, code: int) -> list[str]:

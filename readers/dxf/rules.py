@@ -116,9 +116,9 @@ _FILLS = (Next(53, "pattern line"), Next(98, "seeds"))
 _HATCH = Rule(elevation=30, then=(Next(91, "loops"),))
 _CONTENTS = (
     Next(296, "leader block", 1, -1), Next(110, "leader plane"), Next(302, "leader"),
-    Next(301, "nothing"),
+    Next(301, "leader properties"),
 )  # fmt: skip
-_LEADERS = (Next(304, "leader line"), Next(302, "leader"), Next(301, "nothing"))
+_LEADERS = (Next(304, "leader line"), Next(302, "leader"), Next(301, "leader properties"))
 
 # fmt: off
 RULES: dict[str, Rule] = {
@@ -231,6 +231,10 @@ RULES: dict[str, Rule] = {
     "leader": Rule(
         world=(10, 12, 13), spare=(10,), directions=(11,), sizes=(40,), implied=_DIRECTION,
         then=_LEADERS),
+    # These are the sizes before the overall scale, and the context's are those after it.
+    "leader properties": Rule(
+        radians=(43,), sizes=(45,), is_rigid=True,
+        implied=(Implied(43, 10, only_with=(172, 1)), Implied(45, 179))),
     "leader line": Rule(world=(10, 11, 12), then=_LEADERS),
 
     # An annotative entity has one of these objects for each scale, with positions of its own.

@@ -22,7 +22,8 @@ ENTITIES = {
     "gradient": f"0 HATCH {LOOP} 75 0 76 1 98 0 450 1 451 0 [460 0] 461 0",
     "arc dimension": f"0 ARC_DIMENSION {AT} [51 0] 15 {HOME.x} 25 {HOME.y} [40 0 41 0]",
     "multileader": f"0 MULTILEADER 300 CONTEXT_DATA{{ [40 1] {AT} 290 1 12 {HOME.x} 22 {HOME.y} "
-    f"[13 1 23 0 33 0 42 0] 110 {HOME.x} 120 {HOME.y} [111 1 121 0 131 0 112 0 122 1 132 0] 301 }}",
+    f"[13 1 23 0 33 0 42 0] 110 {HOME.x} 120 {HOME.y} [111 1 121 0 131 0 112 0 122 1 132 0] 301 }} "
+    "172 1 10 1 20 1 30 1 [43 0] 179 1 [45 1]",
     "user system": f"0 POINT {AT} 50 0 0 ENDSEC 0 SECTION 2 TABLES 0 UCS 2 A {AT} "
     "[11 1 21 0 31 0 12 0 22 1 32 0]",
 }

@@ -85,6 +85,21 @@ def test_an_absolute_path_comes_to_lead_to_the_converted_file(tmp_path):
     assert not triframe.check(plan, out / "plan.dxf", converted_with=[sheet]).findings
 
 
+def test_a_clipping_boundary_stays_on_the_picture(tmp_path):
+    source, target = tmp_path / "in", tmp_path / "out"
+    write_sheet(source / "s0.tif", HOME)
+    write_plan(source / "plan.dxf", "s0.tif")
+    drawing = ezdxf.readfile(source / "plan.dxf")
+    drawing.modelspace()[0].set_boundary_path([(20, 20), (80, 30), (60, 80)])
+    drawing.save()
+    triframe.convert(source, target, jobs=1)
+    old, new = (
+        np.array(ezdxf.readfile(each / "plan.dxf").modelspace()[0].boundary_path_wcs())
+        for each in (source, target)
+    )
+    assert new == pytest.approx(proj_move(old), abs=1e-4)
+
+
 def shown(folder):
     """Where the host shows the point of its external drawing."""
     other = ezdxf.readfile(folder / "base.dxf")

@@ -5,9 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from triframe.cli.options import READING_OPTIONS, pipeline_options, verbosity
-from triframe.cli.terminal import show_findings
+from triframe.cli.options import READING_OPTIONS, declared_options, pipeline_options, verbosity
+from triframe.cli.terminal import Terminal, show_findings
 from triframe.pipeline.model.findings import position_text
+from triframe.workflows.caller import called_by
+from triframe.workflows.jobs.declarations import EXCLUDE
 from triframe.workflows.wording import counted
 
 if TYPE_CHECKING:
@@ -17,16 +19,28 @@ if TYPE_CHECKING:
 @click.command("info")
 @click.argument("source")
 @pipeline_options(*READING_OPTIONS)
+@declared_options([EXCLUDE])
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 @verbosity
 def command(source: str, as_json: bool, quiet: bool, verbose: bool, **given: Any) -> None:
-    """Show SOURCE's format, frame, layers, counts and extent."""
+    """Show SOURCE's format, frame, layers, counts and extent.
+
+    A folder or a zip gives a line for each data set, and what its conversion will ask you to decide.
+    """
+    from triframe.workflows.data_set_inventory import Inventory
     from triframe.workflows.inventory import info
 
-    found = info(source, **given)
+    with called_by(Terminal(quiet=quiet, verbose=verbose)):
+        found = info(source, **given)
     if as_json:
         click.echo(json.dumps(found.to_dict(), indent=2))
-    else:
+    if not isinstance(found, Inventory):
+        from triframe.cli.folder_info import lines_of
+
+        for line in () if as_json else lines_of(found, verbose=verbose):
+            click.echo(line)
+        return
+    if not as_json:
         labels = sorted({_frame_text(summary) for summary in found.summaries} - {""})
         click.echo(f"{found.source}\n  format: {found.format}")
         click.echo(f"  frame: {'; '.join(labels) or 'unknown'}")

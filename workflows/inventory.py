@@ -1,84 +1,52 @@
-"""Tells what a data set holds."""
+"""Tells what a data set or a folder holds."""
 
-from contextlib import closing
-from dataclasses import dataclass, field
-from typing import Any, Unpack
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Unpack
 
 from triframe.pipeline.error_context import error_context
-from triframe.pipeline.model.findings import Finding
-from triframe.pipeline.model.summary import LayerSummary
-from triframe.pipeline.sources import source_of
-from triframe.pipeline.stages import Run
+from triframe.pipeline.model.errors import UsageError
+from triframe.pipeline.sources import FileSource, is_folder, source_of
 from triframe.workflows.arguments import options_of
 from triframe.workflows.caller import worded_for_caller
+from triframe.workflows.data_set_inventory import Inventory, inventory_of
 from triframe.workflows.option_types import ReadingOptions
 from triframe.workflows.patterns import one_match
 
-
-@dataclass(frozen=True, kw_only=True)
-class Inventory:
-    """What `info` found. The attributes are the keys of `triframe info --json`."""
-
-    source: str
-    format: str
-    frame: str | None
-    """The layers' frame, or "mixed"."""
-    features: int
-    vertices: int
-    extent: list[float] | None
-    details: dict[str, Any]
-    layers: list[dict[str, Any]]
-    findings: list[Finding] = field(repr=False)
-    finding_counts: dict[str, int]
-    summaries: list[LayerSummary] = field(repr=False)
-
-    def to_dict(self) -> dict[str, Any]:
-        keys = ("source", "format", "frame", "features", "vertices", "extent", "details", "layers")
-        return {key: getattr(self, key) for key in keys}
+if TYPE_CHECKING:
+    from triframe.workflows.folder_inventory import FolderInventory
 
 
 @worded_for_caller()
-def info(source: Any, **options: Unpack[ReadingOptions]) -> Inventory:
+def info(
+    source: Any, *, exclude: str | Sequence[str] = (), **options: Unpack[ReadingOptions]
+) -> "Inventory | FolderInventory":
     """Read a data set's format, frame, layers, counts and extent, as `triframe info` does.
 
     >>> import triframe
     >>> found = triframe.info("sample_data/village/pipes.shp")
     >>> found.format, found.frame, [layer["name"] for layer in found.layers]
     ('shapefile', 'lv03', ['pipes'])
+
+    A folder or a zipped delivery gives its `data_sets`, and the `decisions` that they will need.
+
+    >>> [item["frame"] for item in triframe.info("sample_data/village/terrain").data_sets][0]
+    'lv03'
     """
-    checked, source = options_of(options, ReadingOptions, reads=True), source_of(one_match(source))
-    with error_context(source.label, None), closing(source.open(checked)) as reader:
-        run = Run(reader, checked)
-        summaries = reader.inventory(run)
-    layers = [_layer(summary) for summary in summaries]
-    frames = sorted({layer["frame"] for layer in layers if layer["frame"]})
-    boxes = [layer["extent"] for layer in layers if layer["extent"]] if len(frames) < 2 else []
-    ranges = list(zip(*boxes, strict=True))
-    return Inventory(
-        source=source.label or str(reader.path),
-        format=reader.format,
-        frame=frames[0] if len(frames) == 1 else "mixed" if frames else None,
-        features=sum(summary.features for summary in summaries),
-        vertices=sum(summary.vertices for summary in summaries),
-        extent=[*map(min, ranges[:2]), *map(max, ranges[2:])] or None,
-        details=run.details,
-        layers=layers,
-        findings=list(run.findings),
-        finding_counts=dict(run.findings.counts),
-        summaries=summaries,
-    )
+    checked, given = options_of(options, ReadingOptions, reads=True), source_of(one_match(source))
+    if isinstance(given, FileSource) and _holds_several(given.path):
+        from triframe.workflows.folder_inventory import folder_inventory
+
+        return folder_inventory(given.path, checked, exclude)
+    if exclude:
+        raise UsageError("--exclude is for folders only")
+    return inventory_of(given, checked)
 
 
-def _layer(summary: LayerSummary) -> dict[str, Any]:
-    frame = summary.declared or summary.detected
-    return {
-        "name": summary.name,
-        "geometry": summary.geometry,
-        "frame": frame and frame.name,
-        "declared": summary.declared and summary.declared.name,
-        "detected": summary.detected and summary.detected.name,
-        "features": summary.features,
-        "vertices": summary.vertices,
-        "extent": summary.extent,
-        **summary.details,
-    }
+def _holds_several(path: Path) -> bool:
+    if path.suffix.lower() != ".zip" or path.is_dir():
+        return is_folder(path)
+    from triframe.workflows.jobs.zips import is_delivery
+
+    with error_context(path, None):
+        return is_delivery(path)

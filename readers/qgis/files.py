@@ -102,12 +102,20 @@ def references_of(path: Path) -> list[Path]:
     found: set[Path] = set()
     with suppress(TriframeError, OSError, sqlite3.Error):
         for data in _projects_in(path):
-            texts = [t for m, t in members_of(data) if holds_xml(m)] if is_packed(data) else [data]
-            for text in texts:
-                found.update(
-                    source.file(path) for _, source in map_layers(Document(text)) if source
-                )
+            for document in _documents(data):
+                found.update(source.file(path) for _, source in map_layers(document) if source)
     return sorted(found - {path})
+
+
+def check_project(path: Path) -> None:
+    """Raise if it cannot be read."""
+    _documents(read_project(path))
+
+
+def _documents(data: bytes) -> list[Document]:
+    if not is_packed(data):
+        return [Document(data)]
+    return [Document(text) for member, text in members_of(data) if holds_xml(member)]
 
 
 def _projects_in(path: Path) -> list[bytes]:

@@ -22,9 +22,8 @@ from triframe.workflows.jobs.plan import plan_tasks
 from triframe.workflows.jobs.rounds import in_rounds
 from triframe.workflows.jobs.state import STATE_FOLDER
 from triframe.workflows.jobs.task import Task
-from triframe.workflows.jobs.zips import scratch_folder, unpack
+from triframe.workflows.jobs.zips import refuse_deep_nesting, scratch_folder, unpack
 
-DEEPEST_NESTING = 3
 _DEPTH = "zip depth"
 _SUMS = ("features", "vertices", "rejected", "outside_points", "outside_features")
 
@@ -58,9 +57,7 @@ def _convert_members(
     conversion: Conversion, before: Path, after: Path, execute: Callable[[Conversion], Outcome]
 ) -> JobReport:
     depth = conversion.folder.get(_DEPTH, 0) + 1
-    if depth > DEEPEST_NESTING:
-        cause = f"zips are nested more than {DEEPEST_NESTING} deep"
-        raise InputError(cause, remedy="Unpack it first.")
+    refuse_deep_nesting(depth)
     task = Task(
         source=before,
         target=after,

@@ -34,6 +34,7 @@ from triframe.workflows.jobs.task import (
     named_files,
 )
 
+NO_DATA = "it holds no data set that we read"
 _LAYOUT = 3
 """The version of `Contents` in the run state. Another one is planned anew."""
 
@@ -167,7 +168,7 @@ def _contents(task: Task, left_out: Callable[[Task], set[Path]], plan: Plan) -> 
             plan.empty_folders += map(task.place_of, listing.empty_folders)
     elif not contents.failures:
         pattern = "" if task.pattern == ("**",) else f" as {'/'.join(task.pattern)}"
-        cause = f"it holds no data set that we read{pattern}"
+        cause = NO_DATA + pattern
         contents.fail(task.source, InputError(cause, path=task.source))
     return contents
 

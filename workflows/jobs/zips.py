@@ -19,6 +19,8 @@ from triframe.pipeline.support.files import remove_tree
 from triframe.readers.qgis.files import is_project
 from triframe.workflows.jobs.other_files import unconvertible_among
 
+DEEPEST_NESTING = 3
+
 
 def is_zip(path: Path) -> bool:
     """A longer extension, such as .gdb.zip, has a reader of its own."""
@@ -42,6 +44,12 @@ def is_delivery(path: Path) -> bool:
         with scratch_folder() as folder:
             _unpack(archive, rest, folder)
             return _holds_geodata(folder)
+
+
+def refuse_deep_nesting(depth: int) -> None:
+    if depth > DEEPEST_NESTING:
+        cause = f"zips are nested more than {DEEPEST_NESTING} deep"
+        raise InputError(cause, remedy="Unpack it first.")
 
 
 def name_of(member: zipfile.ZipInfo) -> PurePosixPath:

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 def command(source: str, as_json: bool, quiet: bool, verbose: bool, **given: Any) -> None:
     """Show SOURCE's format, frame, layers, counts and extent.
 
-    A folder or a zip gives a line for each data set, and what its conversion will ask you to decide.
+    A folder or a zip gives a line for each data set, and what will need a decision.
     """
     from triframe.workflows.data_set_inventory import Inventory
     from triframe.workflows.inventory import info

@@ -75,7 +75,7 @@ def _decision_on_finding(path: str, finding: Finding, report: Report) -> Decisio
     return Decision(
         path=path,
         problem=f"{finding}{f' (and {more} more)' if more else ''}",
-        remedy=code.meaning.replace("`", "") if flags else f"--fail-on {code.name} refuses that.",
+        remedy=f"Settle it with {flags[0]}." if flags else f"Refuse it with --fail-on {code.name}.",
         option=flags[0] if flags else "--fail-on",
         is_required=False,
     )

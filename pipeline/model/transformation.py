@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from triframe.pipeline.model.errors import FrameError, UsageError
+from triframe.pipeline.model.errors import AlreadyInFrame, FrameError, UsageError
 from triframe.pipeline.model.frames import (
     LOCAL,
     Frame,
@@ -109,10 +109,12 @@ class Transformation(ABC):
 
 
 def already_in(frame: Frame) -> FrameError:
-    return FrameError(
+    error = AlreadyInFrame(
         f"the data is already in {frame}",
         remedy="Converting twice would displace it. Name another frame with --to.",
     )
+    error.frame = frame
+    return error
 
 
 class _Inverted(Transformation):

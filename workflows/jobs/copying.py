@@ -3,15 +3,25 @@
 import os
 import shutil
 import time
+from contextlib import closing, suppress
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from triframe.pipeline import registry
 from triframe.pipeline.error_context import error_context
-from triframe.pipeline.model.errors import AlreadyInFrame, FrameError, NoCoordinates
+from triframe.pipeline.model.errors import (
+    AlreadyInFrame,
+    FrameError,
+    InputError,
+    NoCoordinates,
+    TriframeError,
+)
 from triframe.pipeline.model.findings import place_text
-from triframe.pipeline.model.frames import LV03, LV95, frame_named, lies_in
-from triframe.pipeline.options import Options
+from triframe.pipeline.model.frames import LV03, LV95, Frame, frame_named, is_swiss_grid, lies_in
+from triframe.pipeline.model.transformation import already_in
+from triframe.pipeline.options import Options, all_options
 from triframe.pipeline.plan import arrange_steps
 from triframe.pipeline.report import Report, report_of
 from triframe.pipeline.runner import run_conversion
@@ -24,32 +34,48 @@ from triframe.workflows.jobs.conversion import Conversion
 
 def convert_or_copy(conversion: Conversion, staging: Staging) -> Report:
     """Data that is in the target frame already gets only the rest of the work, or is copied."""
-
-    def convert(options: Options) -> Report:
-        target = FileTarget(conversion.target, staging)
-        used, folder = conversion.used_elsewhere, conversion.folder
-        return run_conversion(
-            conversion.source, target, options, used_elsewhere=used, folder=folder
-        )
-
-    options = conversion.options
-    try:
+    options, started = conversion.options, time.perf_counter()
+    wanted = frame_named(options.to_frame or ("lv03" if options.inverse else "lv95"))
+    may_copy = conversion.source.suffix.lower() == conversion.target.suffix.lower()
+    while True:
         try:
-            return convert(options)
+            return _convert(conversion, options, staging)
         except AlreadyInFrame as error:
-            wanted = frame_named(options.to_frame or ("lv03" if options.inverse else "lv95"))
-            if error.frame != wanted:
-                raise
             plain = _without_moving(options, wanted.name)
-            if plain == options:
+            if error.frame != wanted or (plain is options and not may_copy):
                 raise
-        return convert(options := plain)
-    except (AlreadyInFrame, NoCoordinates) as error:
-        is_renamed = conversion.source.suffix.lower() != conversion.target.suffix.lower()
-        if is_renamed or (isinstance(error, AlreadyInFrame) and error.frame != wanted):
-            raise
-        why = error.cause
-    return _copy_data_set(conversion, options, staging, why)
+            if plain is options:
+                run = _read_through(conversion.source, options, error.cause)
+                break
+            options = plain
+        except NoCoordinates:
+            if not may_copy:
+                raise
+            run = _read_through(conversion.source, options, "it holds no coordinates")
+            break
+        except InputError:
+            if not (may_copy and (found := _inventory_within(conversion.source, options, wanted))):
+                raise
+            run = found
+            break
+    return report_of(
+        run,
+        source=str(conversion.source),
+        target=str(conversion.target),
+        target_format=run.source.format,
+        outputs=copy_files(conversion, run.source.contents(conversion.source), staging),
+        seconds=time.perf_counter() - started,
+    )
+
+
+def _convert(conversion: Conversion, options: Options, staging: Staging) -> Report:
+    return run_conversion(
+        conversion.source,
+        FileTarget(conversion.target, staging),
+        options,
+        used_elsewhere=conversion.used_elsewhere,
+        folder=conversion.folder,
+    )
 
 
 def copy_files(conversion: Conversion, files: list[Path], staging: Staging) -> list[str]:
@@ -88,27 +114,32 @@ def _without_moving(options: Options, frame: str) -> Options:
     return replace(plain, steps=steps, to_frame=frame)
 
 
-def _copy_data_set(conversion: Conversion, options: Options, staging: Staging, why: str) -> Report:
-    """It is read to its end first: a sample told its frame, and the rest may differ or be cut."""
-    started, source = time.perf_counter(), conversion.source
-    with error_context(source, None):
-        reader = FileSource(source).open(options)
-        try:
-            run = Run(reader, options, details={"copied": why})
-            run.routes = arrange_steps(options).routes(reader.layers(), run.findings)
-            if isinstance(reader, Reader):
-                _read_all(reader, run)
-            files = reader.contents(source)
-        finally:
-            reader.close()
-    return report_of(
-        run,
-        source=str(source),
-        target=str(conversion.target),
-        target_format=reader.format,
-        outputs=copy_files(conversion, files, staging),
-        seconds=time.perf_counter() - started,
-    )
+def _read_through(source: Path, options: Options, why: str) -> Run:
+    """A sample told the frame, but the rest may lie in another or be cut off."""
+    with error_context(source, None), closing(FileSource(source).open(options)) as reader:
+        run = Run(reader, options, details={"copied": why})
+        run.routes = arrange_steps(options).routes(reader.layers(), run.findings)
+        if isinstance(reader, Reader):
+            _read_all(reader, run)
+    return run
+
+
+def _inventory_within(source: Path, options: Options, frame: Frame) -> Run | None:
+    """A transfer without its model cannot be converted, but may be seen to need no conversion."""
+    has_work = any(all_options()[name].is_work for name in options.changed())
+    if has_work or options.steps or options.to_height or not is_swiss_grid(frame):
+        return None
+    with suppress(TriframeError, OSError), closing(FileSource(source).open(options)) as reader:
+        with suppress(InputError):
+            reader.layers()
+            return None  # then it was something else that failed
+        run = Run(reader, options, details={"copied": already_in(frame).cause})
+        summaries = reader.inventory(run)
+        corners = np.reshape([item.extent for item in summaries if item.extent], (-1, 2))
+        run.tally.features = sum(item.features for item in summaries)
+        if len(corners) and lies_in(corners, frame).all():
+            return run
+    return None
 
 
 def _read_all(reader: Reader, run: Run) -> None:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from triframe.pipeline.declarations import TILE_SIZE
+from triframe.pipeline.model.findings import Findings
 from triframe.pipeline.stages import Run
 from triframe.pipeline.support.arrays import Floats, Ints
 from triframe.readers.dxf.companions import (
@@ -16,7 +17,7 @@ from triframe.readers.dxf.parts import Parts, as_complex, as_points
 from triframe.readers.dxf.references import Reference
 from triframe.readers.dxf.transform import DrawingTransform
 from triframe.writers.dxf.edits import EXACT, POSITION, Edits
-from triframe.writers.dxf.links import relink
+from triframe.writers.dxf.links import relink, report_unplaced
 from triframe.writers.dxf.placing import Placed
 
 _NEARLY = 5.0
@@ -38,13 +39,15 @@ class Images:
             message = f"the image {reference.written} {outcome}"
             run.findings.add("image-reference", message, severity="info" if is_safe else "warning")
 
-    def follow(self, placed: Placed, edits: Edits) -> Ints:
+    def follow(self, placed: Placed, edits: Edits, findings: Findings) -> Ints:
         """Returns the parts that it has placed."""
         parts, moved = placed.chunk.parts, placed.chunk.layout.owners[placed.has_moved]
         if not self._rasters:
             return moved[:0]
-        images = np.intersect1d(parts.of("IMAGE"), moved)
-        images = images[np.isin(parts.keys(images, 340), list(self._rasters))]
+        every = parts.of("IMAGE")
+        every = every[np.isin(parts.keys(every, 340), list(self._rasters))]
+        images = np.intersect1d(every, moved)
+        report_unplaced(placed, np.setdiff1d(every, images), "image-reference", findings)
         for image in images.reshape(-1, 1):
             self._place(parts, image, self._rasters[parts.keys(image, 340)[0]], edits)
         for head in parts.heads_of("IMAGEDEF").reshape(-1, 1):

@@ -6,6 +6,7 @@ from pathlib import Path, PureWindowsPath
 
 import numpy as np
 
+from triframe.pipeline.model.findings import Findings
 from triframe.pipeline.stages import Run
 from triframe.pipeline.support.arrays import Ints
 from triframe.readers.dxf.blocks import placing_of
@@ -31,7 +32,7 @@ class ExternalDrawings:
         self._staying: set[float] = set()
         run.inputs.update(each.file for each in self._references.values() if each.file)
 
-    def follow(self, placed: Placed, edits: Edits) -> None:
+    def follow(self, placed: Placed, edits: Edits, findings: Findings) -> None:
         parts = placed.chunk.parts
         if not self._references:
             return
@@ -39,6 +40,9 @@ class ExternalDrawings:
             self._staying.add(key := float(parts.keys(insert, 2)[0]))
             if key in self._moved:
                 self._place(placed, insert, self._moved[key], edits)
+        others = parts.of("INSERT")
+        others = others[np.isin(parts.keys(others, 2), list(self._moved))]
+        report_unplaced(placed, others, "external-reference", findings)
         for head in parts.heads_of("BLOCK").reshape(-1, 1):
             if (key := float(parts.keys(head, 2)[0])) in self._moved:
                 relink(parts, head, self._references[key], self._drawing, edits)
@@ -74,6 +78,19 @@ class ExternalDrawings:
         stays = np.abs(point - placing.points) < 1e-6 * transform.per_metre
         tags = parts.triples(parts.find(insert, 10), insert)
         edits.set_pairs(tags, np.where(stays, placing.points, point))
+
+
+def report_unplaced(placed: Placed, heads: Ints, code: str, findings: Findings) -> None:
+    """These show a converted file, but from paper space, from a symbol or from off the map."""
+    parts, decoder = placed.chunk.parts, placed.transform.prescan.decoder
+    for entity in parts.entities[heads].tolist():
+        findings.add(
+            code,
+            f"this {decoder.type(parts, entity)} is not directly on the map, so it is not placed "
+            "for the converted file that it shows; check it in your CAD program",
+            layer=decoder.layer(parts, entity),
+            feature=decoder.handle(parts, entity),
+        )
 
 
 def relink(parts: Parts, head: Ints, reference: Reference, drawing: Path, edits: Edits) -> None:

@@ -104,7 +104,9 @@ class VerbatimDxfWriter(Writer):
         state = state._replace(insert_points=state.insert_points * parts.per_metre)
         placed = Placed(chunk, points, self._transform)
         positions, sizes = move_entities(placed, edits)
-        strays = ~np.isin(layout.owners[positions], self._images.follow(placed, edits))
+        strays = ~np.isin(
+            layout.owners[positions], self._images.follow(placed, edits, run.findings)
+        )
         self._report_strays(read, positions[strays], sizes[strays], run)
         if run.options.densify:
             self._densifier.reserve_handles(parts, edits)
@@ -118,7 +120,7 @@ class VerbatimDxfWriter(Writer):
         has_moved = placed.has_moved[np.searchsorted(layout.slots, read.starts[:-1])]
         self._pictures += remove_cached_pictures(parts, chunk.features[has_moved], edits)
         self._dependants.follow(placed, edits)
-        self._externals.follow(placed, edits)
+        self._externals.follow(placed, edits, run.findings)
         self._ordinates.follow(placed, edits, run.findings)
         self._views.follow(parts, edits)
         follow_geodata(parts, self._transform, edits, run.findings)

@@ -100,6 +100,21 @@ def test_a_clipping_boundary_stays_on_the_picture(tmp_path):
     assert new == pytest.approx(proj_move(old), abs=1e-4)
 
 
+def test_an_image_on_a_sheet_is_named_and_an_excluded_one_moves_with_the_drawing(tmp_path):
+    source, target = tmp_path / "in", tmp_path / "out"
+    write_sheet(source / "s0.tif", HOME)
+    write_plan(source / "plan.dxf", "s0.tif")
+    drawing = ezdxf.readfile(source / "plan.dxf")
+    inset = drawing.paperspace().add_image(drawing.modelspace()[0].image_def, (0, 0), (50, 50))
+    drawing.save()
+    report = triframe.convert(
+        source / "plan.dxf", tmp_path / "a.dxf", converted_with=[source / "s0.tif"]
+    )
+    assert [f.feature for f in report.findings if f.severity == "warning"] == [inset.dxf.handle]
+    triframe.convert(source, target, jobs=1, exclude=["*.tif"])
+    assert gap(target / "plan.dxf", source / "s0.tif") < 0.001
+
+
 def shown(folder):
     """Where the host shows the point of its external drawing."""
     other = ezdxf.readfile(folder / "base.dxf")

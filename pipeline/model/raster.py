@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -137,6 +137,12 @@ class Bands:
     """Set where whole numbers use fewer bits than their type has."""
     categorical: bool = False
     """The values are codes, such as a palette's, so that a mean of two means nothing."""
+    placeholders: tuple[float, ...] = ()
+    """Values besides nodata that seem to stand for none. They stay, and are never mixed."""
+    fill_values: tuple[float, ...] | None = None
+    """For each band, what an uncovered cell holds in place of `fill`."""
+    decimals: int | None = field(default=None, repr=False)
+    """Set where the values come from text with this many decimals."""
 
     @property
     def fill(self) -> float:
@@ -153,7 +159,50 @@ class Bands:
         return abs(self.nodata) * 5e-7
 
     def empty(self, window: Window) -> NDArray[Any]:
-        return np.full((self.count, window.height, window.width), self.fill, self.dtype)
+        values = np.empty((self.count, window.height, window.width), self.dtype)
+        values[:] = np.array(self.fill_values or [self.fill], self.dtype)[:, None, None]
+        return values
+
+    def can_hold(self, value: float) -> bool:
+        if self.dtype.kind == "f":
+            with np.errstate(over="ignore"):
+                return bool(np.isfinite(self.dtype.type(value)))
+        limits = np.iinfo(self.dtype)
+        greatest = 2**self.bits - 1 if self.bits else limits.max
+        return math.isfinite(value) and value == int(value) and limits.min <= value <= greatest
+
+
+@dataclass(frozen=True, kw_only=True)
+class Meaning:
+    """How values are to be read. Tiles of one mosaic agree in it. A tuple is by band, or empty."""
+
+    colours: tuple[str, ...] = ()
+    """As GDAL names them: "red", "gray", "palette", "alpha"."""
+    palette: tuple[tuple[int, ...], ...] | None = None
+    """Red, green, blue and opacity for each value."""
+    scales: tuple[float, ...] = ()
+    offsets: tuple[float, ...] = ()
+    units: tuple[str | None, ...] = ()
+
+    @property
+    def is_scaled(self) -> bool:
+        return any(scale != 1 for scale in self.scales) or any(self.offsets)
+
+
+Tags = dict[str, dict[str, str]]
+"""By GDAL's metadata domain; the usual one is named ""."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Description:
+    """All that a raster says besides its cells and their place."""
+
+    meaning: Meaning = Meaning()
+    band_names: tuple[str | None, ...] = ()
+    tags: tuple[Tags, ...] = ()
+    """The data set's, then each band's."""
+    colour_profile: dict[str, str] = field(default_factory=dict)
+    has_mask: bool = False
 
 
 class Cells(NamedTuple):
@@ -172,6 +221,7 @@ class Cells(NamedTuple):
             tests.append((self.values < low) | (self.values > high))
         elif bands.nodata is not None and math.isfinite(bands.nodata):
             tests.append(self.values != bands.nodata)
+        tests += [self.values != value for value in bands.placeholders]
         if bands.alpha is not None:
             tests.append(self.values[bands.alpha] > 0)
         tests = [test for test in tests if not test.all()]
@@ -188,7 +238,9 @@ class Raster(ABC):
 
     grid: Grid
     bands: Bands
+    description: Description = Description()
     resampled: bool = False
+    """The cells are no longer those of the source."""
 
     @abstractmethod
     def read(self, window: Window) -> Cells:
@@ -198,3 +250,15 @@ class Raster(ABC):
     def sheets(self) -> Sequence[Grid]:
         """The grids that a mosaic is made of. The first is the one to be converted."""
         return [self.grid]
+
+
+class DerivedRaster(Raster):
+    """It is made from another, and shares with it what it does not change."""
+
+    def __init__(self, source: Raster) -> None:
+        self.source, self.grid, self.bands = source, source.grid, source.bands
+        self.description, self.resampled = source.description, source.resampled
+
+    @property
+    def sheets(self) -> Sequence[Grid]:
+        return self.source.sheets if self.grid is self.source.grid else [self.grid]

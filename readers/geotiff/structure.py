@@ -34,6 +34,8 @@ class Structure:
     big: bool
     sparse: bool
     """Some block was never written."""
+    tags: frozenset[int]
+    """Those of the first image."""
 
 
 class _Entry(NamedTuple):
@@ -59,6 +61,7 @@ def structure_of(path: Path) -> Structure:
             tiled=_TILE_WIDTH in first,
             big=tiff.word == "Q",
             sparse=any(sparse),
+            tags=frozenset(first),
         )
 
 

@@ -11,6 +11,22 @@ CODES = (
         de="Die Zellen enthalten Codes, und dieses Resampling erfindet Zwischenwerte.",
         fr="Les cellules contiennent des codes, et ce rééchantillonnage en invente "
            "d'intermédiaires.", loss=True),
+    Code("nodata-assumed", "warning",
+        "A value such as -9999 looks like undeclared nodata, and is not mixed with others.",
+        de="Ein Wert wie -9999 scheint für fehlende Daten zu stehen und wird nicht mit anderen "
+           "gemischt.",
+        fr="Une valeur telle que -9999 semble marquer l'absence de données et n'est pas mélangée "
+           "aux autres."),
+    Code("cells-retyped", "info",
+        "Whole numbers become floats, so that converted heights keep their decimals.",
+        de="Ganze Zahlen werden zu Gleitkommazahlen, damit umgerechnete Höhen ihre Dezimalen "
+           "behalten.",
+        fr="Les entiers deviennent des réels, pour que les altitudes transformées gardent leurs "
+           "décimales."),
+    Code("control-points-applied", "info",
+        "The control points in the raster's .aux.xml are applied before it is converted.",
+        de="Die Passpunkte in der .aux.xml des Rasters werden vor der Transformation angewendet.",
+        fr="Les points de calage du fichier .aux.xml sont appliqués avant la transformation."),
     Code("georeference-error", "warning",
         "Changing only the georeference misplaces cells by the stated distance.",
         de="Weil nur die Georeferenz ändert, liegen Zellen um den genannten Betrag falsch.",

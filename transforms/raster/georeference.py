@@ -7,16 +7,17 @@ import numpy as np
 
 from triframe.pipeline.model.errors import FrameError, UsageError
 from triframe.pipeline.model.frames import metres_per_unit
-from triframe.pipeline.model.raster import Cells, Grid, Raster, Window
+from triframe.pipeline.model.raster import Cells, DerivedRaster, Grid, Raster, Window
 from triframe.pipeline.model.route import Route
 from triframe.pipeline.support.arrays import Floats
 
 
-class PlacedRaster(Raster):
+class PlacedRaster(DerivedRaster):
     """The same cells on another grid."""
 
     def __init__(self, source: Raster, grid: Grid) -> None:
-        self.source, self.grid, self.bands = source, grid, source.bands
+        super().__init__(source)
+        self.grid = grid
 
     def read(self, window: Window) -> Cells:
         return self.source.read(window)

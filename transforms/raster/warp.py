@@ -7,6 +7,7 @@ import numpy as np
 from triframe.pipeline import outside
 from triframe.pipeline.declarations import (
     BOUNDS,
+    FILL,
     NEIGHBOURS,
     RASTER_METHOD,
     RESAMPLING,
@@ -23,12 +24,15 @@ from triframe.pipeline.model.geometry.extent import box_of, finite
 from triframe.pipeline.model.raster import Grid, Raster, Window
 from triframe.pipeline.model.route import Route
 from triframe.pipeline.options import Options
-from triframe.pipeline.raster_grid import outline, sheet_grid, target_grid
+from triframe.pipeline.raster_grid import SHEET_REACH, outline, sheet_grid, target_grid
 from triframe.pipeline.stages import Run
 from triframe.pipeline.support.arrays import Floats
 from triframe.transforms.raster import blocks
+from triframe.transforms.raster.empty_cells import with_fill, with_likely_nodata
 from triframe.transforms.raster.georeference import PlacedRaster, fitted_grid, worst_error
 from triframe.transforms.raster.prescan import samples, settle_cells
+from triframe.transforms.raster.survey import has_few_colours
+from triframe.transforms.raster.terrain import ConvertedTerrain
 from triframe.transforms.raster.warped import WarpedRaster
 
 _GRID_OPTIONS = (RESOLUTION, BOUNDS, TILE_SIZE, NEIGHBOURS)
@@ -38,12 +42,7 @@ class Warp:
     """Plans a raster's conversion. The cells move later, as the writer asks for them."""
 
     def __init__(self, options: Options) -> None:
-        if options.from_height or options.to_height:
-            raise UsageError(
-                "the heights of a raster cannot be converted: its values stay as they are",
-                remedy="Leave out --from-height and --to-height.",
-            )
-        given = [option for option in (*_GRID_OPTIONS, RESAMPLING) if options[option]]
+        given = [option for option in (*_GRID_OPTIONS, RESAMPLING, FILL) if options[option]]
         if given and options[RASTER_METHOD] != "strict":
             raise UsageError(
                 f"{given[0].flag} changes cells, "
@@ -67,7 +66,19 @@ def _convert(raster: Raster, route: Route, run: Run) -> Raster:
     run.details["raster_method"] = run.options[RASTER_METHOD]
     if run.options[RASTER_METHOD] == "strict":
         return _resampled(raster, route, run)
+    if run.options.to_height:
+        raster = _with_heights(with_likely_nodata(raster, raster.grid.whole, run), route, run)
     return _placed(raster, route, run)
+
+
+def _with_heights(raster: Raster, route: Route, run: Run) -> Raster:
+    if not run.options.to_height:
+        return raster
+    terrain = ConvertedTerrain(raster, route.transformation, run.options.outside)
+    if terrain.bands.dtype != raster.bands.dtype:
+        message = f"the heights were {raster.bands.dtype.name}, and are {terrain.bands.dtype.name}"
+        run.findings.add("cells-retyped", f"{message} so that they keep their decimals")
+    return terrain
 
 
 def _resampled(raster: Raster, route: Route, run: Run) -> Raster:
@@ -81,6 +92,7 @@ def _resampled(raster: Raster, route: Route, run: Run) -> Raster:
     if area is None:
         remedy = f"Give them in {route.target}, as WEST SOUTH EAST NORTH."
         raise InputError("no cell of it lands within --bounds", remedy=remedy)
+    raster = with_likely_nodata(raster, _with_margin(area, raster.grid, route), run)
     for _, moved in _prescan(raster, area, route, run):
         if len(moved) and len(image[0]) < len(border):  # the outline does not bound what is left
             image.append(np.reshape(box_of(moved), (2, 2)))
@@ -95,7 +107,18 @@ def _resampled(raster: Raster, route: Route, run: Run) -> Raster:
     chain.inverse(points[:1])  # without an inverse, fail before anything is written
     if not blocks.is_exact(grid, chain.inverted()):
         run.details["position_error"] = f"under {blocks.TOLERANCE:g} cells"
-    return WarpedRaster(raster, grid, chain, _resampling(raster, run), options.outside)
+    resampling = _resampling(raster, area, run)
+    raster = with_fill(_with_heights(raster, route, run), run)
+    return WarpedRaster(raster, grid, chain, resampling, options.outside)
+
+
+def _with_margin(area: Window, grid: Grid, route: Route) -> Window:
+    """The area with the neighbours' cells that can move into it."""
+    cell = min(np.multiply(grid.cell_size, metres_per_unit(route.source)))
+    margin = int(SHEET_REACH / cell) + 4
+    column, row, width, height = area
+    grown = Window(column - margin, row - margin, width + 2 * margin, height + 2 * margin)
+    return grown.meet(grid.whole) or area
 
 
 def _area_behind(target: Grid, source: Grid, route: Route) -> Window | None:
@@ -106,9 +129,12 @@ def _area_behind(target: Grid, source: Grid, route: Route) -> Window | None:
     return source.window_around(points).meet(source.whole)
 
 
-def _resampling(raster: Raster, run: Run) -> str:
+def _resampling(raster: Raster, area: Window, run: Run) -> str:
     categorical = raster.bands.categorical
-    resampling = run.options[RESAMPLING] or ("nearest" if categorical else "bilinear")
+    resampling = run.options[RESAMPLING]
+    if resampling is None:
+        keeps_values = categorical or (not run.options.to_height and has_few_colours(raster, area))
+        resampling = "nearest" if keeps_values else "bilinear"
     run.details["resampling"] = resampling
     if categorical and resampling != "nearest":
         run.findings.add(

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from triframe.pipeline.model.raster import Cells, Grid, Raster, Window
+from triframe.pipeline.model.raster import Cells, DerivedRaster, Grid, Raster, Window
 from triframe.pipeline.model.transformation import Transformation
 from triframe.pipeline.support.arrays import Floats
 from triframe.transforms.raster.blocks import blocks_of
@@ -15,15 +15,14 @@ _MOST_SOURCE_BYTES = 24 << 20
 _MOST_CELLS = 1 << 19
 
 
-class WarpedRaster(Raster):
+class WarpedRaster(DerivedRaster):
     """Each cell's centre goes back through the transformation, and takes the value found there."""
-
-    resampled = True
 
     def __init__(
         self, source: Raster, grid: Grid, forward: Transformation, resampling: str, outside: str
     ) -> None:
-        self.source, self.grid, self.bands = source, grid, source.bands
+        super().__init__(source)
+        self.grid, self.resampled = grid, True
         self.forward, self.backward = forward, forward.inverted()
         self.resampling, self.outside = resampling, outside
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from triframe.pipeline.declarations import CREATION_OPTIONS, creation_options
+from triframe.pipeline.model.raster import Raster
 from triframe.pipeline.options import Options
 from triframe.readers.geotiff.declarations import COG
 from triframe.readers.geotiff.file import GeoTiff
@@ -38,7 +39,7 @@ class Encoding:
 
 def stored_compression(file: GeoTiff) -> dict[str, str]:
     """The source's compression, as creation options."""
-    told = file.profile.encoding
+    told = file.storage
     name = told.get("COMPRESSION", "NONE").removeprefix("YCbCr ")
     options = {"COMPRESS": name}
     if name in ("LZW", "DEFLATE", "ZSTD", "LZMA") and "PREDICTOR" in told:
@@ -53,39 +54,51 @@ def is_stored_lossily(file: GeoTiff) -> bool:
     return _is_lossy(stored_compression(file))
 
 
-def choose_encoding(file: GeoTiff, options: Options) -> Encoding:
+def choose_encoding(raster: Raster, file: GeoTiff | None, options: Options) -> Encoding:
+    """`file` is the source, if that is a TIFF. Otherwise the target is tiled and deflated."""
     given = creation_options(options[CREATION_OPTIONS])
-    compression = stored_compression(file)
+    compression = stored_compression(file) if file else {"COMPRESS": "DEFLATE"}
+    is_retyped = file is not None and file.bands.dtype != raster.bands.dtype
     if given.get("COMPRESS", compression["COMPRESS"]).upper() != compression["COMPRESS"]:
         compression = {}
     elif compression["COMPRESS"] not in _WRITABLE:
         compression = {"COMPRESS": "DEFLATE"}
-    plain = _cell_options(file) | {"BIGTIFF": "YES" if file.structure.big else "IF_SAFER"}
+    elif is_retyped:
+        compression = {"COMPRESS": "DEFLATE" if _is_lossy(compression) else compression["COMPRESS"]}
+    plain = cell_options(raster, None if is_retyped else file)
+    plain["BIGTIFF"] = "YES" if file and file.structure.big else "IF_SAFER"
     threads = {"NUM_THREADS": str(options.cores)}
-    if options[COG] or file.profile.encoding.get("LAYOUT") == "COG":
+    if options[COG] or (file and file.storage.get("LAYOUT") == "COG"):
         cog = _for_cog(compression, file) | {"BIGTIFF": plain["BIGTIFF"]} | threads
         return Encoding(
             plain | {"TILED": "YES", "BLOCKXSIZE": "512", "BLOCKYSIZE": "512"}, cog | given
         )
-    creation = plain | _blocks(file, given) | compression | threads
+    creation = plain | (_blocks(file, given) if file else {"TILED": "YES"}) | compression | threads
     is_jpeg = (creation | given).get("COMPRESS", "").upper() == "JPEG"
-    if is_jpeg and file.structure.photometric == YCBCR:
+    if is_jpeg and file and file.structure.photometric == YCBCR:
         creation["PHOTOMETRIC"] = "YCBCR"
     return Encoding(creation | given, None)
 
 
-def _cell_options(file: GeoTiff) -> dict[str, str]:
-    told = file.profile.encoding
+def cell_options(raster: Raster, file: GeoTiff | None) -> dict[str, str]:
+    bands, meaning = raster.bands, raster.description.meaning
+    told = file.storage if file else {"NBITS": str(bands.bits)} if bands.bits else {}
     options: dict[str, str] = {key: told[key] for key in ("NBITS", "INTERLEAVE") if key in told}
-    if file.structure.photometric in _PHOTOMETRIC:
-        options["PHOTOMETRIC"] = _PHOTOMETRIC[file.structure.photometric]
-    if file.bands.alpha is not None:
+    if file:
+        photometric = file.structure.photometric
+    elif meaning.palette:
+        photometric = PALETTE
+    else:
+        photometric = RGB if meaning.colours[:3] == ("red", "green", "blue") else MIN_IS_BLACK
+    if photometric in _PHOTOMETRIC:
+        options["PHOTOMETRIC"] = _PHOTOMETRIC[photometric]
+    if bands.alpha is not None:
         options["ALPHA"] = told.get("ALPHA", "YES")
-    return options | file.profile.colour_profile
+    return options | raster.description.colour_profile
 
 
 def _blocks(file: GeoTiff, given: dict[str, str]) -> dict[str, str]:
-    width, height = file.profile.block
+    width, height = file.block
     tiled = file.structure.tiled
     if _is_on(given.get("TILED", str(tiled))) != tiled:
         return {}
@@ -98,7 +111,7 @@ def _blocks(file: GeoTiff, given: dict[str, str]) -> dict[str, str]:
     return {"BLOCKYSIZE": str(height)}
 
 
-def _for_cog(compression: dict[str, str], file: GeoTiff) -> dict[str, str]:
+def _for_cog(compression: dict[str, str], file: GeoTiff | None) -> dict[str, str]:
     """The COG driver has its own names."""
     names = {"JPEG_QUALITY": "QUALITY", "WEBP_LEVEL": "QUALITY"}
     options = {names.get(key, key): value for key, value in compression.items()}
@@ -108,9 +121,8 @@ def _for_cog(compression: dict[str, str], file: GeoTiff) -> dict[str, str]:
         options["PREDICTOR"] = {"2": "STANDARD", "3": "FLOATING_POINT"}.get(predictor, "NO")
     if options.get("COMPRESS") in _NOT_IN_COG:
         options["COMPRESS"] = "DEFLATE"
-    width, height = file.profile.block
-    if file.structure.tiled and width == height >= 128:
-        options["BLOCKSIZE"] = str(width)
+    if file and file.structure.tiled and file.block[0] == file.block[1] >= 128:
+        options["BLOCKSIZE"] = str(file.block[0])
     return options
 
 

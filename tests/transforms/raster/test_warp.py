@@ -26,7 +26,7 @@ from triframe.pipeline.model.errors import FrameError, InputError, UsageError
 from triframe.pipeline.model.transformation import Transformation
 from triframe.transforms.mesh.fineltra import Fineltra
 from triframe.transforms.raster import warped
-from triframe.writers.geotiff import cells
+from triframe.writers.raster import cells
 
 proj_inverse = partial(proj_move, inverse=True)
 VILLAGE = from_origin(WEST, NORTH, 1, 1)

@@ -31,7 +31,7 @@ class _Collector(logging.Handler):
 @contextmanager
 def gdal(
     path: Path,
-    cause: str = "it is damaged or no GeoTIFF",
+    cause: str = "it is damaged",
     kind: type[TriframeError] = InputError,
     **settings: object,
 ) -> Iterator[list[str]]:

@@ -18,8 +18,8 @@ from triframe.pipeline.model.route import Route
 from triframe.pipeline.options import Options
 from triframe.pipeline.raster_grid import SHEET_REACH, outline, target_grid, tile_name, tiles_of
 from triframe.pipeline.stages import Piece
-from triframe.readers.geotiff.file import GeoTiff
-from triframe.readers.geotiff.mosaic import difference
+from triframe.readers.raster.file import RasterFile
+from triframe.readers.raster.mosaic import difference
 
 MOST_OVERLAP = 0.25
 """Rasters that share more of the smaller one show one place twice, and are no tiles."""
@@ -28,7 +28,10 @@ _MARGIN_CELLS = 3
 
 
 def plan_pieces(
-    paths: Sequence[Path], options: Options, route_of: Callable[[GeoTiff], Route]
+    paths: Sequence[Path],
+    kind: type[RasterFile],
+    options: Options,
+    route_of: Callable[[RasterFile], Route],
 ) -> list[Piece]:
     """A file that cannot be planned gets a plain piece, whose conversion says what is wrong."""
     plain = {path: Piece(path, path.name) for path in sorted(paths)}
@@ -37,7 +40,8 @@ def plan_pieces(
     files = []
     for path in plain:
         with suppress(TriframeError, OSError):
-            files.append(GeoTiff(path))
+            files.append(kind(path, options))
+            files[-1].close()
     pieces: list[Piece] = []
     stems: set[str] = set()
     for mosaic in _mosaics(files):
@@ -51,10 +55,10 @@ def plan_pieces(
     return sorted([*pieces, *plain.values()], key=lambda piece: piece.name)
 
 
-def _mosaics(files: Sequence[GeoTiff]) -> Iterator[list[GeoTiff]]:
-    by_kind: dict[str, list[list[GeoTiff]]] = defaultdict(list)
+def _mosaics(files: Sequence[RasterFile]) -> Iterator[list[RasterFile]]:
+    by_kind: dict[str, list[list[RasterFile]]] = defaultdict(list)
     for file in files:
-        groups = by_kind[f"{file.bands} {file.grid.cell_size[0]:.4g}"]
+        groups = by_kind[f"{file.kind_of_cells} {file.grid.cell_size[0]:.4g}"]
         group = next((group for group in groups if not difference(group[0], file)), None)
         if group is None:
             groups.append([file])
@@ -67,7 +71,7 @@ def _mosaics(files: Sequence[GeoTiff]) -> Iterator[list[GeoTiff]]:
         yield from ([group[index]] for index in sorted(doubles))
 
 
-def _touching(files: Sequence[GeoTiff], margin: float) -> Iterator[tuple[int, int, float]]:
+def _touching(files: Sequence[RasterFile], margin: float) -> Iterator[tuple[int, int, float]]:
     """Pairs of files within so many cells, and the share of the smaller that both cover."""
     import shapely
 
@@ -81,7 +85,7 @@ def _touching(files: Sequence[GeoTiff], margin: float) -> Iterator[tuple[int, in
     return (pair for pair in pairs if pair[0] != pair[1])
 
 
-def _doubles(files: Sequence[GeoTiff]) -> set[int]:
+def _doubles(files: Sequence[RasterFile]) -> set[int]:
     """Those that repeat others. The worst go first, so that tiles outlast their merged copy."""
     rivals: dict[int, set[int]] = defaultdict(set)
     for first, second, share in _touching(files, 0) if len(files) > 1 else ():
@@ -98,7 +102,7 @@ def _doubles(files: Sequence[GeoTiff]) -> set[int]:
     return doubles
 
 
-def _sheets(files: Sequence[GeoTiff]) -> list[Piece]:
+def _sheets(files: Sequence[RasterFile]) -> list[Piece]:
     metres = min(files[0].grid.cell_size) * min(metres_per_unit(files[0].declared or LOCAL))
     neighbours: dict[int, list[str]] = defaultdict(list)
     for first, second, _ in _touching(files, SHEET_REACH / metres + _MARGIN_CELLS):
@@ -109,7 +113,7 @@ def _sheets(files: Sequence[GeoTiff]) -> list[Piece]:
     ]
 
 
-def _tiles(files: Sequence[GeoTiff], stem: str, route: Route, options: Options) -> list[Piece]:
+def _tiles(files: Sequence[RasterFile], stem: str, route: Route, options: Options) -> list[Piece]:
     """A piece for each tile in which a cell's centre is covered."""
     import shapely
 
@@ -147,7 +151,7 @@ def _unit_ratio(route: Route) -> float:
     return max(metres_per_unit(route.source)) / min(metres_per_unit(route.target))
 
 
-def _stem(files: Sequence[GeoTiff], taken: set[str]) -> str:
+def _stem(files: Sequence[RasterFile], taken: set[str]) -> str:
     """What the files' names have in common, unless another mosaic has that."""
     stem = files[0].path.stem
     if len(files) > 1:

@@ -1,4 +1,4 @@
-"""The options and finding codes of GeoTIFF."""
+"""The options and finding codes of the raster formats."""
 
 from triframe.pipeline.model.codes import Code
 from triframe.pipeline.option import Option
@@ -7,18 +7,21 @@ from triframe.pipeline.option import Option
 COG = Option[bool](
     "--cog", bool, "Write a Cloud Optimized GeoTIFF.",
     topic="Rasters", is_work=True, hint="is for GeoTIFF")
+RASTER_TABLE = Option[str | None](
+    "--raster-table", str, "Which of a GeoPackage's rasters to read.", "NAME",
+    topic="Rasters", reads=True, hint="is for the tiles of a GeoPackage")
 # fmt: on
 
-OPTIONS = (COG,)
+OPTIONS = (COG, RASTER_TABLE)
 
 TOPIC = "GeoTIFF"
 
 # fmt: off
 CODES = (
     Code("world-file-ignored", "warning",
-        "The world file disagrees with the TIFF's own georeference, which was used.",
-        de="Das World-File widerspricht der Georeferenz im TIFF; diese wurde verwendet.",
-        fr="Le fichier world contredit le géoréférencement du TIFF, qui a été utilisé."),
+        "The world file disagrees with the file's own georeference, which was used.",
+        de="Das World-File widerspricht der Georeferenz in der Datei; diese wurde verwendet.",
+        fr="Le fichier world contredit le géoréférencement interne, qui a été utilisé."),
     Code("layout-changed", "warning",
         "The file's compression or inner layout is not that of the source.",
         de="Kompression oder innerer Aufbau der Datei weichen von der Quelle ab.",

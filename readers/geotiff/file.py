@@ -3,8 +3,8 @@
 from typing import Any
 
 from triframe.pipeline.model.errors import InputError
-from triframe.readers.geotiff.structure import MIN_IS_WHITE, structure_of
 from triframe.readers.raster.gdal_file import GdalFile
+from triframe.readers.raster.tiff_structure import MIN_IS_WHITE, structure_of
 
 # These describe the cells' layout, or GDAL reads them as tags, frame or colour profile.
 _KNOWN_TAGS = {

@@ -4,9 +4,9 @@ from pathlib import Path
 
 from triframe.pipeline.model.errors import InputError
 from triframe.readers.geotiff.file import GeoTiff
-from triframe.readers.geotiff.structure import structure_of
 from triframe.readers.raster.reader import RasterFileReader
 from triframe.readers.raster.sidecars import is_placed_from_beside
+from triframe.readers.raster.tiff_structure import structure_of
 
 _PLACING_TAGS = {33550, 33920, 33922, 34264}
 

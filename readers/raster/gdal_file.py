@@ -8,10 +8,10 @@ import numpy as np
 from triframe.pipeline.model.errors import InputError
 from triframe.pipeline.model.raster import Bands, Cells, Description, Grid, Meaning, Tags, Window
 from triframe.pipeline.options import Options
-from triframe.readers.geotiff.structure import structure_of
 from triframe.readers.raster import control_points, sidecars
 from triframe.readers.raster.file import RasterFile
 from triframe.readers.raster.gdal import gdal
+from triframe.readers.raster.tiff_structure import structure_of
 
 _NOT_TAGS = ("IMAGE_STRUCTURE", "DERIVED_SUBDATASETS", "SUBDATASETS", "COLOR_PROFILE", "xml:VRT")
 _PLACING_STEPS = ("fit", "helmert", "affine")

@@ -1,6 +1,7 @@
 """The reader of any raster file."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
 from typing import ClassVar
@@ -20,7 +21,7 @@ from triframe.pipeline.stages import Piece, RasterReader, Run
 from triframe.readers.raster.extras import extras_of
 from triframe.readers.raster.file import RasterFile
 from triframe.readers.raster.mosaic import Mosaic
-from triframe.readers.raster.sidecars import sidecars_of
+from triframe.readers.raster.sidecars import beside, sidecars_of
 
 
 class RasterFileReader(RasterReader):
@@ -86,6 +87,16 @@ class RasterFileReader(RasterReader):
         if path not in self._opened:
             self._opened[path] = self.file_kind(path, self.options)
         return self._opened[path]
+
+
+def renamed_to_tiff(pieces: Sequence[Piece]) -> list[Piece]:
+    """For a format that we do not write. Beside a TIFF of its name, it keeps its own ending too."""
+    renamed = []
+    for piece in pieces:
+        stem, _, ending = piece.name.rpartition(".")
+        is_taken = beside(piece.source.with_name(piece.name), ".tif")
+        renamed.append(replace(piece, name=f"{stem}_{ending}.tif" if is_taken else f"{stem}.tif"))
+    return renamed
 
 
 def _layer(file: RasterFile) -> Layer:

@@ -7,7 +7,7 @@ from triframe.pipeline.model.raster import Raster
 from triframe.pipeline.options import Options
 from triframe.readers.geotiff.declarations import COG
 from triframe.readers.geotiff.file import GeoTiff
-from triframe.readers.geotiff.structure import MIN_IS_BLACK, MIN_IS_WHITE, PALETTE, RGB, YCBCR
+from triframe.readers.raster.tiff_structure import MIN_IS_BLACK, MIN_IS_WHITE, PALETTE, RGB, YCBCR
 
 _WRITABLE = (
     *("NONE", "LZW", "DEFLATE", "PACKBITS", "ZSTD", "LZMA", "JPEG", "WEBP"),

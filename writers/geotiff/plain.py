@@ -6,8 +6,8 @@ from typing import Any
 
 from triframe.pipeline.model.errors import InputError, OutputError
 from triframe.pipeline.model.raster import Cells, Grid, Raster, Window
-from triframe.readers.geotiff.structure import structure_of
 from triframe.readers.raster.gdal import gdal
+from triframe.readers.raster.tiff_structure import structure_of
 from triframe.writers.raster import labels
 from triframe.writers.raster.cells import CellWriter, padded, pulled, windows_of
 from triframe.writers.raster.writer import Progress

@@ -1,0 +1,1 @@
+"""Reads grids that are stored as text."""

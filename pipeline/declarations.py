@@ -42,7 +42,7 @@ RASTER_METHOD = Option[str](
     "--raster-method", str, "Resample, or change only the georeference.",
     default="strict", choices=("strict", "affine", "shift"), topic=_RASTERS, hint="is for rasters")
 RESAMPLING = Option[str | None](
-    "--resampling", str, "By default nearest for palettes, else bilinear.",
+    "--resampling", str, "By default nearest for palettes and line maps, else bilinear.",
     choices=("nearest", "bilinear", "cubic"), topic=_RASTERS, hint="is for rasters")
 RESOLUTION = Option[float | None](
     "--resolution", float, "The target's cell size.", "SIZE",
@@ -56,9 +56,28 @@ TILE_SIZE = Option[float | None](
 NEIGHBOURS = Option[tuple[Path, ...]](
     "--neighbour", Path, "An adjoining tile to read across the border.", "FILE",
     name="neighbours", default=(), topic=_RASTERS, hint="is for rasters")
+NODATA = Option[float | None](
+    "--nodata", float, "The value of empty cells, where the source declares none.", "VALUE",
+    topic=_RASTERS, hint="is for rasters")
+FILL = Option[tuple[float, ...]](
+    "--fill", float, "What uncovered cells get: once, or once for each band.", "VALUE",
+    default=(), topic=_RASTERS, hint="is for rasters")
+AS_RASTER = Option[bool](
+    "--as-raster", bool, "Read an XYZ grid, or the tiles of a GeoPackage, as a raster.",
+    topic=_RASTERS, reads=True, hint="is for XYZ grids and GeoPackages")
 # fmt: on
 
-RASTER_OPTIONS = (RASTER_METHOD, RESAMPLING, RESOLUTION, BOUNDS, TILE_SIZE, NEIGHBOURS)
+RASTER_OPTIONS = (
+    RASTER_METHOD,
+    RESAMPLING,
+    RESOLUTION,
+    BOUNDS,
+    TILE_SIZE,
+    NEIGHBOURS,
+    NODATA,
+    FILL,
+    AS_RASTER,
+)
 OPTIONS = (ENCODING, CREATION_OPTIONS, *RASTER_OPTIONS)
 
 TOPIC = "Any conversion"

@@ -1,7 +1,6 @@
 """The tiles or the gridded coverage in a GeoPackage, as a source."""
 
 import re
-import sqlite3
 from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
@@ -10,6 +9,7 @@ from typing import Any
 from triframe.pipeline.model.errors import InputError, UsageError, suggestion
 from triframe.pipeline.options import Options
 from triframe.pipeline.stages import Piece
+from triframe.readers.geopackage.database import Database, quoted, reading, records, with_sidecars
 from triframe.readers.geotiff.declarations import RASTER_TABLE
 from triframe.readers.raster.gdal_file import GdalFile
 from triframe.readers.raster.reader import RasterFileReader, renamed_to_tiff
@@ -19,40 +19,52 @@ _TILE_MARKS = ("89504E47", "FFD8FF%", "52494646", "49492A00", "4D4D002A")
 """PNG, JPEG, WebP and TIFF."""
 
 
-def _query(path: Path, statement: str, *values: object) -> list[Any]:
-    # Unless changes wait in a log, SQLite need not leave files beside the source.
-    has_log = path.with_name(f"{path.name}-wal").exists()
-    address = path.absolute().as_uri().replace("file://", "file:////", int(path.drive[:1] == "\\"))
-    address += "?mode=ro" if has_log else "?immutable=1"
-    try:
-        with closing(sqlite3.connect(address, uri=True)) as database:
-            return database.execute(statement, values).fetchall()
-    except (sqlite3.Error, UnicodeError) as error:
-        raise InputError(f"it is damaged or no GeoPackage: {error}", path=path) from None
-
-
-def _tables(path: Path) -> tuple[list[str], list[str]]:
+def _tables(database: Database) -> tuple[list[str], list[str]]:
     """The names of the rasters, and of all other content."""
-    rows = _query(path, "SELECT table_name, lower(data_type) FROM gpkg_contents ORDER BY 1")
-    rasters = [str(name) for name, kind in rows if kind in _RASTER_TYPES]
-    return rasters, [str(name) for name, kind in rows if kind not in _RASTER_TYPES]
+    with reading(database.path):
+        rows = records(database.connection, "gpkg_contents")
+    kinds = {str(row.get("table_name")): str(row.get("data_type")).lower() for row in rows}
+    rasters = sorted(name for name, kind in kinds.items() if kind in _RASTER_TYPES)
+    return rasters, sorted(kinds.keys() - set(rasters))
+
+
+def _tables_in(path: Path) -> tuple[list[str], list[str]]:
+    """None for a damaged file, of which the reader of features will say more."""
+    try:
+        with closing(Database(path)) as database:
+            return _tables(database)
+    except InputError:
+        return [], []
 
 
 class Tiles(GdalFile):
     """The finest zoom level of one table."""
 
     title = "GeoPackage"
+    _database: Database | None = None
+
+    @property
+    def database(self) -> Database:
+        self._database = self._database or Database(self.path)
+        return self._database
+
+    def close(self) -> None:
+        super().close()
+        if self._database:
+            self._database.close()
+            self._database = None
 
     def _inspect(self) -> None:
-        rasters, others = _tables(self.path)
+        rasters, others = _tables(self.database)
         self.table = self._chosen(rasters)
         self.unread += [f"table {name}" for name in others]
         # GDAL reads a tile of no known format as an empty one.
-        quoted = self.table.replace('"', '""')
         is_known = " OR ".join("hex(substr(tile_data, 1, 4)) LIKE ?" for _ in _TILE_MARKS)
-        statement = f'SELECT tile_column, tile_row FROM "{quoted}" WHERE NOT ({is_known}) LIMIT 1'
-        for column, row in _query(self.path, statement, *_TILE_MARKS):
-            cause = f"the tile in column {column}, row {row} of {self.table} is no image"
+        query = f"SELECT tile_column, tile_row FROM {quoted(self.table)} WHERE NOT ({is_known})"
+        with reading(self.path, f"table {self.table}"):
+            found = self.database.connection.execute(query, _TILE_MARKS).fetchone()
+        if found:
+            cause = f"the tile in column {found[0]}, row {found[1]} of {self.table} is no image"
             raise InputError(cause, path=self.path)
         super()._inspect()
 
@@ -73,7 +85,9 @@ class Tiles(GdalFile):
     def _open(self, *, for_cells: bool = False) -> Any:
         import rasterio
 
-        return rasterio.open(self.path.absolute(), driver="GPKG", table=self.table)
+        return rasterio.open(
+            self.database.file.absolute(), driver="GPKG", table=self.table, immutable="YES"
+        )
 
     def _overviews(self, dataset: Any) -> list[int]:
         return list(dataset.overviews(1))
@@ -87,34 +101,30 @@ class TilesReader(RasterFileReader):
     @classmethod
     def recognises(cls, path: Path) -> bool:
         """One that holds features as well is read as features, unless a raster is asked for."""
-        try:
-            rasters, others = _tables(path)
-        except InputError:
-            return False
+        if not all(map(cls.is_trace, with_sidecars(path)[1:])):
+            return False  # reading its journal takes a copy, which is too dear for a look
+        rasters, others = _tables_in(path)
         return bool(rasters) and not set(others) - {"layer_styles"}
 
     @classmethod
     def may_hold_raster(cls, path: Path) -> bool:
-        try:
-            return bool(_tables(path)[0])
-        except InputError:
-            return False
+        return bool(_tables_in(path)[0])
 
     @classmethod
     def members(cls, path: Path) -> list[Path]:
-        logs = (path.with_name(path.name + ending) for ending in ("-wal", "-shm"))
-        return [*super().members(path), *filter(Path.exists, logs)]
+        return [*super().members(path), *with_sidecars(path)[1:]]
 
     @classmethod
     def is_trace(cls, member: Path) -> bool:
-        return member.name.endswith("-shm")
+        is_empty_log = member.name.endswith("-wal") and not member.stat().st_size
+        return is_empty_log or member.name.endswith("-shm")
 
     @classmethod
     def plan_folder(cls, paths: Sequence[Path], options: Options) -> list[Piece]:
         """Each table becomes a GeoTIFF."""
         pieces = []
         for path in paths:
-            rasters = _tables(path)[0] if options[RASTER_TABLE] is None else []
+            rasters = _tables_in(path)[0] if options[RASTER_TABLE] is None else []
             if len(rasters) < 2:
                 pieces.append(Piece(path, path.name))
                 continue

@@ -66,3 +66,17 @@ def save_mesh(path, nodes, triangles):
     write_tinshift(path, nodes, triangles)
     proj = Transformer.from_pipeline(f"+proj=tinshift +file={path}")
     return lambda points: np.column_stack(proj.transform(*points.T.copy(), direction="INVERSE"))
+
+
+def save_image(path, values, palette=None):
+    """An image in the format of its ending, which only its world file places: 2 m cells."""
+    path.parent.mkdir(exist_ok=True)
+    count, height, width = values.shape
+    size = {"count": count, "height": height, "width": width, "dtype": values.dtype}
+    with rasterio.open(path, "w", **size) as dataset:
+        dataset.write(values)
+        if palette:
+            dataset.write_colormap(1, palette)
+    world = path.with_suffix(f".{path.suffix[1]}{path.suffix[-1]}w")
+    world.write_text(f"2\n0\n0\n-2\n{WEST + 1}\n{NORTH - 1}\n", encoding="ascii")
+    return path

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from triframe.pipeline import registry
+from triframe.pipeline.declarations import AS_RASTER
 from triframe.pipeline.error_context import error_context
 from triframe.pipeline.flow import Flow
 from triframe.pipeline.guards import (
@@ -53,7 +54,8 @@ def run_conversion(
     started = time.perf_counter()
     source, target = source_of(source), target_of(target)
     with error_context(source.label, target.label), ExitStack() as cleanup:
-        reader = cleanup.enter_context(closing(source.open(options)))
+        asked = options.updated({AS_RASTER.name: True}) if target.takes_only_rasters else options
+        reader = cleanup.enter_context(closing(source.open(asked)))
         kind = _RasterConversion if isinstance(reader, RasterReader) else _FeatureConversion
         conversion = kind(reader, target, options)
         if (frame := conversion.writer.only_frame) and not options.to_frame:
@@ -67,7 +69,7 @@ def run_conversion(
         cleanup.callback(run.source.close)
         cleanup.callback(run.rejects.close)
         run.progress, run.folder = progress or run.progress, folder or {}
-        target.check(reader.members(reader.path), options)
+        target.check(_protected(reader), options)
         check_source = unchanged_meanwhile(reader)
 
         idle = report_idle_options(run, (reader, run.source, writer), used_elsewhere)
@@ -95,6 +97,14 @@ def run_conversion(
         target_format=writer.format,
         outputs=outputs,
         seconds=time.perf_counter() - started,
+    )
+
+
+def _protected(reader: DataSetReader) -> list[Path]:
+    """A raster may also consist of files that are data sets of their own."""
+    members = reader.members(reader.path)
+    return (
+        [*members, *reader.contents(reader.path)] if isinstance(reader, RasterReader) else members
     )
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from triframe.pipeline import registry
+from triframe.pipeline.declarations import AS_RASTER
 from triframe.pipeline.model.errors import InputError, UsageError
 from triframe.pipeline.options import Options
 from triframe.pipeline.stages import DataSetReader
@@ -30,7 +31,7 @@ class FileSource(Source):
     def open(self, options: Options) -> DataSetReader:
         if not self.path.exists():
             raise InputError("there is no such file", path=self.path)
-        if kind := reader_for(self.path):
+        if kind := reader_for(self.path, options):
             return kind(self.path, options)
         cause = "its extension names no format that we read"
         raise InputError(
@@ -74,7 +75,7 @@ def address_kind(given: Any, group: str) -> Any:
     return registry.load(group, scheme)
 
 
-def reader_for(path: Path) -> type[DataSetReader] | None:
+def reader_for(path: Path, options: Options | None = None) -> type[DataSetReader] | None:
     """The longest extension decides. The content does where two kinds share it, or none has it."""
     extension = registry.extension_of(path, *registry.READERS)
     if extension is None:
@@ -83,7 +84,9 @@ def reader_for(path: Path) -> type[DataSetReader] | None:
         return next((kind for kind in asked if kind.recognises(path)), None)
     is_raster = extension in registry.names("raster_readers")
     if is_raster and extension in registry.names("readers"):
-        is_raster = path.is_file() and registry.load("raster_readers", extension).recognises(path)
+        raster = registry.load("raster_readers", extension)
+        is_ours = raster.may_hold_raster if options and options[AS_RASTER] else raster.recognises
+        is_raster = path.is_file() and is_ours(path)
     kind: type[DataSetReader] = registry.load(
         "raster_readers" if is_raster else "readers", extension
     )

@@ -199,6 +199,11 @@ class RasterReader(DataSetReader):
     @abstractmethod
     def raster(self, run: Run) -> Raster: ...
 
+    @classmethod
+    def may_hold_raster(cls, path: Path) -> bool:
+        """Like `recognises`, but where the user asks for a raster and not for features."""
+        return cls.recognises(path)
+
     def as_features(self) -> Reader:
         raise UsageError("a raster has no features", path=self.path)
 

@@ -37,6 +37,10 @@ class Target(ABC):
     def keeps_format(self, reader: DataSetReader) -> bool:
         return False
 
+    @property
+    def takes_only_rasters(self) -> bool:
+        return False
+
     def check(self, sources: Sequence[Path], options: Options) -> None:  # noqa: B027
         """Refuse, before any data is read, to replace what must stay."""
 
@@ -76,6 +80,11 @@ class FileTarget(Target):
         if is_longer and not is_own and not reader.path.name.lower().endswith(f".{extension}"):
             return False
         return reader.keeps_format(self.path)
+
+    @property
+    def takes_only_rasters(self) -> bool:
+        is_raster = registry.extension_of(self.path, "raster_writers") is not None
+        return is_raster and registry.extension_of(self.path, "readers", "writers") is None
 
     def check(self, sources: Sequence[Path], options: Options) -> None:
         self._sources, self._options = sources, options

@@ -15,8 +15,8 @@ from triframe.readers.raster.gdal_file import GdalFile
 from triframe.readers.raster.reader import RasterFileReader, renamed_to_tiff
 
 _RASTER_TYPES = ("tiles", "2d-gridded-coverage")
-_TILE_MARKS = ("89504E47", "FFD8FF%", "52494646", "49492A00", "4D4D002A")
-"""PNG, JPEG, WebP and TIFF."""
+_TILE_MARKS = ("89504E47AE426082", "FFD8FF%FFD9%", "52494646%", "49492A00%", "4D4D002A%")
+"""The first and last four bytes of PNG, JPEG, WebP and TIFF."""
 
 
 def _tables(database: Database) -> tuple[list[str], list[str]]:
@@ -59,12 +59,15 @@ class Tiles(GdalFile):
         self.table = self._chosen(rasters)
         self.unread += [f"table {name}" for name in others]
         # GDAL reads a tile of no known format as an empty one.
-        is_known = " OR ".join("hex(substr(tile_data, 1, 4)) LIKE ?" for _ in _TILE_MARKS)
+        ends = "hex(substr(tile_data, 1, 4)) || hex(substr(tile_data, -4))"
+        is_known = " OR ".join(f"{ends} LIKE ?" for _ in _TILE_MARKS)
         query = f"SELECT tile_column, tile_row FROM {quoted(self.table)} WHERE NOT ({is_known})"
         with reading(self.path, f"table {self.table}"):
             found = self.database.connection.execute(query, _TILE_MARKS).fetchone()
         if found:
-            cause = f"the tile in column {found[0]}, row {found[1]} of {self.table} is no image"
+            cause = (
+                f"the tile in column {found[0]}, row {found[1]} of {self.table} is no whole image"
+            )
             raise InputError(cause, path=self.path)
         super()._inspect()
 

@@ -150,17 +150,23 @@ def _covered_boxes(root: Element, path: Path) -> list[Window] | None:
     for source in (source for tag in _SOURCES for source in root.iter(tag)):
         if source.find("SourceFilename") is None:
             raise InputError(f"a <{source.tag}> names no file", path=path)
-        if (box := source.find("DstRect")) is None:
+        if source.find("SrcRect") is None and source.find("DstRect") is None:
             return None
-        try:
-            x, y, width, height = (float(box.attrib[k]) for k in ("xOff", "yOff", "xSize", "ySize"))
-            column, row = round(x), round(y)
-            boxes.add(Window(column, row, round(x + width) - column, round(y + height) - row))
-        except (KeyError, ValueError, OverflowError):
-            raise InputError("a <DstRect> must hold four numbers", path=path) from None
+        _box(source, "SrcRect", path)  # GDAL would leave the member out
+        boxes.add(_box(source, "DstRect", path))
     if not boxes:
         raise InputError("it has no members", path=path)
     return list(boxes)
+
+
+def _box(source: Element, tag: str, path: Path) -> Window:
+    box = source.find(tag)
+    given = {} if box is None else box.attrib
+    try:
+        x, y, width, height = (float(given[key]) for key in ("xOff", "yOff", "xSize", "ySize"))
+        return Window(round(x), round(y), round(x + width) - round(x), round(y + height) - round(y))
+    except (KeyError, ValueError, OverflowError):
+        raise InputError(f"a member lacks a <{tag}> of four numbers", path=path) from None
 
 
 class VrtReader(RasterFileReader):

@@ -44,12 +44,16 @@ class ReadingOptions(TypedDict, total=False):
 
     encoding: str | None
     """The source's character set, where it declares none."""
+    as_raster: bool | None
+    """Read an XYZ grid, or the tiles of a GeoPackage, as a raster."""
     unmovable: Literal["fail", "keep", "drop"] | None
     """What happens to entities that cannot be moved."""
     drawing_unit: Literal["m", "dm", "cm", "mm"] | None
     """The unit of a drawing whose header and coordinates leave it open."""
     converted_with: PathName | Sequence[PathName] | None
     """An image or external drawing that is converted with the same options."""
+    raster_table: str | None
+    """Which of a GeoPackage's rasters to read."""
     model_dirs: PathName | Sequence[PathName] | None
     """A folder with .ili models."""
     infer_points: bool | None
@@ -106,7 +110,7 @@ class ConvertOptions(RouteOptions, ReadingOptions, total=False):
     raster_method: Literal["strict", "affine", "shift"] | None
     """Resample, or change only the georeference."""
     resampling: Literal["nearest", "bilinear", "cubic"] | None
-    """By default nearest for palettes, else bilinear."""
+    """By default nearest for palettes and line maps, else bilinear."""
     resolution: float | None
     """The target's cell size."""
     bounds: Sequence[float] | None
@@ -115,6 +119,10 @@ class ConvertOptions(RouteOptions, ReadingOptions, total=False):
     """Cut the target into tiles on this grid."""
     neighbours: PathName | Sequence[PathName] | None
     """An adjoining tile to read across the border."""
+    nodata: float | None
+    """The value of empty cells, where the source declares none."""
+    fill: float | Sequence[float] | None
+    """What uncovered cells get: once, or once for each band."""
     cog: bool | None
     """Write a Cloud Optimized GeoTIFF."""
     rename_models: str | Sequence[str] | None

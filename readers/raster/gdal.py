@@ -14,6 +14,7 @@ _LOCK = threading.RLock()
 _SETTINGS = {
     "GDAL_CACHEMAX": 64 << 20,
     "GDAL_ERROR_ON_LIBJPEG_WARNING": True,
+    "GDAL_PNG_WHOLE_IMAGE_OPTIM": False,  # it gives garbage for a damaged PNG, and no error
     "GDAL_TIFF_INTERNAL_MASK": True,
     "GTIFF_REPORT_COMPD_CS": True,
 }

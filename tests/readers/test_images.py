@@ -19,7 +19,6 @@ pytestmark = pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreference
         ("png", "png", 1, "u2"),
         ("png", "png", 4, "u1"),
         ("png", "tif", 4, "u1"),
-        ("bmp", "bmp", 3, "u1"),
         ("bmp", "png", 3, "u1"),
     ],
 )
@@ -53,6 +52,14 @@ def test_the_opacity_of_a_palette_is_kept_or_named(tmp_path, ending):
     with rasterio.open(tmp_path / f"b.{ending}") as dataset:
         assert (dataset.colormap(1) == palette) == (ending == "png")
     assert ("not-carried" in report.finding_counts) == (ending == "tif")
+
+
+def test_a_bmp_stays_one(tmp_path):
+    convert(
+        save_image(tmp_path / "a.bmp", noise(count=3)), tmp_path / "b.bmp", resampling="nearest"
+    )
+    values, place = load(tmp_path / "b.bmp")
+    assert (values.sum(), place.c) == (noise(count=3).sum(), 2_635_898)
 
 
 def test_a_gif_keeps_its_palette(tmp_path):

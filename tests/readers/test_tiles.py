@@ -46,12 +46,7 @@ def test_one_of_several_is_chosen_and_a_folder_takes_all(tmp_path, cli):
 
 
 def test_beside_features_the_target_decides_and_the_rest_is_named(tmp_path):
-    convert(
-        "sample_data/village/pipes.shp",
-        tmp_path / "a.gpkg",
-        steps=["offset:east=0"],
-        to_frame="lv03",
-    )
+    convert("sample_data/village/pipes.shp", tmp_path / "a.gpkg")
     source = packed(tmp_path / "a.gpkg", noise(count=4))
     assert info(source).format == "geopackage"
     (finding,) = convert(source, tmp_path / "b.tif").findings

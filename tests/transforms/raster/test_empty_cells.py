@@ -85,5 +85,5 @@ def test_fill(tmp_path, fill, expected):
 
 @pytest.mark.parametrize("options", [{"fill": 256}, {"fill": [1, 2]}, {"nodata": -9999}], ids=str)
 def test_values_that_the_cells_cannot_hold(tmp_path, options):
-    with pytest.raises(UsageError, match=f"--{next(iter(options))}"):
+    with pytest.raises(UsageError, match=f"{next(iter(options))} .* (can hold|3 bands)"):
         converted(tmp_path, noise(count=3), **options)

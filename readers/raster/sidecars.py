@@ -87,7 +87,7 @@ def world_file_text(grid: Grid) -> str:
     centre = (
         at + (a + b) / 2 for at, a, b in zip(grid.corner, grid.across, grid.down, strict=True)
     )
-    return "".join(f"{number!r}\n" for number in (*grid.across, *grid.down, *centre))
+    return "".join(f"{number + 0.0!r}\n" for number in (*grid.across, *grid.down, *centre))
 
 
 def read_auxiliary(path: Path | None) -> ElementTree.Element:

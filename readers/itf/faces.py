@@ -82,15 +82,27 @@ class Faces:
 
     def flaw(self, face: int) -> tuple[float, float] | None:
         """Where a GIS would find the face invalid."""
-        outline, *holes = self._outlines[self._rings_of(face)]
-        if holes:
-            outline = shapely.Polygon(outline.exterior, [hole.exterior for hole in holes])
-        place = re.search(r"\[(\S+) (\S+)\]", shapely.is_valid_reason(outline))
-        return (float(place[1]), float(place[2])) if place else None
+        return _invalid_at(self._polygon(face))
+
+    def overlap(self, faces: list[int]) -> tuple[float, float] | None:
+        """Where a GIS would find that these faces, as one multipolygon, run into each other."""
+        return _invalid_at(shapely.MultiPolygon([self._polygon(face) for face in faces]))
+
+    def boxes(self, faces: Ints) -> Floats:
+        return np.asarray(shapely.bounds(self._outlines[faces])).reshape(-1, 4)
+
+    def points_around(self, faces: Ints) -> Ints:
+        """A point of each segment that bounds one of these faces."""
+        chosen = np.repeat(np.isin(self._face_of, faces), np.diff(self._ring_starts))
+        return np.asarray(self._sides.starts[self._ring_sides[chosen]])
 
     def position(self, face: int) -> tuple[float, float]:
         inner = shapely.point_on_surface(self._outlines[face])
         return inner.x, inner.y
+
+    def _polygon(self, face: int) -> shapely.Polygon:
+        outline, *holes = self._outlines[self._rings_of(face)]
+        return shapely.Polygon(outline.exterior, [h.exterior for h in holes]) if holes else outline
 
     def _rings_of(self, face: int) -> list[int]:
         return [face, *self._holes.get(face, ())]
@@ -195,6 +207,11 @@ def _sides_of(points: Floats, segment_types: Bytes, owners: Ints) -> _Sides:
         np.repeat(np.where(sweeps == 0, np.inf, radii), 2),
         np.column_stack([sweeps, -sweeps]).ravel(),
     )
+
+
+def _invalid_at(geometry: shapely.Geometry) -> tuple[float, float] | None:
+    place = re.search(r"\[(\S+) (\S+)\]", shapely.is_valid_reason(geometry))
+    return (float(place[1]), float(place[2])) if place else None
 
 
 def _successors(points: Floats, sides: _Sides) -> Ints:

@@ -20,7 +20,14 @@ from triframe.readers.itf import values
 from triframe.readers.itf.geometry import Column, Polygons
 from triframe.readers.itf.model import Kind, Table
 from triframe.readers.itf.points import Points
-from triframe.readers.itf.schema import ID_FIELD, TableSchema, column_text, edge_table, schemas_of
+from triframe.readers.itf.schema import (
+    ID_FIELD,
+    TableSchema,
+    column_text,
+    edge_table,
+    schemas_of,
+    typed_rows,
+)
 from triframe.readers.itf.source import Origin, Source, decimals_for
 from triframe.readers.itf.transfer import TableName
 
@@ -107,28 +114,24 @@ class ItfFeatureReader(Reader):
 
     def _fields(self, name: TableName, origin: Origin, run: Run) -> pa.Table:
         layouts, schema = self._source.layouts, self._schemas[name]
-        columns = [column_text(origin, 0, layouts)]
-        for index, type_ in schema.types.items():
+        rows = typed_rows(origin, schema, layouts)
+        for index, column in zip(schema.types, rows.columns[1:], strict=True):
             attribute = schema.table.attributes[index]
-            text, domain = (
-                column_text(origin, schema.table.columns[index], layouts),
-                attribute.domain,
-            )
-            if domain.kind == Kind.ENUMERATION:
-                for row in values.unknown_codes(text, domain):
+            if attribute.domain.kind == Kind.ENUMERATION:
+                text = column_text(origin, schema.table.columns[index], layouts)
+                for row in values.unknown_codes(text, attribute.domain):
                     message = f"'{text[row]}' is no code of {attribute.name}; it is kept as text"
                     run.findings.add(
-                        "unknown-code", message, layer=str(name), feature=str(columns[0][row])
+                        "unknown-code", message, layer=str(name), feature=str(rows[0][row])
                     )
             elif (
-                domain.kind == Kind.TEXT
+                attribute.domain.kind == Kind.TEXT
                 and not (self.options[ENCODING] or run.findings.counts["encoding-doubtful"])
-                and values.looks_like_dos(text)
+                and values.looks_like_dos(column)
             ):
                 message = f"{attribute.name} looks like DOS text; if so, add --encoding cp850"
                 run.findings.add("encoding-doubtful", message, layer=str(name))
-            columns.append(values.typed(text, domain, type_, layouts.coding(name.model)))
-        return pa.Table.from_arrays(columns, schema=schema.fields())
+        return rows
 
     def _report_widened(self, run: Run) -> None:
         for name, schema in self._schemas.items():
@@ -163,7 +166,7 @@ def _collect(
     """A table's first layer has every row; the others have those with their geometry."""
     layer = layer or schema.layers[index]
     fields, ids = fields.select(layer.schema.names), fields[ID_FIELD].to_pylist()
-    has_all = layer is next(iter(schema.layers.values()))
+    has_all = layer is schema.main_layer
     decimals = None
     if index is not None:
         decimals = decimals_for(schema.table.attributes[index].domain, run.routes.get(layer.name))

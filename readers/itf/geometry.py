@@ -93,10 +93,18 @@ class Polygons:
             if len(polygons) < 2:
                 yield polygons[0] if polygons else None
                 continue
-            message = f"its edges enclose {len(polygons)} separate parts; it is a multipolygon"
-            self._report("surface-in-parts", message, row, faces.position(parts[row][0]))
+            self._report_parts(faces, parts[row], row)
             is_straight = self._layer.geometry == "Polygon"
             yield Geometry(shapes.MULTI_POLYGON if is_straight else shapes.MULTI_SURFACE, polygons)
+
+    def _report_parts(self, faces: Faces, parts: list[int], row: int) -> None:
+        # A part that is invalid by itself has been reported, and would hide an overlap.
+        if overlap := faces.overlap([face for face in parts if not faces.flaw(face)]):
+            message = "its rings cross or overlap here, so a GIS will call the polygon invalid"
+            self._report("polygon-invalid", message, row, overlap)
+        else:
+            message = f"its edges enclose {len(parts)} separate parts; it is a multipolygon"
+            self._report("surface-in-parts", message, row, faces.position(parts[0]))
 
     def _polygon(self, faces: Faces, face: int, row: int) -> Geometry:
         rings = faces.rings(face)

@@ -6,10 +6,9 @@ from functools import cached_property
 from itertools import accumulate
 from pathlib import Path
 
-import numpy as np
-
 from triframe.pipeline.model.errors import InputError
-from triframe.pipeline.model.frames import Frame, lies_in
+from triframe.pipeline.model.frames import Frame
+from triframe.readers.interlis.declared import Declared, reaches
 
 
 class ModelError(InputError):
@@ -29,6 +28,9 @@ class Kind(Enum):
     AREA = auto()
 
 
+_DECLARED_KINDS = {Kind.ANGLE: "NUMBER", Kind.DATE: "INTERLIS_1_DATE"}
+
+
 @dataclass(frozen=True)
 class Domain:
     """An attribute's type. The bounds of a geometry are those of its vertices, one per axis."""
@@ -40,6 +42,8 @@ class Domain:
     values: tuple[str, ...] = ()
     """An enumeration's leaves, in the order of their codes."""
     line_attributes: tuple["Attribute", ...] = ()
+    length: int | None = None
+    """Of a text."""
 
     @property
     def is_geometry(self) -> bool:
@@ -51,14 +55,29 @@ class Domain:
 
     def reaches(self, frame: Frame) -> bool:
         """Whether the bounds admit points in Switzerland, in LV03 or in LV95."""
-        berns = np.array([[600_000.0, 200_000.0], [2_600_000.0, 1_200_000.0]])
-        return bool(lies_in(np.clip(berns, self.lows[:2], self.highs[:2]), frame).any())
+        return reaches(self.lows, self.highs, frame)
 
 
 @dataclass(frozen=True)
 class Attribute:
     name: str
     domain: Domain
+    is_optional: bool = True
+
+    @property
+    def declared(self) -> Declared:
+        domain = self.domain
+        return Declared(
+            name=self.name,
+            kind=_DECLARED_KINDS.get(domain.kind, domain.kind.name),
+            is_mandatory=not self.is_optional,
+            is_angle=domain.kind == Kind.ANGLE,
+            length=domain.length,
+            values=domain.values,
+            lows=domain.lows,
+            highs=domain.highs,
+            decimals=domain.decimals,
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +114,10 @@ class Table:
     @property
     def point_columns(self) -> list[int]:
         return [self.columns[index] for index in self.indices(Kind.POINT, Kind.AREA)]
+
+    @cached_property
+    def declared(self) -> dict[str, Declared]:
+        return {item.name: item.declared for item in self.attributes}
 
     @property
     def geometries(self) -> list[Domain]:

@@ -102,13 +102,13 @@ class _Parser:
                 self._fail(f"attribute {self._next.text} is declared twice")
             name = self._name()
             self._expect(":")
-            self._accept("OPTIONAL")
+            is_optional = self._accept("OPTIONAL")
             if self._accept("->"):
                 self._name()
                 domain = Domain(Kind.REFERENCE)
             else:
                 domain = self._domain(of_line=of_line)
-            attributes[name] = Attribute(name, domain)
+            attributes[name] = Attribute(name, domain, is_optional)
             self._expect(";")
         if self._accept("NO"):
             self._expect("IDENT")
@@ -135,8 +135,7 @@ class _Parser:
             return self._line_domain(Kind[self._take().text])
         if self._accept("TEXT"):
             self._expect("*")
-            self._number()
-            return Domain(Kind.TEXT)
+            return Domain(Kind.TEXT, length=int(self._number().value))
         if self._next.text == "(":
             return Domain(Kind.ENUMERATION, values=tuple(self._enumeration(1)))
         if self._accept("["):

@@ -1,27 +1,32 @@
 """The ITF reader."""
 
-from collections.abc import Iterator, Sequence
-from functools import partial
+from collections.abc import Collection, Iterator, Sequence
+from functools import cached_property, partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from triframe.pipeline.declarations import ENCODING
+from triframe.pipeline.mixed import BoxTest, ClassRows, MixedReader
 from triframe.pipeline.model.batch import Batch, LazyNames
 from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.model.route import Route
 from triframe.pipeline.model.summary import LayerSummary
 from triframe.pipeline.options import Options
 from triframe.pipeline.stages import Reader, Run
-from triframe.pipeline.support.arrays import Floats, Ints
+from triframe.pipeline.support.arrays import Floats, Ints, Mask
 from triframe.readers.interlis.declarations import INFER_POINTS, MODEL_DIRS
 from triframe.readers.interlis.precision import warn_if_too_fine
 from triframe.readers.itf.model import ModelError
 from triframe.readers.itf.source import Origin, Source, decimals_for
-from triframe.readers.itf.transfer import Section, read_sections
+from triframe.readers.itf.transfer import Section, TableName, read_sections
+
+if TYPE_CHECKING:
+    from triframe.readers.itf.schema import TableSchema
 
 
-class ItfReader(Reader):
+class ItfReader(MixedReader):
     """An INTERLIS 1 transfer as one layer, whose features are the rows of all its tables."""
 
     format = "itf"
@@ -32,6 +37,7 @@ class ItfReader(Reader):
     def __init__(self, path: Path, options: Options) -> None:
         super().__init__(path, options)
         self.source = Source(path, options)
+        self._within: dict[BoxTest, dict[tuple[int, TableName], set[bytes]]] = {}
 
     def layers(self) -> Sequence[Layer]:
         return [Layer(name=self.path.stem, sample=self.source.sample)]
@@ -40,6 +46,35 @@ class ItfReader(Reader):
         from triframe.readers.itf.features import ItfFeatureReader
 
         return ItfFeatureReader(self.path, self.options, self.source)
+
+    @cached_property
+    def schemas(self) -> "dict[TableName, TableSchema]":
+        from triframe.readers.itf.schema import schemas_of
+
+        return schemas_of(self.source.origins(), self.source.layouts, self.source.sample)
+
+    def classes(self) -> Sequence[Layer]:
+        return [item.main_layer.with_schema(item.stated_fields()) for item in self.schemas.values()]
+
+    def rows_of(self, batch: Batch, classes: Collection[str]) -> Iterator[ClassRows]:
+        from triframe.readers.itf.schema import typed_rows
+
+        origin, rows = batch.origin_as(Origin), np.arange(len(batch))
+        schema = self.schemas.get(origin.section.name) if origin.section.name else None
+        if schema and len(rows) and schema.main_layer.name in classes:
+            table = typed_rows(origin, schema, self.source.layouts)
+            yield ClassRows(schema.main_layer.name, rows, rows, table)
+
+    def within(self, batch: Batch, test: BoxTest) -> Mask:
+        from triframe.readers.itf.selection import rows_within
+
+        if test not in self._within:
+            self._within[test] = rows_within(self.source, test)
+        section = batch.origin_as(Origin).section
+        kept = self._within[test].get((section.basket, section.name)) if section.name else None
+        if kept is None:
+            return super().within(batch, test)
+        return np.array([tid in kept for tid in section.words(0)], dtype=bool)
 
     def batches(self, run: Run) -> Iterator[Batch]:
         route, too_fine = run.routes.get(self.path.stem), False

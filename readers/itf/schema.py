@@ -11,6 +11,7 @@ from triframe.pipeline.declarations import ENCODING
 from triframe.pipeline.model.geometry.shapes import ARC_MIDDLE
 from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.support.arrays import Floats
+from triframe.readers.interlis.fields import with_decimals
 from triframe.readers.itf import values
 from triframe.readers.itf.layouts import Layouts
 from triframe.readers.itf.model import Kind, Table
@@ -40,13 +41,22 @@ class TableSchema:
     """One for each geometry attribute, or under None the plain table. The first has every row."""
     inner_points: dict[int, Layer] = field(default_factory=dict)
 
+    @property
+    def main_layer(self) -> Layer:
+        return next(iter(self.layers.values()))
+
+    def stated_fields(self) -> pa.Schema:
+        """The fields with the decimals of their domains, to which a step then rounds."""
+        declared = self.table.declared
+        return pa.schema(with_decimals(item, declared.get(item.name)) for item in self.fields())
+
     def fields(self) -> pa.Schema:
         named = [(self.table.attributes[index].name, type_) for index, type_ in self.types.items()]
         return pa.schema([(ID_FIELD, pa.string()), *named])
 
 
 def edge_table(name: TableName, table: Table, index: int) -> TableName:
-    return name._replace(table=f"{name.table}_{table.attributes[index].name}")
+    return name.of_edges(table.attributes[index].name)
 
 
 def column_text(origin: Origin, column: int, layouts: Layouts) -> pa.Array:
@@ -55,6 +65,16 @@ def column_text(origin: Origin, column: int, layouts: Layouts) -> pa.Array:
     undefined = layouts.coding(section.name.model).undefined if column else -1
     words = section.id_words + column
     return values.words_as_text(section.records, words, undefined, layouts.options[ENCODING])
+
+
+def typed_rows(origin: Origin, schema: TableSchema, layouts: Layouts) -> pa.Table:
+    assert origin.section.name is not None
+    coding = layouts.coding(origin.section.name.model)
+    columns = [column_text(origin, 0, layouts)]
+    for index, type_ in schema.types.items():
+        text = column_text(origin, schema.table.columns[index], layouts)
+        columns.append(values.typed(text, schema.table.attributes[index].domain, type_, coding))
+    return pa.Table.from_arrays(columns, schema=schema.fields())
 
 
 def schemas_of(

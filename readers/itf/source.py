@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from triframe.pipeline.mixed import EditedOrigin
 from triframe.pipeline.model.frames import millimetre_decimals
 from triframe.pipeline.model.route import Route
 from triframe.pipeline.options import Options
@@ -20,7 +21,7 @@ _SAMPLE_POINTS = 1000
 
 
 @dataclass(frozen=True)
-class Origin:
+class Origin(EditedOrigin):
     section: Section
     table: Table
     points: Points

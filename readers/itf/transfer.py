@@ -50,6 +50,9 @@ class TableName(NamedTuple):
     def __str__(self) -> str:
         return f"{self.topic}.{self.table}"
 
+    def of_edges(self, attribute: str) -> "TableName":
+        return self._replace(table=f"{self.table}_{attribute}")
+
 
 class Header(NamedTuple):
     size: int
@@ -86,6 +89,10 @@ class Section:
     @property
     def widths(self) -> Ints:
         return self.records.firsts[self.rows[:-1] + 1] - self.id_words
+
+    def words(self, column: int) -> list[bytes]:
+        """Each row's word in one column; the id is in column 0."""
+        return list(map(self.records.word, (self.id_words + column).tolist()))
 
     def model_name(self, word: int) -> str:
         return self.records.word(word).decode("latin-1")

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import closing
-from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
@@ -17,12 +16,13 @@ from triframe.pipeline.support.arrays import Ints
 from triframe.readers.interlis.precision import warn_if_too_fine
 from triframe.readers.xtf import geometry, grammar
 from triframe.readers.xtf.chunks import Chunk, report_lookalikes
-from triframe.readers.xtf.naming import ID, MADE_UP, STRUCTURE
+from triframe.readers.xtf.naming import ID, MADE_UP
 from triframe.readers.xtf.outline import Member, Outline, Part
+from triframe.readers.xtf.rows import Rows, part_ids
 from triframe.readers.xtf.tables import Table, is_multi, tables_of
 from triframe.readers.xtf.transfer import Transfer
 from triframe.readers.xtf.tree import OWN, Tree, Values
-from triframe.readers.xtf.values import declared_type, typed
+from triframe.readers.xtf.values import declared_type
 
 
 class XtfFeatureReader(Reader):
@@ -89,17 +89,8 @@ class XtfFeatureReader(Reader):
                 if key == OWN and item.type != declared:
                     kind = "text" if item.type == pa.string() else "decimal numbers"
                     message = f"not all values of {item.name} fit its type, so it holds {kind}"
-                    layer = next(iter(table.layers.values()))
+                    layer = table.main_layer
                     run.findings.add("field-widened", message, layer=layer.name)
-
-
-@dataclass
-class _Rows:
-    """What one chunk holds of a table. Each entry starts with the rows that it belongs to."""
-
-    texts: dict[tuple[Member, str], tuple[Ints, pa.Array]] = field(default_factory=dict)
-    geometries: dict[Member, tuple[Ints, Ints]] = field(default_factory=dict)
-    children: dict[Member, tuple[Ints, Values]] = field(default_factory=dict)
 
 
 class _Cutter:
@@ -111,58 +102,17 @@ class _Cutter:
     def batches(
         self, table: Table, values: Values, ids: Sequence[str | None], holders: Sequence[str | None]
     ) -> Iterator[Batch]:
-        found, every_row = _Rows(), np.arange(len(ids))
-        self._gather(table, table.root, values, every_row, found)
-        columns = [pa.array(ids, pa.string()), pa.array(holders, pa.string())]
-        for key, item in table.fields.items():
-            rows, texts = found.texts.get(key, (every_row[:0], pa.nulls(0, pa.string())))
-            places = np.full(len(ids), -1)
-            places[rows] = np.arange(len(rows))
-            columns.append(typed(texts, item.type).take(pa.array(places, mask=places < 0)))
-        fields = pa.Table.from_arrays(columns, schema=table.schema)
+        found, no_rows = Rows(self._tree, table, values), np.empty(0, np.int64)
+        fields = found.fields(ids, holders)
         for index, (member, layer) in enumerate(table.layers.items()):
-            rows, elements = found.geometries.get(member or table.root, (every_row[:0],) * 2)
+            rows, elements = found.geometries.get(member or table.root, (no_rows, no_rows))
             if not index:
                 yield self._batch(layer, member, elements, rows, fields)
             elif len(rows):
                 present, rows = np.unique(rows, return_inverse=True)
                 yield self._batch(layer, member, elements, rows, fields.take(present))
         for member, (rows, inner) in found.children.items():
-            parents = [ids[row] for row in rows.tolist()]
-            indices = np.arange(1, len(rows) + 1) - np.searchsorted(rows, rows)
-            own = [
-                f"{parent}/{index}" for parent, index in zip(parents, indices.tolist(), strict=True)
-            ]
-            yield from self.batches(table.children[member], inner, own, parents)
-
-    def _gather(
-        self, table: Table, member: Member, values: Values, rows: Ints, found: _Rows
-    ) -> None:
-        tree = self._tree
-        if member.wrapped:
-            for bag in tree.members(values).values():
-                for parts in tree.members(bag).values():
-                    indices = tree.geometries(parts)
-                    owners = rows[bag.owners[parts.owners[indices]]]
-                    found.geometries[member] = (owners, parts.elements[indices])
-            return
-        for key, spans in tree.texts(values).items():
-            if (member, key) in table.fields:
-                found.texts[member, key] = (rows[spans.indices], tree.decoded(values, spans))
-        if (member, STRUCTURE) in table.fields and (structures := tree.structures(values)):
-            names = [name.rpartition(".")[2] for name, some in structures.items() for _ in some]
-            indices = np.concatenate([*structures.values()])
-            found.texts[member, STRUCTURE] = (rows[indices], pa.array(names))
-        if member.geometry:
-            indices = tree.geometries(values)
-            found.geometries[member] = (rows[indices], values.elements[indices])
-        if member.members:
-            for name, inner in tree.members(values).items():
-                below = member.members[name]
-                if below in table.children:
-                    found.children[below] = (rows[inner.owners], inner)
-                else:
-                    self._gather(table, below, inner, rows[inner.owners], found)
+            yield from self.batches(table.children[member], inner, *part_ids(ids, rows))
 
     def _batch(
         self, layer: Layer, member: Member | None, elements: Ints, rows: Ints, fields: pa.Table

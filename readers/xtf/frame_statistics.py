@@ -4,7 +4,6 @@ That takes a pass over the whole transfer, which is made only if some point lies
 the others.
 """
 
-import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
@@ -13,12 +12,12 @@ import numpy as np
 from triframe.pipeline.model.frames import LOCAL, LV03, LV95, Frame, lies_in
 from triframe.pipeline.model.geometry.extent import Extent
 from triframe.pipeline.support.arrays import Floats, Mask
+from triframe.readers.interlis.frame_marks import is_named_for
 from triframe.readers.interlis.ili2.definitions import Range
 from triframe.readers.xtf.chunks import Basket, Chunk, Slot
 from triframe.readers.xtf.model_aid import ModelAid
 
 _FRAMES = (LV03, LV95, LOCAL)
-_MARKS = {LV03: re.compile("(?:LV|MN)_?03", re.I), LV95: re.compile("(?:LV|MN)_?95", re.I)}
 
 
 def lie_in(points: Floats, frame: Frame) -> Mask:
@@ -26,10 +25,6 @@ def lie_in(points: Floats, frame: Frame) -> Mask:
     if frame == LOCAL:
         return ~(lies_in(points, LV03) | lies_in(points, LV95))
     return lies_in(points, frame)
-
-
-def is_named_for(name: str, frame: Frame) -> bool:
-    return frame in _MARKS and bool(_MARKS[frame].search(name))
 
 
 def within(points: Floats, axes: tuple[Range, ...]) -> Mask:

@@ -1,6 +1,5 @@
 """What the models say of a transfer's attributes, where they are at hand. None is needed."""
 
-from itertools import chain
 from pathlib import Path
 
 from triframe.pipeline.model.errors import InputError
@@ -10,7 +9,7 @@ from triframe.pipeline.stages import Run
 from triframe.readers.interlis.catalogue import Catalogue
 from triframe.readers.interlis.ili2.definitions import Attribute, Name, Range, Type
 from triframe.readers.interlis.ili2.models import Models
-from triframe.readers.interlis.twins import twin_of
+from triframe.readers.interlis.twins import renamings, twin_of
 from triframe.readers.xtf.chunks import Slot
 
 MILLIMETRES = 3
@@ -20,7 +19,7 @@ class ModelAid:
     def __init__(self, transfer: Path, options: Options, language: str) -> None:
         self._options = options
         self._models = Models(Catalogue(transfer, options), language)
-        self._attributes: dict[str, dict[str, Attribute]] = {}
+        self._attributes: dict[tuple[str, str | None], dict[str, Attribute]] = {}
         self._twins: dict[tuple[str, Frame, Frame], str | None] = {}
         self._troubles: set[str] = set()
 
@@ -30,23 +29,31 @@ class ModelAid:
             self._twins[key] = twin_of(*key, self._models.catalogue, self._options, 2)
         return self._twins[key]
 
-    def attributes(self, owner: str) -> dict[str, Attribute]:
-        """Of a class or structure, by its tag; none if its model is not at hand."""
-        if owner not in self._attributes:
-            self._attributes[owner] = {}
+    def attributes(self, owner: str, topic: str | None = None) -> dict[str, Attribute]:
+        """Of a class or structure, by its tag; none if its model is not at hand.
+
+        With a basket's topic, the roles that it embeds in the class are among them.
+        """
+        if (owner, topic) not in self._attributes:
+            self._attributes[owner, topic] = {}
             try:
                 if definition := self._models.class_of_tag(owner):
-                    self._attributes[owner] = self._models.attributes(definition)
+                    is_known = topic and self._models.find(topic.partition(".")[0])
+                    found = self._models.attributes(definition, topic if is_known else None)
+                    self._attributes[owner, topic] = found
             except InputError as error:
                 self._note(error)
-        return self._attributes[owner]
+        return self._attributes[owner, topic]
 
-    def attributes_in_any_frame(self, owner: str) -> dict[str, Attribute]:
+    def attributes_in_any_frame(self, owner: str, topic: str | None = None) -> dict[str, Attribute]:
         """Apart from coordinate ranges, a model's twin tells as much as the model."""
         model, dot, rest = owner.partition(".")
+        own = self.attributes(owner, topic)
+        if topic and (given := renamings(self._options).get(model)):
+            return own | self.attributes(given + dot + rest)  # a step may fill its new attributes
         twins = (self.twin(model, *frames) for frames in ((LV03, LV95), (LV95, LV03)))
-        owners = chain([owner], (twin + dot + rest for twin in twins if twin))
-        return next(filter(None, map(self.attributes, owners)), {})
+        others = (self.attributes(twin + dot + rest) for twin in twins if twin)
+        return own or next(filter(None, others), {})
 
     def axes(self, slot: Slot) -> tuple[Range, ...]:
         """The ranges of the slot's coordinates; none if they are unknown."""

@@ -49,6 +49,7 @@ class Member:
     structures: dict[str, None] = field(default_factory=dict)
     geometry: GeometryFacts | None = None
     members: dict[str, "Member"] = field(default_factory=dict)
+    is_reference: bool = False
     is_modelled: bool = False
     """Whether its members follow a model's order."""
 
@@ -72,8 +73,10 @@ class Part(NamedTuple):
 
 
 class Outline:
-    def __init__(self, transfer: Transfer) -> None:
-        self._transfer, self._has_strays = transfer, False
+    def __init__(self, transfer: Transfer, *, with_roles: bool = False) -> None:
+        """`with_roles` also lists the embedded roles that no object uses."""
+        self._transfer, self._has_strays, self._with_roles = transfer, False, with_roles
+        self._topic: str | None = None
         self._basket_frames: dict[Basket, Frame] = {}
         self._prescan(with_frames=False)
         if self._has_strays and transfer.foreign_slots:
@@ -97,10 +100,13 @@ class Outline:
                     at_home = self._transfer.at_home(chunk)
                 for part, objects in self.parts_in(chunk):
                     self.counts[part] += len(objects.elements)
+                    self._topic = part.key.topic if self._with_roles else None
                     self._add(self.classes.setdefault(part, Member()), tree, objects, at_home)
 
     def _add(self, member: Member, tree: Tree, values: Values, at_home: Mask) -> None:
         member.repeats |= bool((np.diff(values.owners) == 0).any())
+        if self._with_roles and not (member.is_reference or member.definition):
+            member.is_reference = any(tree.chunk.values(np.unique(values.attributes), "ref"))
         for key, spans in tree.texts(values).items():
             if key not in member.keys and not tree.is_blank(spans):
                 member.keys[key] = None
@@ -122,9 +128,11 @@ class Outline:
 
     def _add_declared(self, member: Member, structure: str) -> None:
         """So that fields, their types and their order do not depend on the data."""
-        for name, attribute in self._transfer.aid.attributes_in_any_frame(structure).items():
+        declared = self._transfer.aid.attributes_in_any_frame(structure, self._topic)
+        for name, attribute in declared.items():
             member.is_modelled = True
             inner = Member(attribute, declared_type(attribute.type), attribute.repeats)
+            inner.is_reference = attribute.type.kind == "REFERENCE"
             if not attribute.repeats and attribute.type.kind not in (*GEOMETRIES, "STRUCTURE"):
                 inner.keys[OWN] = None
             member.members.setdefault(name, inner)

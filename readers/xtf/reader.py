@@ -1,15 +1,17 @@
 """The reader of INTERLIS 2 transfers."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from triframe.pipeline.declarations import ENCODING
+from triframe.pipeline.mixed import ClassRows, EditedOrigin, MixedReader
 from triframe.pipeline.model.batch import Batch
 from triframe.pipeline.model.errors import InputError
 from triframe.pipeline.model.frames import LOCAL
@@ -26,6 +28,9 @@ from triframe.readers.xtf.naming import ClassKey, classes_in, titles_of
 from triframe.readers.xtf.source import Source
 from triframe.readers.xtf.transfer import Transfer
 
+if TYPE_CHECKING:
+    from triframe.readers.xtf.class_rows import ClassTables
+
 _ROOT = re.compile(
     rb"(?:\s|<\?.*?\?>|<!--.*?-->|<!DOCTYPE[^[>]*(?:\[.*?])?\s*>)*+<(?:[\w.-]+:)?transfer[\s>]",
     re.DOTALL | re.IGNORECASE,
@@ -33,7 +38,7 @@ _ROOT = re.compile(
 
 
 @dataclass(frozen=True)
-class Origin:
+class Origin(EditedOrigin):
     chunk: Chunk
     points: Ints
     """Which of the chunk's points the batch holds."""
@@ -43,7 +48,7 @@ class Origin:
     """For each of the chunk's points."""
 
 
-class XtfReader(Reader):
+class XtfReader(MixedReader):
     """INTERLIS 2.2, 2.3 and 2.4. Whole for a transfer as target; for any other, a layer a class."""
 
     format = "xtf"
@@ -56,9 +61,20 @@ class XtfReader(Reader):
         return Transfer(self.path, self.options)
 
     def layers(self) -> Sequence[Layer]:
-        sample = self.transfer.sample
-        geometry = "Geometry" if len(sample) else None
-        return [Layer(name=self.path.stem, sample=sample, geometry=geometry, has_z=True)]
+        """A transfer without coordinates has a route too, which tells how to rename its models."""
+        return [Layer(name=self.path.stem, sample=self.transfer.sample, has_z=True)]
+
+    @cached_property
+    def class_tables(self) -> "ClassTables":
+        from triframe.readers.xtf.class_rows import ClassTables
+
+        return ClassTables(self.transfer)
+
+    def classes(self) -> Sequence[Layer]:
+        return self.class_tables.layers
+
+    def rows_of(self, batch: Batch, classes: Collection[str]) -> Iterator[ClassRows]:
+        return self.class_tables.rows_of(batch.origin_as(Origin).chunk, classes)
 
     def keeps_format(self, target: Path) -> bool:
         """Under a model of the user's choice, it is another transfer."""

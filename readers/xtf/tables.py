@@ -29,6 +29,10 @@ class Table:
     """By geometry, or under None the plain table. The first has every row."""
     children: dict[Member, "Table"] = field(default_factory=dict)
 
+    @property
+    def main_layer(self) -> Layer:
+        return next(iter(self.layers.values()))
+
     def with_descendants(self) -> Iterator["Table"]:
         yield self
         for child in self.children.values():

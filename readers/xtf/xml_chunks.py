@@ -75,6 +75,22 @@ class XmlChunk:
         tag: Tag = self.tags[self.tag_of[element]]
         return tag
 
+    def children(self, element: int) -> list[int]:
+        """Of an element that closes within the chunk."""
+        end = np.searchsorted(self.starts, self.closes[element])
+        return [
+            element + at for at in np.flatnonzero(self.parents[element:end] == element).tolist()
+        ]
+
+    def indentation(self, element: int) -> bytes:
+        """The white space before an element."""
+        start = self.starts[element]
+        before = self.data[self.data.rindex(b">", 0, start) : start]
+        return before[len(before.rstrip()) :]
+
+    def encoded(self, markup: str) -> bytes:
+        return markup.encode(self.source.encoding, "xmlcharrefreplace")
+
     def raw(self, start: int, end: int) -> str:
         return self.data[start:end].decode(self.source.encoding)
 

@@ -6,11 +6,13 @@ from fnmatch import fnmatchcase
 
 import pyarrow as pa
 
+from triframe.pipeline.mixed import MixedReader
 from triframe.pipeline.model.batch import Batch
 from triframe.pipeline.model.errors import InputError, suggestion
 from triframe.pipeline.model.findings import place_text
 from triframe.pipeline.model.layer import Layer
-from triframe.pipeline.stages import Run, Transformer
+from triframe.pipeline.stages import Need, Run, Transformer
+from triframe.transforms.migration.in_place import InPlace
 
 
 def layers_named(step: str, patterns: Sequence[str], layers: Sequence[Layer]) -> list[Layer]:
@@ -58,19 +60,38 @@ class FieldStep(Transformer):
     def __init__(self, fields: Sequence[str], layers: Sequence[str]) -> None:
         self._wanted, self._patterns = fields, layers
         self._fields: dict[str, list[pa.Field]] = {}
+        self._in_place: InPlace | None = None
 
     def plan(self, layers: Sequence[Layer], run: Run) -> Sequence[Layer]:
+        self._in_place = None
+        if not isinstance(run.source, MixedReader):
+            return self._plan_layers(layers, run, self._wanted)
+        self._in_place = InPlace(run.source, run)
+        self._plan_layers(self._in_place.classes, self._in_place.view(run), self.fields_in_place())
+        if Need.CHANGE_VALUES in self.needs:
+            run.source.changed_fields.update(
+                (layer, field.name) for layer, fields in self._fields.items() for field in fields
+            )
+        return layers
+
+    def fields_in_place(self) -> Sequence[str]:
+        """Name the fields that a class must have, where none can be added."""
+        return self._wanted
+
+    def _plan_layers(
+        self, layers: Sequence[Layer], run: Run, wanted: Sequence[str]
+    ) -> Sequence[Layer]:
         candidates = layers_named(self.name, self._patterns, layers) if self._patterns else layers
         self._fields = {}
         for layer in candidates:
             schema = layer.schema
-            names = [field_named(name, schema.names) for name in self._wanted]
+            names = [field_named(name, schema.names) for name in wanted]
             if None not in names:
                 self._fields[layer.name] = [schema.field(name) for name in names]
             elif layer.name in self._patterns:
-                raise self.no_such_field(self._wanted, [layer])
+                raise self.no_such_field(wanted, [layer])
         if not self._fields:
-            raise self.no_such_field(self._wanted, candidates)
+            raise self.no_such_field(wanted, candidates)
         return [
             layer.with_schema(self.reshape(layer, run, *self._fields[layer.name]))
             if layer.name in self._fields
@@ -83,6 +104,11 @@ class FieldStep(Transformer):
         return layer.schema
 
     def apply(self, batch: Batch, run: Run) -> Batch:
+        if self._in_place:
+            view = self._in_place.view(run)
+            return self._in_place.apply(
+                batch, self._fields, lambda rows: self.change(rows, view, *self._fields[rows.layer])
+            )
         if batch.layer not in self._fields:
             return batch
         return self.change(batch, run, *self._fields[batch.layer])

@@ -6,7 +6,7 @@ import pyarrow as pa
 
 from triframe.pipeline.model.batch import Batch
 from triframe.pipeline.model.layer import Layer
-from triframe.pipeline.stages import Run
+from triframe.pipeline.stages import Need, Run
 from triframe.transforms.migration.base import (
     FieldStep,
     field_named,
@@ -89,7 +89,11 @@ class SetField(FieldStep):
     ) -> None:
         super().__init__([], layers)
         self._field, self._value, self._type = field, value, type
+        self.needs = Need.REBUILD if type else Need.SET_FIELD | Need.CHANGE_VALUES
         self._cells: dict[str, tuple[pa.Field, pa.Scalar]] = {}
+
+    def fields_in_place(self) -> Sequence[str]:
+        return [self._field]
 
     def reshape(self, layer: Layer, run: Run, *fields: pa.Field) -> pa.Schema:
         schema = layer.schema

@@ -6,13 +6,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from triframe.pipeline.mixed import MixedReader
 from triframe.pipeline.model.batch import Batch
 from triframe.pipeline.model.errors import FrameError, UsageError
 from triframe.pipeline.model.frames import LV03, LV95, frame_of_points
 from triframe.pipeline.model.geometry.envelopes import envelopes
 from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.stages import Need, Run, Transformer
-from triframe.pipeline.support.arrays import Mask
+from triframe.pipeline.support.arrays import Floats, Mask
 from triframe.transforms.migration.base import FieldStep, layers_named
 from triframe.transforms.migration.casting import CastError, cast, is_number, is_text, type_name
 
@@ -138,7 +139,11 @@ class FilterByBox(Transformer):
 
     def apply(self, batch: Batch, run: Run) -> Batch:
         read = batch.original
+        if isinstance(run.source, MixedReader):
+            return _keeping(batch, run.source.within(read, self._touch)[batch.feature_rows()], run)
         boxes = envelopes(read.points, read.starts, read.segment_types)
         boxes = boxes if batch.read is None else boxes[batch.feature_rows()]
-        touching = ((boxes[:, :2] <= self._high) & (boxes[:, 2:] >= self._low)).all(axis=1)
-        return _keeping(batch, touching | (np.diff(batch.starts) == 0), run)
+        return _keeping(batch, self._touch(boxes) | (np.diff(batch.starts) == 0), run)
+
+    def _touch(self, boxes: Floats) -> Mask:
+        return np.asarray(((boxes[:, :2] <= self._high) & (boxes[:, 2:] >= self._low)).all(axis=1))

@@ -18,12 +18,11 @@ _LINE_END = re.compile(rb"\r\n|\r|\n")
 _LAST_WORD = re.compile(rb".{5,}[ \t](?=[^ \t].)|.{5,}[ \t]", re.DOTALL)
 
 
-def patched(batch: Batch, names: Mapping[str, str], coding: Coding) -> bytes:
-    """The section with changed numbers, new vertices, renamed models, and no dropped rows."""
+def patched(batch: Batch, names: Mapping[str, str], coding: Coding, edits: Splicer) -> bytes:
+    """The section with these edits, new numbers, vertices and models, and no dropped rows."""
     origin = batch.origin_as(Origin)
     section, state = origin.section, batch.as_read()
     decimals = _decimals(batch, origin)
-    edits = Splicer()
     _rename_models(origin, names, edits)
     _drop_rows(origin, state.kept, edits)
     _insert_vertices(origin, state, decimals, coding, edits)

@@ -16,9 +16,11 @@ from triframe.readers.interlis.declarations import RENAME_MODELS
 from triframe.readers.itf.model import Attribute, Coding, Kind
 from triframe.readers.itf.reader import ItfReader
 from triframe.readers.itf.source import Origin
-from triframe.readers.itf.transfer import read_header
+from triframe.readers.itf.transfer import TableName, read_header
 from triframe.writers.itf.models import TargetModels
 from triframe.writers.itf.patching import patched
+from triframe.writers.itf.values import NewValues
+from triframe.writers.splicing import Splicer
 
 # Half of the last digit that the cadastral models give to an orientation.
 _NOTICEABLE_GON = 0.05
@@ -28,7 +30,7 @@ _ORIENTATION = re.compile(r"Ori$|Ori[_A-Z]|(?i:orient)")
 class VerbatimItfWriter(Writer):
     format = "itf"
     accepts = (RENAME_MODELS,)
-    absorbs = Need.DROP_FEATURES | Need.INSERT_VERTICES
+    absorbs = ~Need.REBUILD
     writes_behind = True
 
     def __init__(self, path: Path, options: Options) -> None:
@@ -36,10 +38,13 @@ class VerbatimItfWriter(Writer):
         self._file: IO[bytes] | None = None
         self._dropped: dict[str, int] = {}
         self._has_warned_of_rotation = False
+        self._gone: dict[tuple[int, TableName], set[bytes]] = {}
+        """By basket and table of edges: the ids of the surfaces' rows that are left out."""
 
     def check(self, layers: Sequence[Layer], run: Run) -> None:
         reader = run.reader_as(ItfReader)
         self._route = run.routes[reader.layers()[0].name]
+        self._values = NewValues(reader)
         self._models = TargetModels(reader.source.layouts, self._route)
         for name in reader.source.model_names:
             self._models.add(name, run)
@@ -59,7 +64,12 @@ class VerbatimItfWriter(Writer):
         for word in section.models:
             self._models.add(section.model_name(word), run)
         coding = self._models.coding(section.name.model) if section.name else Coding()
-        self._file.write(patched(batch, self._models.names, coding))
+        # A rejected row does not take its edges into the file of rejects, so they have to stay.
+        if run.options.outside != "reject":
+            batch = self._without_stray_edges(batch)
+        edits = Splicer()
+        self._values.put(batch, coding, edits)
+        self._file.write(patched(batch, self._models.names, coding, edits))
         if dropped := len(section) - len(batch):
             self._dropped[str(section.name)] = self._dropped.get(str(section.name), 0) + dropped
         self._has_warned_of_rotation = self._has_warned_of_rotation or self._warn_if_rotated(
@@ -78,6 +88,22 @@ class VerbatimItfWriter(Writer):
     def close(self) -> None:
         if self._file:
             self._file.close()
+
+    def _without_stray_edges(self, batch: Batch) -> Batch:
+        """A surface's edges follow their row, and go where it has gone."""
+        origin = batch.origin_as(Origin)
+        section, name = origin.section, origin.section.name
+        if name is None:
+            return batch
+        for index in origin.table.indices(Kind.SURFACE) if len(batch) < len(section) else ():
+            ids = section.words(0)
+            gone = set(ids).difference(ids[row] for row in batch.feature_rows())
+            edges = name.of_edges(origin.table.attributes[index].name)
+            self._gone.setdefault((section.basket, edges), set()).update(gone)
+        if not len(batch) or not (gone := self._gone.get((section.basket, name), set())):
+            return batch
+        owners = section.words(1)
+        return batch.take(np.flatnonzero([owners[row] not in gone for row in batch.feature_rows()]))
 
     def _warn_if_rotated(self, batch: Batch, run: Run) -> bool:
         origin = batch.origin_as(Origin)

@@ -24,6 +24,10 @@ def escaped(text: str) -> str:
     return text.translate(_IN_TEXT)
 
 
+def quoted(text: str) -> str:
+    return f'"{text.translate(_IN_MARKS)}"'
+
+
 def element(tag: str, content: str, marks: str = "") -> str:
     return f"<{tag}{marks}>{content}</{tag}>" if content else f"<{tag}{marks}/>"
 

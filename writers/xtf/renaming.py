@@ -10,9 +10,10 @@ from triframe.pipeline.model.route import Route
 from triframe.pipeline.stages import Run
 from triframe.pipeline.support.arrays import Ints
 from triframe.readers.interlis import twins
+from triframe.readers.interlis.frame_marks import is_named_for
 from triframe.readers.xtf import grammar
 from triframe.readers.xtf.chunks import Chunk, Slot
-from triframe.readers.xtf.frame_statistics import is_named_for, within
+from triframe.readers.xtf.frame_statistics import within
 from triframe.readers.xtf.transfer import Transfer, model_elements
 from triframe.readers.xtf.xml_chunks import XmlChunk, declarations_of
 from triframe.writers.splicing import Splicer
@@ -49,7 +50,7 @@ class Renaming:
             if domains:
                 if self._assignments(domains) == domains and not is_named_for(domains, target):
                     self._stale_domains.add(domains)
-            elif self._twin(model) == model and not is_named_for(model, target):
+            elif self.twin(model) == model and not is_named_for(model, target):
                 axes = self._aid.axes(slot)
                 if not (axes and within(example, axes).any()):
                     self._without_twin.add(model)
@@ -69,16 +70,16 @@ class Renaming:
             )
         twins.warn_unused_renamings(run.findings, run.options, self._met)
 
-    def _twin(self, model: str) -> str:
+    def twin(self, model: str) -> str:
         if model not in self._met:
             twin = self._aid.twin(model, self._route.source, self._route.target)
             self._met[model] = twin or model
         return self._met[model]
 
     def _rename(self, model: str) -> str:
-        if self._twin(model) != model:
-            self._renamed[model] = self._twin(model)
-        return self._twin(model)
+        if self.twin(model) != model:
+            self._renamed[model] = self.twin(model)
+        return self.twin(model)
 
     def _qualified(self, name: str) -> str:
         """A name that starts with its model's."""
@@ -89,7 +90,7 @@ class Renaming:
 
     def _entry(self, name: str) -> str:
         """A header that lists both twins keeps both."""
-        return name if self._twin(name.strip()) in self._listed else self._qualified(name)
+        return name if self.twin(name.strip()) in self._listed else self._qualified(name)
 
     def _edit_qualified_names(self, chunk: Chunk, edits: Splicer) -> None:
         xml, roles = chunk.xml, chunk.roles
@@ -110,7 +111,7 @@ class Renaming:
         names = names[np.isin(xml.attributes.elements[names], model_elements(chunk))]
         _edit_values(xml, np.concatenate([names, groups]), self._entry, edits)
         # The aliases of a model that stays listed beside its twin stay as well.
-        both = [self._twin(name) in self._listed - {name} for name in xml.values(groups)]
+        both = [self.twin(name) in self._listed - {name} for name in xml.values(groups)]
         kept = xml.attributes.elements[groups[np.array(both, dtype=bool)]]
         aliases = in_header("from", "to", "tag", "attr", "oiddomain")
         for row in aliases[~np.isin(xml.parents[xml.attributes.elements[aliases]], kept)]:
@@ -125,7 +126,7 @@ class Renaming:
         declared = {(attributes.elements[row], prefix) for row, prefix, _ in declarations}
         for row, prefix, namespace in declarations:
             model = namespace.removeprefix(grammar.MODEL_NAMESPACE)
-            if model == namespace or (twin := self._twin(model)) == model:
+            if model == namespace or (twin := self.twin(model)) == model:
                 continue
             if prefix == model:
                 if (attributes.elements[row], twin) in declared:

@@ -30,7 +30,7 @@ _HEIGHT_COLUMN = 2
 class VerbatimXtfWriter(Writer):
     format = "xtf"
     accepts = (RENAME_MODELS,)
-    absorbs = Need.DROP_FEATURES | Need.INSERT_VERTICES
+    absorbs = ~Need.REBUILD
     writes_behind = True
     _file: BinaryIO | None = None
 
@@ -50,6 +50,11 @@ class VerbatimXtfWriter(Writer):
         origin = batch.origin_as(Origin)
         xml, state, edits = origin.chunk.xml, batch.as_read(), Splicer()
         self._dropped += _drop_objects(xml, origin.chunk.objects[~state.kept], edits)
+        if origin.new_values or origin.dropped_parts:
+            from triframe.writers.xtf.new_values import NewValues
+
+            tables = run.reader_as(XtfReader).class_tables
+            NewValues(batch, edits, self._renaming.twin).put(tables)
         patch = _Patch(batch, state, run)
         patch.insert_vertices(edits)
         patch.put_coordinates(edits)
@@ -74,15 +79,8 @@ class VerbatimXtfWriter(Writer):
             self._file.close()
 
 
-def _indentation(xml: XmlChunk, element: int) -> bytes:
-    """The white space before an element."""
-    start = xml.starts[element]
-    before = xml.data[xml.data.rindex(b">", 0, start) : start]
-    return before[len(before.rstrip()) :]
-
-
 def _drop_objects(xml: XmlChunk, objects: Ints, edits: Splicer) -> int:
-    indents = np.array([len(_indentation(xml, element)) for element in objects], np.int64)
+    indents = np.array([len(xml.indentation(element)) for element in objects], np.int64)
     edits.put_text(xml.starts[objects] - indents, xml.stops[objects], b"")
     return len(objects)
 
@@ -148,7 +146,7 @@ class _Patch:
         ends = self.origin.points[self.state.insert_after] + 1
         for end, point in zip(ends.tolist(), self.state.insert_points, strict=True):
             element = self.vertices.elements[end]
-            text = self._copy_of(element, point, self.decimals[end]) + _indentation(xml, element)
+            text = self._copy_of(element, point, self.decimals[end]) + xml.indentation(element)
             edits.put_text(xml.starts[element], xml.starts[element], text)
 
     def _copy_of(self, element: int, point: Floats, decimals: Ints) -> bytes:

@@ -46,6 +46,7 @@ class Type:
     takes_nodes: bool = False
     axes: tuple[Range, ...] = ()
     """One for a number. None for a generic coordinate."""
+    unit: str | None = None
     vertex: Name | None = None
     forms: tuple[str, ...] = ()
     """STRAIGHTS and ARCS."""

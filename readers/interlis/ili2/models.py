@@ -80,9 +80,7 @@ class Models:
             topics.append(topic)
             if topic.base is None:
                 break
-            text, own_model = topic.base
-            name = text if "." in text else f"{own_model}.{text}"
-            base = self.require(name.partition(".")[0]).topics.get(name)
+            base = self._topic_named(topic.base)
             if base is None or len(topics) > MOST_NESTING:
                 raise self._undefined(topic.base)
             topic = base
@@ -158,6 +156,15 @@ class Models:
                 return found
         raise self._undefined(name)
 
+    def _topic_named(self, name: Name) -> Topic | None:
+        owner, _, last = name.text.rpartition(".")
+        imports = self.require(name.scope).imports
+        unqualified = [other for other, free in imports.items() if free and other != "INTERLIS"]
+        for model in [owner] if owner else [name.scope, *unqualified]:
+            if found := self.require(model).topics.get(f"{model}.{last}"):
+                return found
+        return None
+
     def _lookup(self, scope: str, name: str) -> Class | Type | None:
         for owner in [topic.name for topic in self.topics_from(scope)] or [scope]:
             model, qualified = self.require(owner.partition(".")[0]), f"{owner}.{name}"
@@ -217,6 +224,7 @@ def _extended(base: Type, own: Type) -> Type:
         values=tuple(dict.fromkeys(v for v in (*base.values, *own.values) if v not in refined)),
         takes_nodes=own.takes_nodes or base.takes_nodes,
         axes=own.axes or base.axes,
+        unit=own.unit or base.unit,
         vertex=own.vertex or base.vertex,
         forms=own.forms or base.forms,
     )

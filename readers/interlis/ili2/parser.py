@@ -93,8 +93,7 @@ class _ModelParser:
                 topic.generics.append(Name(words.dotted_name(), scope))
                 words.accept(",")
         elif words.accept("FUNCTION"):
-            while not words.accept(")", ":"):
-                words.take()
+            words.name()
         elif words.peek() in _STATEMENTS:
             pass
         elif section == "DOMAIN" and words.peek(1) in ("(", "EXTENDS", "="):
@@ -157,9 +156,11 @@ class _ModelParser:
         )
         if words.peek() in _ROLE_MARKS:
             least, most = parse_cardinality(words, _ROLE_MARKS[words.take()])
-            targets = [Name(words.dotted_name(), scope)]
-            while words.accept("OR"):
+            targets: list[Name] = []
+            while not targets or words.accept("OR"):
                 targets.append(Name(words.dotted_name(), scope))
+                if words.accept("RESTRICTION", "("):
+                    words.skip_past(")")
             definition.roles.append(replace(member, least=least, most=most, targets=tuple(targets)))
             return
         words.expect(":")

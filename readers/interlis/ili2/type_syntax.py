@@ -72,8 +72,13 @@ def _bare_type(words: Words, scope: str) -> Type:
         return Type()
     if word == "(":
         return Type(kind="ENUMERATION", values=tuple(_leaves(words, 0)))
+    if _NUMBER.fullmatch(word) and words.peek(1) == ":":
+        return Type(kind="TEXT")  # INTERLIS 2.2 writes structured units so: 23:59
     if _NUMBER.fullmatch(word):
-        return Type(kind="NUMERIC", axes=(_range(words),))
+        axes = (_range(words),)
+        words.accept("CIRCULAR")
+        unit = words.dotted_name() if words.accept("[") else None
+        return Type(kind="NUMERIC", axes=axes, unit=unit)
     if word in ("TEXT", "MTEXT"):
         return Type(kind=words.take(), length=words.count() if words.accept("*") else None)
     if word in POINTS:

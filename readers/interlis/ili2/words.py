@@ -68,8 +68,10 @@ class Words:
         return int(self.take())
 
     def skip_past(self, word: str) -> None:
-        while self.take() != word:
-            pass
+        """Brackets are passed over whole, since a RESTRICTION has semicolons within them."""
+        depth = 0
+        while (taken := self.take()) != word or depth > 0:
+            depth += (taken == "(") - (taken == ")")
 
     def unexpected(self, wanted: str) -> InputError:
         found = f"'{self.peek()[:40]}'" if self.peek() else "the end"

@@ -11,11 +11,20 @@ import numpy as np
 from triframe.pipeline.model.batch import Batch
 from triframe.pipeline.model.geometry.envelopes import envelopes
 from triframe.pipeline.model.layer import Layer
-from triframe.pipeline.stages import Reader
+from triframe.pipeline.stages import Need, Reader
 from triframe.pipeline.support.arrays import Floats, Ints, Mask
 
 if TYPE_CHECKING:
     import pyarrow as pa
+
+IN_PLACE = (
+    Need.READ_ATTRIBUTES
+    | Need.CHANGE_VALUES
+    | Need.SET_FIELD
+    | Need.DROP_FEATURES
+    | Need.INSERT_VERTICES
+)
+"""What the verbatim writer of such a format absorbs."""
 
 BoxTest = Callable[[Floats], Mask]
 """It tells which rows of west, south, east and north are wanted."""

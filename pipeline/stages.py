@@ -34,6 +34,8 @@ class Need(Flag):
     INSERT_VERTICES = auto()
     CHANGE_VALUES = auto()
     DROP_LAYERS = auto()
+    SET_FIELD = auto()
+    """A field gets one value, and is added where the format allows that."""
     REBUILD = auto()
     """Layers, fields or geometries change, so the target has to be built from features."""
 
@@ -128,6 +130,9 @@ class DataSetReader(ABC):
     def allows_verbatim(self) -> bool:
         """Whether its format's verbatim writer can take this data set, with these options."""
         return True
+    def idle_options(self, needs: Need) -> Iterable[Option[Any]]:
+        """Name those of `accepts` that have no effect on this data set, given the steps' needs."""
+        return ()
 
     def keeps_format(self, target: Path) -> bool:
         return target.suffix.lower() in self.suffixes

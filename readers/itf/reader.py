@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterator, Sequence
 from functools import cached_property, partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,8 +13,9 @@ from triframe.pipeline.model.batch import Batch, LazyNames
 from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.model.route import Route
 from triframe.pipeline.model.summary import LayerSummary
+from triframe.pipeline.option import Option
 from triframe.pipeline.options import Options
-from triframe.pipeline.stages import Reader, Run
+from triframe.pipeline.stages import Need, Reader, Run
 from triframe.pipeline.support.arrays import Floats, Ints, Mask
 from triframe.readers.interlis.declarations import INFER_POINTS, MODEL_DIRS
 from triframe.readers.interlis.precision import warn_if_too_fine
@@ -41,6 +42,10 @@ class ItfReader(MixedReader):
 
     def layers(self) -> Sequence[Layer]:
         return [Layer(name=self.path.stem, sample=self.source.sample)]
+
+    def idle_options(self, needs: Need) -> Sequence[Option[Any]]:
+        """Text is decoded only for a step that works on values."""
+        return () if needs & (Need.READ_ATTRIBUTES | Need.CHANGE_VALUES) else (ENCODING,)
 
     def as_features(self) -> Reader:
         from triframe.readers.itf.features import ItfFeatureReader

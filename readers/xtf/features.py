@@ -4,14 +4,16 @@ from collections.abc import Iterator, Sequence
 from contextlib import closing
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from triframe.pipeline.model.batch import Batch
 from triframe.pipeline.model.layer import Layer
+from triframe.pipeline.option import Option
 from triframe.pipeline.options import Options
-from triframe.pipeline.stages import Reader, Run
+from triframe.pipeline.stages import Need, Reader, Run
 from triframe.pipeline.support.arrays import Ints
 from triframe.readers.interlis.precision import warn_if_too_fine
 from triframe.readers.xtf import geometry, grammar
@@ -38,6 +40,9 @@ class XtfFeatureReader(Reader):
 
     def layers(self) -> Sequence[Layer]:
         return [layer for table in self._all_tables() for layer in table.layers.values()]
+
+    def idle_options(self, needs: Need) -> Sequence[Option[Any]]:
+        return self.transfer.idle_options()
 
     def models(self) -> list[str]:
         """Those of the baskets."""

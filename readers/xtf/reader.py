@@ -6,7 +6,7 @@ from contextlib import closing
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,7 +18,8 @@ from triframe.pipeline.model.frames import LOCAL
 from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.model.route import Route
 from triframe.pipeline.model.summary import LayerSummary
-from triframe.pipeline.stages import Reader, Run
+from triframe.pipeline.option import Option
+from triframe.pipeline.stages import Need, Reader, Run
 from triframe.pipeline.support.arrays import Ints, Mask, gather_runs
 from triframe.readers.interlis.declarations import MODEL_DIRS, RENAME_MODELS, XTF_MODEL
 from triframe.readers.interlis.precision import warn_if_too_fine
@@ -79,6 +80,9 @@ class XtfReader(MixedReader):
     def keeps_format(self, target: Path) -> bool:
         """Under a model of the user's choice, it is another transfer."""
         return super().keeps_format(target) and not self.options[XTF_MODEL]
+
+    def idle_options(self, needs: Need) -> Sequence[Option[Any]]:
+        return self.transfer.idle_options()
 
     def as_features(self) -> Reader:
         from triframe.readers.xtf.features import XtfFeatureReader

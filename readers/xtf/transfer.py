@@ -4,7 +4,7 @@ from collections.abc import Generator
 from contextlib import closing
 from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from triframe.pipeline.model.frames import (
     millimetre_decimals,
 )
 from triframe.pipeline.model.route import Route
+from triframe.pipeline.option import Option
 from triframe.pipeline.options import Options
 from triframe.pipeline.support.arrays import Floats, Ints, Mask
 from triframe.readers.xtf import grammar
@@ -43,6 +44,10 @@ class Transfer:
 
     def chunks(self) -> Generator[Chunk, None, None]:
         return read_chunks(self.source)
+
+    def idle_options(self) -> list[Option[Any]]:
+        """A byte order mark settles the encoding."""
+        return [ENCODING] if self.source.mark else []
 
     @cached_property
     def opening(self) -> Opening:

@@ -26,6 +26,8 @@ def _keeping(batch: Batch, kept: Mask, run: Run) -> Batch:
 class SelectLayers(Transformer):
     """Keeps the layers in `keep`, less those in `drop`. In a name, * stands for anything."""
 
+    needs = Need.DROP_LAYERS
+
     def __init__(self, *, keep: tuple[str, ...] = (), drop: tuple[str, ...] = ()) -> None:
         if not keep and not drop:
             raise UsageError("step layers needs 'keep' or 'drop'", remedy="Write layers:keep=…")

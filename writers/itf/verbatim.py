@@ -8,10 +8,11 @@ from typing import IO
 
 import numpy as np
 
+from triframe.pipeline.mixed import IN_PLACE
 from triframe.pipeline.model.batch import Batch
 from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.options import Options
-from triframe.pipeline.stages import Need, Run, Writer
+from triframe.pipeline.stages import Run, Writer
 from triframe.readers.interlis.declarations import RENAME_MODELS
 from triframe.readers.itf.model import Attribute, Coding, Kind
 from triframe.readers.itf.reader import ItfReader
@@ -30,7 +31,7 @@ _ORIENTATION = re.compile(r"Ori$|Ori[_A-Z]|(?i:orient)")
 class VerbatimItfWriter(Writer):
     format = "itf"
     accepts = (RENAME_MODELS,)
-    absorbs = ~Need.REBUILD
+    absorbs = IN_PLACE
     writes_behind = True
 
     def __init__(self, path: Path, options: Options) -> None:

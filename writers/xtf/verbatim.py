@@ -7,12 +7,13 @@ from typing import BinaryIO
 
 import numpy as np
 
+from triframe.pipeline.mixed import IN_PLACE
 from triframe.pipeline.model.batch import AsRead, Batch
 from triframe.pipeline.model.errors import OutputError
 from triframe.pipeline.model.findings import place_text
 from triframe.pipeline.model.frames import ETRS89_XYZ
 from triframe.pipeline.model.layer import Layer
-from triframe.pipeline.stages import Need, Run, Writer
+from triframe.pipeline.stages import Run, Writer
 from triframe.pipeline.support.arrays import Floats, Ints
 from triframe.pipeline.support.numbers import LARGEST_NUMBER
 from triframe.readers.interlis.declarations import RENAME_MODELS
@@ -30,7 +31,7 @@ _HEIGHT_COLUMN = 2
 class VerbatimXtfWriter(Writer):
     format = "xtf"
     accepts = (RENAME_MODELS,)
-    absorbs = ~Need.REBUILD
+    absorbs = IN_PLACE
     writes_behind = True
     _file: BinaryIO | None = None
 

@@ -95,9 +95,9 @@ def test_a_value_that_the_model_does_not_allow_is_refused(cadastre, tmp_path, st
 
 @pytest.mark.parametrize("models", [(), VILLAGE])
 def test_xtf_filter_removes_whole_objects_only(tmp_path, models):
-    plain = result(UTILITIES, tmp_path)
-    expected = re.sub(rb'\r?\n<[\w.]+ TID="l2">[^\r\n]*', b"", plain)
     source = xtf.saved(tmp_path, UTILITIES.read_bytes())
+    plain = result(source, tmp_path, model_dirs=models)
+    expected = re.sub(rb'\r?\n<[\w.]+ TID="l2">[^\r\n]*', b"", plain)
     assert result(source, tmp_path, "filter:field=Nennweite,min=45", model_dirs=models) == expected
 
 

@@ -130,6 +130,7 @@ class DataSetReader(ABC):
     def allows_verbatim(self) -> bool:
         """Whether its format's verbatim writer can take this data set, with these options."""
         return True
+
     def idle_options(self, needs: Need) -> Iterable[Option[Any]]:
         """Name those of `accepts` that have no effect on this data set, given the steps' needs."""
         return ()

@@ -123,7 +123,7 @@ def test_xtf_values_are_replaced_added_and_removed(tmp_path):
 
 
 def test_xtf_orientations_turn_within_bags(tmp_path):
-    turn = ["helmert:rotation=20,about=636000,121800", "frame"]
+    turn = ["helmert:rotation=20,about=636000,121800", "offset"]
     expected = result(UTILITIES, tmp_path, *turn).replace(b">100.00<", b">120.00<")
     assert result(UTILITIES, tmp_path, *turn, "orientation:field=Ori,unit=gon") == expected
 

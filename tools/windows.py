@@ -33,7 +33,7 @@ def run(
 
 def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m tools.windows", description=__doc__)
-    parser.add_argument("--timeout", type=float, default=1500, metavar="SECONDS")
+    parser.add_argument("--timeout", type=float, default=2400, metavar="SECONDS")
     parser.add_argument("program", choices=["python", "pythonw", "triframe"])
     parser.add_argument("arguments", nargs=argparse.REMAINDER)
     options = parser.parse_args()

@@ -3,15 +3,23 @@
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 
 from triframe.pipeline.declarations import RASTER_OPTIONS
 from triframe.pipeline.model.batch import Batch
-from triframe.pipeline.model.errors import FindingsError, FrameError, InputError, OutputError
+from triframe.pipeline.model.errors import (
+    FindingsError,
+    FrameError,
+    InputError,
+    NoCoordinates,
+    OutputError,
+)
 from triframe.pipeline.model.findings import place_text
 from triframe.pipeline.model.frames import LV03, LV95, Frame, lies_in
 from triframe.pipeline.model.transformation import already_in
+from triframe.pipeline.option import Option
 from triframe.pipeline.options import all_options
 from triframe.pipeline.stages import DataSetReader, DataSetWriter, RasterReader, Reader, Run
 
@@ -32,10 +40,18 @@ def followed_options(stages: Iterable[type[DataSetReader] | type[DataSetWriter]]
 
 
 def report_idle_options(
-    run: Run, stages: Iterable[DataSetReader | DataSetWriter], used_elsewhere: Collection[str]
+    run: Run,
+    stages: Iterable[DataSetReader | DataSetWriter],
+    used_elsewhere: Collection[str],
+    unused: Collection[Option[Any]] = (),
 ) -> set[str]:
-    """Warn of the given options that have no effect on this data, and return their names."""
+    """Warn of the given options that have no effect on this data, and return their names.
+
+    `unused` are those that a stage accepts, but not for this data set.
+    """
     options, followed = run.options, followed_options(map(type, stages))
+    unused_names = {option.name for option in unused}
+    followed -= unused_names
     given = [name for name in options.changed() if name in (*options.declared, *_FOR_FEATURES)]
     idle = [name for name in given if name not in followed]
     for name in idle:
@@ -43,6 +59,8 @@ def report_idle_options(
             option = all_options()[name]
             hint = "is for features" if name in _FOR_FEATURES else option.hint
             message = f"{option.flag} {hint or 'is for other formats'}; it has no effect here"
+            if name in unused_names:
+                message = f"{option.flag} has no effect here"
             run.findings.add("option-ignored", message)
     if options.max_rejects is not None and options.outside != "reject":
         run.findings.add("option-ignored", "--max-rejects has no effect without --outside reject")
@@ -58,7 +76,7 @@ def refuse_idle_run(run: Run, idle_options: Collection[str]) -> None:
     if any(all_options()[name].is_work for name in effective):
         return
     if not routes:
-        raise InputError("it holds no coordinates that could be converted")
+        raise NoCoordinates("it holds no coordinates that could be converted")
     raise already_in(next((r.target for _, r in routes if r.chains), routes[0][1].target))
 
 

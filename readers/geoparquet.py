@@ -1,7 +1,7 @@
 """The GeoParquet reader."""
 
 import json
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import replace
 from functools import cached_property
@@ -13,8 +13,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from triframe.pipeline.model.batch import Batch
-from triframe.pipeline.model.crs import frame_of_wkt
+from triframe.pipeline.model.crs import frame_of_wkt, height_system_of_wkt
 from triframe.pipeline.model.errors import InputError
+from triframe.pipeline.model.extras import NOT_NULL, Extra, ExtraKind
 from triframe.pipeline.model.frames import WGS84, Frame
 from triframe.pipeline.model.geometry import shapes as kinds
 from triframe.pipeline.model.geometry import wkb
@@ -33,6 +34,11 @@ _NESTINGS = {
 }
 """GeoArrow's encodings, each with its kinds of node from the outside in."""
 
+ALIAS_KEY = "alias"
+_OWN_KEYS = (b"geo", b"ARROW:schema", b"pandas")
+"""They describe the columns as they are stored, and say nothing of the data."""
+_OWN_FIELD_KEYS = (b"ARROW:", b"PARQUET:", b"width", b"decimals", b"type", b"follows", b"role")
+
 Description = dict[str, Any]
 """A geometry column's entry in the file's metadata."""
 
@@ -49,9 +55,36 @@ class GeoParquetReader(Reader):
     def keeps_format(self, target: Path) -> bool:
         return target.suffix.lower() == ".parquet"
 
+    def extras(self) -> Iterable[Extra]:
+        with self._file() as file:
+            stored = file.metadata.metadata or {}
+        for key, value in stored.items():
+            if key not in _OWN_KEYS:
+                yield Extra(ExtraKind.METADATA, key.decode(errors="replace"), value=_text(value))
+        for layer in self._layers:
+            for field in layer.schema:
+                where = {"layer": layer.name, "field": field.name}
+                if not field.nullable:
+                    yield Extra(ExtraKind.CONSTRAINT, NOT_NULL, value=NOT_NULL, **where)
+                for key, value in (field.metadata or {}).items():
+                    if not key.startswith(_OWN_FIELD_KEYS):
+                        name = key.decode(errors="replace")
+                        kind = ExtraKind.ALIAS if name == ALIAS_KEY else ExtraKind.METADATA
+                        yield Extra(kind, name, value=_text(value), **where)
+            description = self._columns.get(layer.geometry_column or "", {})
+            for key in ("edges", "epoch"):
+                if description.get(key) not in (None, "planar"):
+                    yield Extra(ExtraKind.OTHER, f"{key} {description[key]}", layer=layer.name)
+
+    def covering_of(self, layer: str) -> str | None:
+        """The column of boxes that serves as the layer's spatial index."""
+        column = next((own.geometry_column for own in self._layers if own.name == layer), None)
+        covering = self._columns.get(column or "", {}).get("covering")
+        return str(covering["bbox"]["xmin"][0]) if covering else None
+
     def batches(self, run: Run) -> Iterator[Batch]:
         for name in self._boxes:
-            message = f"field {name} is left out: it holds the geometries' old bounding boxes"
+            message = f"field {name} holds the old bounding boxes; only GeoParquet gets new ones"
             run.findings.add("field-dropped", message, severity="info")
         total, done = sum(layer.count or 0 for layer in self._layers), 0
         for index, layer in enumerate(self._layers):
@@ -122,6 +155,7 @@ class GeoParquetReader(Reader):
                 table,
                 name=f"{table.name}_{column}" if index else table.name,
                 declared=_frame(description),
+                height_system=height_system_of_wkt(_crs_text(description)),
                 geometry=kind if kind in KIND_NAMES.values() else "Geometry",
                 geometry_column=column,
             )
@@ -160,8 +194,19 @@ def _typed_columns(schema: pq.ParquetSchema) -> dict[str, Description]:
 def _frame(description: Description) -> Frame | None:
     if "crs" not in description:
         return WGS84
-    crs = description["crs"] or ""
-    return frame_of_wkt(crs if isinstance(crs, str) else json.dumps(crs))
+    return frame_of_wkt(_crs_text(description))
+
+
+def _crs_text(description: Description) -> str:
+    crs = description.get("crs") or ""
+    return crs if isinstance(crs, str) else json.dumps(crs)
+
+
+def _text(value: bytes) -> str | bytes:
+    try:
+        return value.decode()
+    except UnicodeDecodeError:
+        return value
 
 
 def _as_wkb(column: pa.ChunkedArray, description: Description) -> pa.Array:

@@ -9,8 +9,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from triframe.pipeline.model.crs import pyproj_crs
+from triframe.pipeline.model.crs import compound_crs
 from triframe.pipeline.model.errors import OutputError
+from triframe.pipeline.model.extras import NOT_NULL, TITLE, ExtraKind
 from triframe.pipeline.model.frames import LOCAL
 from triframe.pipeline.model.geometry import wkb
 from triframe.pipeline.model.geometry.envelopes import envelopes
@@ -18,12 +19,15 @@ from triframe.pipeline.model.geometry.extent import Extent
 from triframe.pipeline.model.geometry.shapes import HAS_M, HAS_Z, KIND_NAMES
 from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.stages import Run
+from triframe.readers.geoparquet import ALIAS_KEY, GeoParquetReader
 from triframe.writers.building import geometries, siblings
 from triframe.writers.building.features import Features
+from triframe.writers.building.labels import height_label
 from triframe.writers.building.names import Naming
 from triframe.writers.building.spool import SpooledLayer, SpoolingWriter
 
 _NAMING = Naming(case_matters=True)
+_BOX = pa.struct([(side, pa.float64()) for side in ("xmin", "ymin", "xmax", "ymax")])
 _ROW_GROUP_BYTES = 16 << 20
 
 
@@ -54,11 +58,21 @@ class GeoParquetWriter(SpoolingWriter):
 
     def _build_one(self, path: Path, source: SpooledLayer, run: Run) -> None:
         layer, schema = source.layer, self._schemas[source.layer.name]
+        schema, metadata = _described(schema, source, run)
+        covering = None
         if layer.geometry:
-            column = schema.names[-1]
-            columns = {column: _description(source, run)}
-            geo = {"version": "1.1.0", "primary_column": column, "columns": columns}
-            schema = schema.with_metadata({"geo": json.dumps(geo)})
+            column, description = schema.names[-1], _description(source, run)
+            if isinstance(run.source, GeoParquetReader) and (
+                name := run.source.covering_of(layer.name)
+            ):
+                (covering,) = _NAMING.fit([name], taken=schema.names)
+                schema = schema.append(pa.field(covering, _BOX))
+                description["covering"] = {
+                    "bbox": {side.name: [covering, side.name] for side in _BOX}
+                }
+            geo = {"version": "1.1.0", "primary_column": column, "columns": {column: description}}
+            metadata["geo"] = json.dumps(geo)
+        schema = schema.with_metadata(metadata) if metadata else schema
         with (
             path.open("wb") as file,
             pq.ParquetWriter(file, schema, compression="zstd", write_page_checksum=True) as writer,
@@ -69,6 +83,7 @@ class GeoParquetWriter(SpoolingWriter):
                 arrays += features.table.columns
                 if layer.geometry:
                     arrays.append(wkb.encode_arrow(features.points, features.shapes))
+                arrays += [_boxes(features)] if covering else []
                 group.append(pa.table(arrays, schema=schema))
                 if sum(table.nbytes for table in group) >= _ROW_GROUP_BYTES:
                     writer.write_table(pa.concat_tables(group))
@@ -97,6 +112,49 @@ def _schema(layer: Layer, run: Run) -> pa.Schema:
     return pa.schema(fields)
 
 
+def _described(
+    schema: pa.Schema, source: SpooledLayer, run: Run
+) -> tuple[pa.Schema, dict[str, str | bytes]]:
+    """The fields with their extras, and the file's own metadata."""
+    layer = source.layer
+    places = {name: at + bool(layer.id_column) for at, name in enumerate(layer.schema.names)}
+    metadata: dict[str, str | bytes] = {}
+    for extra in run.extras:
+        if extra.layer not in (layer.name, None) or not isinstance(extra.value, str | bytes):
+            continue
+        key = {
+            ExtraKind.METADATA: extra.name,
+            ExtraKind.ALIAS: ALIAS_KEY if extra.field else TITLE,
+        }.get(extra.kind)
+        if extra.field is None:
+            is_carried = bool(
+                key and key != "geo" and metadata.setdefault(key, extra.value) == extra.value
+            )
+        elif extra.field in places:
+            field = schema.field(places[extra.field])
+            if key:
+                field = field.with_metadata({**(field.metadata or {}), key.encode(): extra.value})
+            elif extra.value == NOT_NULL:
+                field = field.with_nullable(any(f.table[extra.field].null_count for f in source))
+            schema, is_carried = (
+                schema.set(places[extra.field], field),
+                bool(key) or (extra.value == NOT_NULL and not field.nullable),
+            )
+        else:
+            continue
+        if is_carried:
+            run.extras.carried([extra])
+    return schema, metadata
+
+
+def _boxes(features: Features) -> pa.Array:
+    boxes = envelopes(features.points, features.starts, features.segment_types)
+    is_missing = pa.array(np.isnan(boxes[:, 0]))
+    return pa.StructArray.from_arrays(
+        list(map(pa.array, boxes.T)), fields=list(_BOX), mask=is_missing
+    )
+
+
 def _description(source: SpooledLayer, run: Run) -> dict[str, Any]:
     extent, types = Extent(), set()
     for features in source:
@@ -107,6 +165,8 @@ def _description(source: SpooledLayer, run: Run) -> dict[str, Any]:
     return {
         "encoding": "WKB",
         "geometry_types": sorted(types),
-        "crs": None if frame == LOCAL else pyproj_crs(frame).to_json_dict(),
+        "crs": None
+        if frame == LOCAL
+        else compound_crs(frame, height_label(source.layer, run)).to_json_dict(),
         **({"bbox": bounds} if bounds and np.isfinite(bounds).all() else {}),
     }

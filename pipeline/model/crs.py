@@ -187,7 +187,7 @@ def height_system_of_wkt(text: str) -> HeightSystem | None:
     is_code = re.fullmatch(r"\s*(?:EPSG:|urn:|https?:)\S+\s*", text, re.IGNORECASE)
     if is_code and not re.fullmatch(r"EPSG:(?:21781|2056|4326)", text, re.IGNORECASE):
         return _of_crs(text)
-    return _of_crs(text) if "VerticalCRS" in text else None
+    return _of_crs(text) if '"VerticalCRS"' in text else None
 
 
 def height_system_of_epsg(code: int) -> HeightSystem | None:

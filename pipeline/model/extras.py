@@ -42,6 +42,7 @@ class ExtraKind(StrEnum):
     TRIGGER = "triggers"
     STYLE = "styles"
     PROGRAM_TABLE = "the tables that programs keep for themselves"
+    SCHEMA = "the source's schema, and no longer follows it"
     METADATA = "metadata"
     HEIGHT_SYSTEM = "the height system"
     REFERENCE = "references to other files"

@@ -33,6 +33,10 @@ class Layer:
     """The declared type as in `shapes.KIND_NAMES`, "Geometry" for any, None for a plain table."""
     has_z: bool = False
     has_m: bool = False
+    is_multipatch: bool = False
+    """Whether its polygons are the faces of solids, whose rings no writer may turn round."""
+    obstacle: str | None = None
+    """Why it cannot be converted. It has no batches, and fails the run unless a step drops it."""
     geometry_column: str | None = None
     id_column: str | None = None
     """Set where the batches' ids are integer keys that a target should keep."""

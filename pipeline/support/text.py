@@ -25,6 +25,7 @@ _OTHER_NAMES = {
     "windowsarabic": "cp1256", "windowsbalticrim": "cp1257", "windowsvietnamese": "cp1258",
     "windowsthai": "cp874", "windowsjapanese": "cp932", "windowssimpchinese": "cp936",
     "windowskorean": "cp949", "windowstradchinese": "cp950", "appleroman": "mac_roman",
+    "macroman": "mac_roman", "packedeucjapanese": "euc_jp",
 }  # fmt: skip
 
 

@@ -1,5 +1,7 @@
 """Turns GDAL's Arrow columns into ours."""
 
+import json
+
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -70,6 +72,13 @@ def our_column(column: pa.ChunkedArray, field: pa.Field, encoding: str | None) -
         return values.cast(field.type)
     except pa.ArrowInvalid as error:
         raise InputError(f"field {field.name} holds dates and other text: {error}") from None
+
+
+def unwrapped(values: list[str] | None) -> str | None:
+    """One value as itself, and several as a JSON list."""
+    if not values:
+        return None
+    return values[0] if len(values) == 1 else json.dumps(values, ensure_ascii=False)
 
 
 def _extension(field: pa.Field) -> bytes:

@@ -6,13 +6,19 @@ from collections.abc import Callable
 from pathlib import Path, PurePosixPath
 
 from triframe.pipeline.model.errors import InputError
-from triframe.pipeline.support.text import codec_name, guess_encoding, marked_encoding
+from triframe.pipeline.support.text import (
+    codec_name,
+    declared_codec,
+    guess_encoding,
+    marked_encoding,
+)
 from triframe.readers.ogr import formats
 from triframe.readers.ogr.gdal import is_misread
 from triframe.readers.shapefile.fileset import open_archive, open_member
 
+TEXT_MARK = "\ue000"
 _CATALOGUE = "a00000001.gdbtable"
-_TEXT_SUFFIXES = (".geojson", ".gml", ".mif", ".mid", ".tab")
+_TEXT_SUFFIXES = (".geojson", ".json", ".gml", ".kml", ".gpx", ".mif", ".mid", ".tab")
 _XML_ENCODING = r"""^(\s*<\?xml[^>]*?encoding\s*=\s*["'])([\w.-]+)"""
 _CHARSET = r'(?im)^(\s*charset\s+")(\w+)'
 
@@ -25,16 +31,35 @@ def readable(path: Path, encoding: str | None, scratch: Callable[[], Path]) -> P
         return _copied(path, scratch() / "data.gdb") if is_misread(path) else path
     parts = formats.existing_parts(path)
     recodings = _recodings(parts, encoding and codec_name(encoding))
-    if not recodings and not is_misread(path):
+    is_gpx = formats.format_of(path) is formats.GPX
+    if not recodings and not is_misread(path) and not is_gpx:
         return path
     main = scratch() / (re.sub("[!;?]", "_", path.stem) + path.suffix.lower())
     for part in parts:
         copy = main.with_suffix(part.suffix.lower())
         if part in recodings:
-            _recode(part, recodings[part], copy)
+            recode(part, recodings[part], copy)
         else:
             shutil.copyfile(part, copy)
+    if is_gpx:
+        main.write_bytes(re.sub(rb"(?s)<extensions>.*?</extensions>", _as_text, main.read_bytes()))
     return main
+
+
+def unknown_charset(path: Path) -> str | None:
+    """The character set that a MapInfo file declares, if it is not known."""
+    with path.open("rb") as file:
+        found = re.search(r'(?i)charset\s+"([^"]+)', file.read(4096).decode("latin-1"))
+    return (
+        found[1]
+        if found and found[1].lower() != "neutral" and not declared_codec(found[1])
+        else None
+    )
+
+
+def _as_text(extensions: re.Match[bytes]) -> bytes:
+    """GDAL would take the parcel number 007 for 7, but not with a mark in front."""
+    return re.sub(rb">(?=\s*[-+.\d])", b">" + TEXT_MARK.encode(), extensions[0])
 
 
 def _copied(path: Path, folder: Path) -> Path:
@@ -79,7 +104,9 @@ def _recodings(parts: list[Path], given: str | None) -> dict[Path, str]:
     declared = re.search(_XML_ENCODING, start)
     if not any(marks.values()) and not given:
         if charset and charset[2].lower() not in ("neutral", "windowslatin1", "utf"):
-            return {}
+            # GDAL knows fewer sets, and leaves the names of fields undecoded.
+            codec = declared_codec(charset[2]) if texts[0].suffix.lower() == ".mif" else None
+            return dict.fromkeys(texts, codec) if codec else {}
         if declared and declared[2].lower() not in ("utf-8", "utf8"):
             return {texts[0]: _known(declared[2])}
         if charset and texts[0].suffix.lower() == ".tab" and charset[2].lower() != "neutral":
@@ -98,7 +125,7 @@ def _known(encoding: str) -> str:
         raise InputError(cause, remedy="Name the character set with --encoding.") from None
 
 
-def _recode(source: Path, encoding: str, target: Path) -> None:
+def recode(source: Path, encoding: str, target: Path) -> None:
     try:
         with source.open(encoding=encoding, newline="") as text:
             head = text.read(4096).removeprefix("\ufeff")

@@ -30,10 +30,15 @@ GML = Format(
 )
 TAB = Format("mapinfo", "MapInfo", "MapInfo File", (".dat", ".map", ".id", ".ind"))
 MIF = Format("mapinfo", "MapInfo", "MapInfo File", (".mid",))
+KML = Format("kml", "KML", "LIBKML")
+GPX = Format("gpx", "GPX", "GPX")
 GEODATABASE = Format("filegdb", "File Geodatabase", "OpenFileGDB")
 
 _BY_SUFFIX = {
     ".geojson": GEOJSON,
+    ".json": GEOJSON,
+    ".kml": KML,
+    ".gpx": GPX,
     ".fgb": FLATGEOBUF,
     ".gml": GML,
     ".tab": TAB,

@@ -29,6 +29,9 @@ _SETTINGS = {
     "GML_FIELDTYPES": "ALWAYS_STRING",
     # The driver's own stream has invalid offsets when a batch ends in NULL geometries.
     "OGR_FLATGEOBUF_STREAM_BASE_IMPL": "YES",
+    "GPX_ELE_AS_25D": "YES",
+    "LIBKML_EXTERNAL_STYLE": "NO",
+    "LIBKML_READ_GROUND_OVERLAY": "NO",
     "OGR_GEOJSON_MAX_OBJ_SIZE": "4000",
     "OGR_WKT_PRECISION": "17",
 }

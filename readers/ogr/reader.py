@@ -2,7 +2,7 @@
 
 import re
 import tempfile
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import cached_property
@@ -14,13 +14,14 @@ import numpy as np
 from triframe.pipeline.declarations import ENCODING
 from triframe.pipeline.model.batch import Batch
 from triframe.pipeline.model.errors import InputError
+from triframe.pipeline.model.extras import Extra
 from triframe.pipeline.model.findings import Findings
-from triframe.pipeline.model.frames import WGS84
 from triframe.pipeline.model.geometry.shapes import KIND_NAMES
 from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.options import Options
 from triframe.pipeline.stages import Reader, Run
 from triframe.readers.ogr import copies, formats, omissions
+from triframe.readers.ogr.xml_survey import XmlSurvey
 from triframe.readers.wkb_columns import batch_of, sampled
 
 if TYPE_CHECKING:
@@ -46,7 +47,7 @@ class _Source(NamedTuple):
 
 
 class OgrReader(Reader):
-    """GeoJSON, FlatGeobuf, GML, MapInfo and File Geodatabase."""
+    """GeoJSON, FlatGeobuf, GML, MapInfo, KML and GPX."""
 
     accepts = (ENCODING,)
     reads_folders = True
@@ -56,13 +57,29 @@ class OgrReader(Reader):
         self._format = formats.format_of(path)
         self.format = self._format.name  # type: ignore[misc]
         self._cleanup = ExitStack()
-        self._geometries_in_file: int | None = None
 
     def layers(self) -> Sequence[Layer]:
         return self._layers
 
     def keeps_format(self, target: Path) -> bool:
         return target.suffix.lower() == self.path.suffix.lower() != ".zip"
+
+    @property
+    def schemas(self) -> list[str]:
+        """The application schemas that a GML file follows."""
+        return list(self._xml.schemas) if self._xml else []
+
+    def extras(self) -> Iterable[Extra]:
+        from triframe.readers.ogr import extras
+
+        yield from self._xml.extras() if self._xml else ()
+        yield from extras.metadata_extras(None, self._sources[0].table.file_metadata)
+        for name, table, _ in self._sources:
+            yield from extras.metadata_extras(name, table.metadata)
+            for field in table.declared_fields:
+                yield from extras.field_extras(name, field)
+            if self._format.name == "mapinfo":
+                yield from extras.mapinfo_extras(name, self._readable, table.schema.names)
 
     def batches(self, run: Run) -> Iterator[Batch]:
         total = sum(source.table.count or 0 for source in self._sources)
@@ -97,17 +114,27 @@ class OgrReader(Reader):
         self._cleanup.close()
 
     @cached_property
+    def _readable(self) -> Path:
+        return copies.readable(self.path.absolute(), self.options[ENCODING], self._scratch)
+
+    @cached_property
+    def _xml(self) -> XmlSurvey | None:
+        is_xml = self._format in (formats.GML, formats.KML, formats.GPX)
+        return XmlSurvey(self._readable) if is_xml else None
+
+    @cached_property
     def _sources(self) -> list[_Source]:
+        from triframe.readers.ogr.fixed_fields import used_tables
         from triframe.readers.ogr.tables import Table, layer_names
 
-        path = copies.readable(self.path.absolute(), self.options[ENCODING], self._scratch)
-        if self._format is formats.GML:
-            self._geometries_in_file = omissions.count_gml_geometries(path)
-        elif self._format is formats.GEOJSON:
+        path, is_xml = self._readable, self._xml is not None  # damaged XML never reaches GDAL
+        if self._format is formats.GEOJSON:
             omissions.check_geojson(path)
         tables = [Table(path, name, self.options[ENCODING]) for name in layer_names(path)]
         if not tables:
             raise InputError("it holds no layer that can be read")
+        if is_xml and self._format is not formats.GML:
+            tables = used_tables(tables)
         if self._format is formats.MIF and tables[0].schema:
             _check_mid(formats.sidecar(path, ".mid"), tables[0].count)
         return [
@@ -128,6 +155,7 @@ class OgrReader(Reader):
         layer = Layer(
             name=source.name,
             declared=None if source.column else table.frame,
+            height_system=self._xml.height_system if self._xml else table.height_system,
             count=table.count,
             geometry=column and (kind if kind in KIND_NAMES.values() else "Geometry"),
             has_z="Z" in dimensions,
@@ -137,15 +165,11 @@ class OgrReader(Reader):
         )
         with closing(source.batches()) as batches:
             layer = sampled(layer, batches)
-        return replace(layer, declared=None) if self._is_unlabelled(layer) else layer
+        return self._described(layer)
 
-    def _is_unlabelled(self, layer: Layer) -> bool:
-        """Without a crs, GeoJSON is in WGS84 by definition, but often in a grid in fact."""
-        if self._format is not formats.GEOJSON or layer.declared != WGS84:
-            return False
-        with self.path.open("rb") as file:
-            is_labelled = b'"crs"' in file.read(4096)
-        return not is_labelled and bool((np.abs(layer.sample[:, :2]) > 360).any())
+    def _described(self, layer: Layer) -> Layer:
+        """A subclass adds what it knows better than GDAL."""
+        return layer
 
     def _scratch(self) -> Path:
         folder = tempfile.TemporaryDirectory(prefix="triframe", ignore_cleanup_errors=True)
@@ -158,10 +182,14 @@ class OgrReader(Reader):
         if self._format is formats.GML and len(self.members(self.path)) == 1:
             message = "there is no .xsd or .gfs beside it, so every field is read as text"
             findings.add("no-schema", message)
-        if (missing := (self._geometries_in_file or 0) - geometries) > 0:
+        is_declared = self._format.name == "mapinfo" and not self.options[ENCODING]
+        if is_declared and (charset := copies.unknown_charset(self.path)):
+            message = f"the character set {charset} is not known; name it with --encoding"
+            findings.add("encoding-unknown", message)
+        if self._xml and (missing := self._xml.geometries - geometries) > 0:
             findings.add(
                 "geometry-not-read",
-                f"{missing} of its {self._geometries_in_file} geometries are left out: GDAL reads "
+                f"{missing} of its {self._xml.geometries} geometries are left out: GDAL reads "
                 "only one for each feature, unless a .xsd or .gfs beside the file declares more",
             )
 
@@ -183,6 +211,9 @@ def _report_table(source: _Source, findings: Findings) -> None:
         if re.search(_GRAVE_WARNINGS, message):
             raise InputError(f"GDAL cannot read it all: {message}", place=f"layer {source.name}")
         findings.add("source-warning", f"GDAL says: {message}", layer=source.name)
+    for name in table.repeated:
+        message = f"field {name} is a JSON list where a feature has several values"
+        findings.add("field-retyped", message, layer=source.name)
     for name in table.domains:
         message = f"field {name} keeps its codes, but not the domain that explains them"
         findings.add("domain-not-read", message, layer=source.name)

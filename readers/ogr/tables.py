@@ -1,6 +1,6 @@
 """One of GDAL's layers as a stream of Arrow tables."""
 
-from collections.abc import Generator
+from collections.abc import Collection, Generator
 from contextlib import ExitStack, closing
 from functools import cached_property
 from pathlib import Path
@@ -8,13 +8,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyogrio
 
-from triframe.pipeline.model.crs import frame_of_wkt
+from triframe.pipeline.model.crs import HeightSystem, frame_of_wkt, height_system_of_wkt
 from triframe.pipeline.model.errors import InputError
 from triframe.pipeline.model.frames import WGS84, Frame, frame_of_epsg
 from triframe.pipeline.support.arrays import Ints
 from triframe.readers.ogr import attributes, formats
+from triframe.readers.ogr.copies import TEXT_MARK
 from triframe.readers.ogr.gdal import gdal
 from triframe.readers.wkb_columns import BATCH_ROWS
 
@@ -30,9 +32,9 @@ class Rows(NamedTuple):
 def layer_names(path: Path) -> list[str | None]:
     """None stands for the only layer: to learn its name, GDAL would parse the file once more."""
     kind = formats.format_of(path)
-    if kind is formats.GEODATABASE:
+    if kind in (formats.GEODATABASE, formats.KML, formats.GPX):
         with gdal(_damaged(kind)):
-            return list(pyogrio.list_layers(path)[:, 0])
+            return [name for name, _ in pyogrio.list_layers(path)]
     if kind is not formats.GML:
         return [None]
     # Listing takes no open options, and without them GDAL leaves a .gfs file beside the source.
@@ -85,6 +87,13 @@ class Table:
             self._first[at].null_count < len(self._first) for at in self._geometries
         )
         """Among its first features."""
+        self.metadata: dict[str, str] = self._info["layer_metadata"] or {}
+        self.file_metadata: dict[str, str] = self._info["dataset_metadata"] or {}
+        self.declared_fields: list[pa.Field] = [fields[at] for at in self._fields]
+        """With all that GDAL says of them."""
+        self._guesses_lists = self.format is formats.GML and not formats.sidecar(path, ".xsd")
+        self.repeated: dict[str, None] = {}
+        """The fields of GML in which some feature has several values."""
         self.domains = [field.name for field in fields if attributes.has_domain(field)]
 
     @cached_property
@@ -97,11 +106,21 @@ class Table:
         )
 
     @cached_property
+    def height_system(self) -> HeightSystem | None:
+        return height_system_of_wkt(self._info["crs"] or "")
+
+    def drop_fields(self, names: Collection[str]) -> None:
+        self._fields = [at for at in self._fields if self._empty.field(at).name not in names]
+        self.__dict__.pop("schema", None)
+
+    @cached_property
     def schema(self) -> pa.Schema:
         guesses = dict(zip(self._info["fields"], self._info["ogr_types"], strict=True))
         fields = []
         for at in self._fields:
             field = attributes.our_field(self._empty.field(at))
+            if self._guesses_lists and field.type == pa.list_(pa.string()):
+                field = field.with_type(pa.string())
             if self.format is formats.GEOJSON:
                 some = attributes.our_column(self._first[at], field, self._encoding)
                 field = attributes.dated_field(field, guesses.get(field.name, ""), some)
@@ -135,11 +154,23 @@ class Table:
 
     def _rows(self, table: pa.Table) -> Rows:
         columns = [
-            attributes.our_column(table[at], field, self._encoding)
+            self._column(table[at], field)
             for at, field in zip(self._fields, self.schema, strict=True)
         ]
         geometries = [table[at] for at in self._geometries]
         return Rows(table[0].to_numpy(), geometries, pa.table(columns, schema=self.schema))
+
+    def _column(self, values: pa.ChunkedArray, field: pa.Field) -> pa.Array:
+        if pa.types.is_list(values.type) and field.type == pa.string():
+            # One nil or repeated element makes GDAL wrap every feature's value in a list.
+            lists = values.to_pylist()
+            if any(len(each or ()) > 1 for each in lists):
+                self.repeated[field.name] = None
+            return pa.array(map(attributes.unwrapped, lists), pa.string())
+        column = attributes.our_column(values, field, self._encoding)
+        if self.format is formats.GPX and field.type == pa.string():
+            return pc.replace_substring(column, TEXT_MARK, "")
+        return column
 
     def _stream(self) -> Generator[pa.Table, None, None]:
         """It starts with an empty table, for the schema."""

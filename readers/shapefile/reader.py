@@ -155,6 +155,7 @@ class ShapefileReader(Reader):
             geometry=_GEOMETRY_NAMES[records.base_type(stream.shape_type)] or "Geometry",
             has_z=records.has_z(stream.shape_type),
             has_m=20 < stream.shape_type < 30 or (self._as_features and _has_measures(stream)),
+            is_multipatch=stream.shape_type == records.MULTIPATCH,
             load_schema=cache(partial(_schema, table)) if table else None,
             load_numbers=partial(first_numbers, files, table) if table else None,
         )

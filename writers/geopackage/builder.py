@@ -33,6 +33,7 @@ from triframe.writers.building.names import Naming
 from triframe.writers.geopackage import schema
 from triframe.writers.geopackage.constraints import Constraints, Written
 from triframe.writers.geopackage.descriptions import Descriptions
+from triframe.writers.geopackage.projects import follow_projects
 from triframe.writers.geopackage.rtree import RTree
 from triframe.writers.geopackage.srs import srs_id_for
 
@@ -100,6 +101,7 @@ class GeoPackageWriter(Writer):
             self._carry_extras(connection, run)
             for table in self._tables.values():
                 table.redeclare(connection)
+            follow_projects(connection, self.path, run)
             connection.execute("COMMIT")
         self._losses.report(run.findings)
 

@@ -32,6 +32,7 @@ from triframe.readers.geopackage.reader import GeoPackageReader
 from triframe.readers.interlis.declarations import MODEL_DIRS, RENAME_MODELS
 from triframe.writers.building.labels import height_label
 from triframe.writers.geopackage.patching import patched_blobs
+from triframe.writers.geopackage.projects import follow_projects
 from triframe.writers.geopackage.rtree import RTree
 from triframe.writers.geopackage.schema import drop_journal
 from triframe.writers.geopackage.srs import srs_id_for
@@ -119,6 +120,7 @@ class VerbatimGeoPackageWriter(Writer):
             self._follow_with_views(connection, run)
             self._follow_with_ili2db(connection, run)
             self._report_metadata(connection, run)
+            follow_projects(connection, self.path, run)
             for _, statement in self._triggers:
                 connection.execute(statement)
             connection.execute("COMMIT")

@@ -13,6 +13,12 @@ _SQL_WORDS = (
     "from", "group", "in", "insert", "into", "is", "like", "not", "null", "or", "order", "select",
     "set", "table", "update", "values", "where",
 )  # fmt: skip
+# GDAL would write a field of such a name into the element of that meaning.
+_KML_ELEMENTS = (
+    "id", "timestamp", "begin", "end", "altitudeMode", "tessellate", "extrude", "visibility",
+    "drawOrder", "icon", "snippet", "heading", "tilt", "roll", "model", "networklink",
+    "photooverlay", "scale_x", "scale_y", "scale_z", "OGR_STYLE",
+)  # fmt: skip
 # pyogrio takes a column of this very name for the features' ids, and writes no values.
 _TAKEN_FOR_IDS = "OGC_FID$"
 
@@ -28,6 +34,8 @@ class Dialect:
     has_collections: bool = True
     """Multi points count as collections here."""
     widest_text: int | None = None
+    describes_fields: tuple[str, ...] = ()
+    """What it keeps of a field, by GDAL's names."""
     narrows_integers: bool = False
     """Whether 64 bits are declared only where needed, since older programs refuse them."""
     dataset_options: dict[str, str] = field(default_factory=dict)
@@ -54,7 +62,8 @@ _DIALECTS = {
     ),
     formats.FLATGEOBUF.name: Dialect(
         holds=("boolean", *_NUMBERS, "text", "binary", "datetime"),
-        # An index would reorder the features, and leave out those without a geometry.
+        describes_fields=("alternative_name", "comment", "unique", "required"),
+        # GDAL's index would reorder the features, and leave out those without a geometry.
         layer_options={"SPATIAL_INDEX": "NO"},
     ),
     formats.GML.name: Dialect(
@@ -67,9 +76,17 @@ _DIALECTS = {
         ),
         layers=Naming(forbidden=_NOT_IN_XML_NAMES, bad_start=r"[\d.-]", prefix="_"),
         dimensions=HAS_Z,
+        describes_fields=("comment",),
         dataset_options={"WRITE_FEATURE_BOUNDED_BY": "NO"},
     ),
     formats.TAB.name: _MAPINFO,
+    formats.KML.name: Dialect(
+        holds=("boolean", "int32", "int64", "float64", "text"),
+        narrows_integers=True,
+        fields=Naming(bad_start=_TAKEN_FOR_IDS, prefix="_", reserved=_KML_ELEMENTS),
+        has_arcs=False,
+        dimensions=HAS_Z,
+    ),
     formats.GEODATABASE.name: Dialect(
         holds=(*_NUMBERS, "text", "binary", "datetime"),
         fields=Naming(forbidden=r"\W", bad_start=r"[\d_]", longest=64, reserved=_SQL_WORDS),

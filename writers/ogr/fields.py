@@ -23,10 +23,12 @@ class _FieldStatistics:
         self.column, self._format = column, kind
         self.longest, self.is_latin, self.is_narrow = 0, True, True
         self.zones: set[str] = set()
+        self.has_nulls = False
 
     def add(self, features: Features) -> None:
         column = self.column
         values = column.values(features)
+        self.has_nulls |= values.null_count > 0
         if column.kind == "int64":
             least, most = pc.min_max(values).as_py().values()
             self.is_narrow &= least is None or -(2**31) <= least <= most < 2**31
@@ -69,6 +71,7 @@ class Fields:
         for features in all_features:
             for statistics in all_statistics:
                 statistics.add(features)
+        self.with_nulls = {each.column.name for each in all_statistics if each.has_nulls}
         zones = self._settle(all_statistics)
         self.columns = [self._fitted(statistics, zones) for statistics in all_statistics]
         self.schema = pa.schema(

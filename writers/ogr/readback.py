@@ -82,6 +82,8 @@ class Comparison:
         is_wrong |= moved > self._step + _NOISE / self._metres * np.where(has_arcs, 100, 1)
         for dimension, what in ((HAS_Z, "heights"), (HAS_M, "measures")):
             changed = _distances(_ranges(ours, dimension), _ranges(found, dimension)).max(axis=1)
+            if self._table.format is formats.KML:  # it gives a flat geometry the altitude 0
+                changed[ours.dimensions & dimension == 0] = 0
             changed[has_arcs & (self._table.format is formats.GEODATABASE)] = 0
             is_wrong |= changed > _HEIGHT_STEP
             message = f"{what} are rounded to {_HEIGHT_STEP:g}"
@@ -93,8 +95,10 @@ class Comparison:
 
     def _column(self, features: Features, column: Column, table: pa.Table) -> None:
         ours = column.values(features)
-        if column.name in table.column_names:
-            found = table[column.name].combine_chunks()
+        names = {name.lower(): name for name in table.column_names}  # KML spells "Name"
+        name = column.name if column.name in table.column_names else names.get(column.name.lower())
+        if name:
+            found = table[name].combine_chunks()
         else:  # the key; or a field without values, which GeoJSON does not show
             found = table[0].combine_chunks() if column.index is None else pa.nulls(len(ours))
         if ours.equals(found):
@@ -116,7 +120,9 @@ class Comparison:
         for row in np.flatnonzero(differs)[:1]:
             values = (str(each[row].as_py())[:40] for each in (ours, found))
             what = "{!r}, which {label} gives back as {!r}".format(*values, label=self._label)
-            column.refuse(features, differs, what)
+            column.refuse(
+                features, differs, what, None if column.kind == "text" else column.as_text_remedy
+            )
 
     def _reals(self, ours: pa.Array, found: pa.Array, changes: dict[str, Mask]) -> Mask:
         before, after = (each.cast(pa.float64()).to_numpy(False) for each in (ours, found))

@@ -5,28 +5,36 @@ from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pyarrow as pa
 import pyogrio
 
 from triframe.pipeline.declarations import CREATION_OPTIONS, creation_options
-from triframe.pipeline.model.crs import ogc_wkt
+from triframe.pipeline.model.crs import compound_ogc_wkt, ogc_wkt
 from triframe.pipeline.model.errors import InputError, OutputError
-from triframe.pipeline.model.frames import LOCAL, Frame
+from triframe.pipeline.model.extras import Extra, ExtraKind
+from triframe.pipeline.model.frames import LOCAL, WGS84, Frame
 from triframe.pipeline.model.geometry import shapes as kinds
 from triframe.pipeline.model.geometry import wkb
+from triframe.pipeline.model.geometry.envelopes import envelopes
 from triframe.pipeline.model.geometry.shapes import ARC_MIDDLE, HAS_M, HAS_Z, KIND_NAMES
 from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.options import Options
 from triframe.pipeline.stages import Run
+from triframe.readers.geojson.features import FEATURE_ID
 from triframe.readers.ogr import formats
 from triframe.readers.ogr.gdal import gdal
+from triframe.readers.ogr.reader import OgrReader
 from triframe.readers.ogr.tables import Table
 from triframe.writers.building import geometries, siblings
 from triframe.writers.building.columns import ROW_NUMBERS, numbered, plan_columns
 from triframe.writers.building.features import Features, Losses
+from triframe.writers.building.labels import height_label, refuse_other_frames
+from triframe.writers.building.rings import counter_clockwise
 from triframe.writers.building.spool import SpooledLayer, SpoolingWriter
 from triframe.writers.building.sublayers import sublayers_of, taken_apart
-from triframe.writers.ogr import grids
+from triframe.writers.ogr import flatgeobuf_index, grids, mapinfo
+from triframe.writers.ogr.descriptions import describe_layer, described_schema
 from triframe.writers.ogr.dialects import dialect_of
 from triframe.writers.ogr.fields import Fields
 from triframe.writers.ogr.paths import plain_path
@@ -58,6 +66,7 @@ class OgrWriter(SpoolingWriter):
         self._format = formats.format_of(path)
         self._dialect = dialect_of(self._format)
         self.format = self._format.name  # type: ignore[misc]
+        self.only_frame = WGS84 if self._format is formats.KML else None
 
     @classmethod
     def members(cls, path: Path) -> list[Path]:
@@ -68,6 +77,10 @@ class OgrWriter(SpoolingWriter):
         self._given = creation_options(self.options[CREATION_OPTIONS])
         if self.path.is_dir() and any(self.path.iterdir()) and not (self.path / "gdb").exists():
             raise OutputError("it is a folder with other content", remedy="Choose another name.")
+        refuse_other_frames(self, layers, run)
+        self._solids = {layer.name for layer in layers if layer.is_multipatch}
+        if self._format is formats.GML and isinstance(run.source, OgrReader):
+            run.extras.add(*(Extra(ExtraKind.SCHEMA, name) for name in run.source.schemas))
         self._columns = {
             layer.name: plan_columns(
                 layer, run.findings, holds=dialect.holds, naming=dialect.fields, with_ids=True
@@ -89,6 +102,9 @@ class OgrWriter(SpoolingWriter):
                 features = geometries.without_dimension(features, dimension, losses)
         if self._format is not formats.FLATGEOBUF:
             features = geometries.with_all_heights(features, losses)
+        has_ring_order = self._is_rfc_7946(features.layer, run) or self._format is formats.KML
+        if has_ring_order and features.layer not in self._solids:
+            features = counter_clockwise(features)
         if self._format is formats.GEODATABASE:
             has_more = features.having(features.segment_types == ARC_MIDDLE) & (
                 features.dimensions > 0
@@ -156,19 +172,22 @@ class OgrWriter(SpoolingWriter):
             yield _Content(sublayer.layer, name, features, kind, sublayer.dimensions, *grid)
 
     def _write(self, path: Path, content: _Content, run: Run) -> None:
-        layer, frame = content.layer, _frame(content.layer, run)
+        layer = content.layer
         columns = self._columns[layer.name]
         fields = Fields(
             layer.name, columns, content.features(self.losses), self._format, run.findings
         )
+        description = describe_layer(self._format, layer.name, run.extras)
         options = self._dialect.layer_options | content.options | fields.options
+        options |= description.layer_options
         options |= self._naming_options(content, fields) | self._given
         is_spatial = bool(
             content.kind or (layer.geometry and self._format is not formats.GEODATABASE)
         )
-        schema = (
-            fields.schema.append(pa.field(_GEOMETRY, pa.binary())) if is_spatial else fields.schema
+        schema = described_schema(
+            self._format, layer.name, fields, content.features(Losses()), run.extras
         )
+        schema = schema.append(pa.field(_GEOMETRY, pa.binary())) if is_spatial else schema
 
         def batches() -> Iterator[pa.RecordBatch]:
             for features in content.features(Losses()):
@@ -184,20 +203,54 @@ class OgrWriter(SpoolingWriter):
                 layer=content.name,
                 driver=self._format.driver,
                 geometry_name=_GEOMETRY if is_spatial else None,
-                geometry_type=_type_name(content.kind, content.dimensions) if is_spatial else None,
-                crs=(f"EPSG:{frame.epsg}" if frame.epsg else ogc_wkt(frame))
-                if is_spatial
-                else None,
-                dataset_options=self._dialect.dataset_options,
+                geometry_type=type_name(content.kind, content.dimensions) if is_spatial else None,
+                crs=self._label(layer, run) if is_spatial else None,
+                layer_metadata=description.metadata or None,
+                dataset_options=self._dialect.dataset_options | description.dataset_options,
                 **options,
             )
+        self._complete(path, content, fields, run)
         self._read_back(path, content, fields, run)
+
+    def _is_rfc_7946(self, layer: str, run: Run) -> bool:
+        return self._format is formats.GEOJSON and run.routes[layer].target == WGS84
+
+    def _label(self, layer: Layer, run: Run) -> str | None:
+        route = run.routes[layer.name]
+        frame, heights = route.target, route.height_label
+        if self._is_rfc_7946(layer.name, run):
+            return None
+        if self._format is formats.FLATGEOBUF and height_label(layer, run):
+            return compound_ogc_wkt(frame, heights)
+        has_codes = self._format is formats.GEOJSON and frame.epsg and heights and heights.epsg
+        if has_codes and (system := height_label(layer, run)):
+            return f"EPSG:{frame.epsg}+{system.epsg}"
+        return f"EPSG:{frame.epsg}" if frame.epsg else ogc_wkt(frame)
+
+    def _complete(self, path: Path, content: _Content, fields: Fields, run: Run) -> None:
+        """Add what GDAL has no way to write."""
+        name, all_features = content.layer.name, content.features(Losses())
+        if self._format is formats.TAB:
+            mapinfo.finish_tab(path, name, run.extras)
+        elif self._format is formats.MIF and not self._given:
+            mapinfo.finish_mif(path, name, fields.columns, all_features, run.extras)
+        elif self._keeps_index(run):
+            boxes = [envelopes(f.points, f.starts, f.segment_types) for f in all_features]
+            if boxes and not flatgeobuf_index.add_index(path, np.concatenate(boxes)):
+                run.extras.add(Extra(ExtraKind.INDEX, "the spatial index", layer=name))
+
+    def _keeps_index(self, run: Run) -> bool:
+        is_rebuilt = run.source.format == self.format == formats.FLATGEOBUF.name
+        is_open = is_rebuilt and "SPATIAL_INDEX" not in self._given
+        return is_open and flatgeobuf_index.has_index(run.source.path)
 
     def _naming_options(self, content: _Content, fields: Fields) -> dict[str, str]:
         """Where the key goes, and what the geometry is called."""
         key = next((column for column in fields.columns if column.index is None), None)
         if self._format is formats.GEOJSON:
-            return {"ID_FIELD": "id"} if key and key.name == "id" else {}
+            marked = (column for column in fields.columns if column.source.metadata == FEATURE_ID)
+            own = key if key and key.name == "id" else next(marked, None)
+            return {"ID_FIELD": own.name} if own else {}
         if self._format is not formats.GEODATABASE:
             return {}
         wanted = ["OBJECTID", content.layer.geometry_column or "SHAPE"]
@@ -236,7 +289,7 @@ def _report_name(layer: Layer, wanted: str, name: str, run: Run) -> None:
         run.findings.add("layer-renamed", f"it is written as {name}", layer=layer.name)
 
 
-def _type_name(kind: int, dimensions: int) -> str:
+def type_name(kind: int, dimensions: int) -> str:
     """As pyogrio spells it."""
     if kind == geometries.ANY:
         return "Unknown" + ("", " Z", " M", " ZM")[dimensions]

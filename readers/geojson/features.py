@@ -1,0 +1,99 @@
+"""GeoJSON as features: GDAL reads them, and a pass of our own lists what it passes over."""
+
+import json
+from collections.abc import Iterable, Iterator
+from contextlib import closing
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+
+import pyarrow as pa
+
+from triframe.pipeline.model import extras
+from triframe.pipeline.model.extras import Extra, ExtraKind
+from triframe.pipeline.model.layer import Layer
+from triframe.readers.geojson.document import Document, Node
+from triframe.readers.geojson.reader import GeoJsonReader, text_of
+from triframe.readers.ogr.reader import OgrReader
+
+JSON = "application/json"
+FEATURE_ID = {b"role": b"feature id"}
+"""Marks the field that holds the features' ids, where these are no integers."""
+_STANDARD = ("type", "bbox", "crs", "features", "coordinates", "geometries", "geometry")
+_READ_BY_GDAL = ("name", "xy_coordinate_resolution", "z_coordinate_resolution")
+
+
+@dataclass
+class _Survey:
+    collection: dict[str, object] = field(default_factory=dict)
+    foreign: dict[str, None] = field(default_factory=dict)
+    id_types: set[type] = field(default_factory=set)
+    has_id_field: bool = False
+    ids_differ: bool = False
+    """From the property of that name."""
+    has_fifth_numbers: bool = False
+
+    def add(self, feature: Node) -> None:
+        own, properties = feature.get("id"), feature.get("properties")
+        properties = properties if isinstance(properties, dict) else {}
+        self.id_types.add(type(own))
+        self.has_id_field |= "id" in properties
+        self.ids_differ |= own is not None and properties.get("id") != own
+        for node in feature.walk():
+            for name, member in node.members.items():
+                is_known = node.kind == "feature" and name in ("id", "properties")
+                if not is_known and name not in _STANDARD:
+                    self.foreign[member.key] = None
+
+
+class GeoJsonFeatureReader(OgrReader):
+    def keeps_format(self, target: Path) -> bool:
+        return target.suffix.lower() in GeoJsonReader.suffixes
+
+    def extras(self) -> Iterable[Extra]:
+        return list(self._extras(self.layers()[0]))
+
+    def _extras(self, layer: Layer) -> Iterator[Extra]:
+        survey = self._survey
+        for key, value in survey.collection.items():
+            text = (
+                value
+                if isinstance(value, str)
+                else extras.Document(json.dumps(value, ensure_ascii=False), JSON)
+            )
+            yield Extra(ExtraKind.METADATA, key, layer=layer.name, value=text)
+        for key in survey.foreign:
+            yield Extra(ExtraKind.OTHER, f"the member {text_of(key)}", layer=layer.name)
+        if survey.has_fifth_numbers:
+            yield Extra(ExtraKind.OTHER, "a position's numbers after the fourth", layer=layer.name)
+        is_key = layer.id_column and survey.id_types == {int}
+        if survey.has_id_field and survey.ids_differ and not is_key:
+            yield Extra(ExtraKind.IDS, layer=layer.name)
+
+    @cached_property
+    def _survey(self) -> _Survey:
+        survey, document = _Survey(), Document(self._readable)
+        with closing(document.chunks()) as chunks:
+            for chunk in chunks:
+                survey.has_fifth_numbers |= max(chunk.sizes, default=0) > 4
+                for feature in chunk.features:
+                    survey.add(feature)
+        for margin in (document.head, document.tail):
+            for name, member in margin.members.items():
+                if name not in (*_STANDARD, *_READ_BY_GDAL):
+                    text = margin.data[member.value_start : member.end].decode(errors="replace")
+                    survey.collection[text_of(member.key)] = json.loads(text, strict=False)
+        return survey
+
+    def _described(self, layer: Layer) -> Layer:
+        with closing(GeoJsonReader(self.path, self.options)) as verbatim:
+            (own,) = verbatim.layers()
+        layer = replace(layer, declared=own.declared, height_system=own.height_system)
+        survey, schema = self._survey, layer.schema
+        if "id" in schema.names and not survey.has_id_field:
+            marked = (f.with_metadata(FEATURE_ID) if f.name == "id" else f for f in schema)
+            return layer.with_schema(pa.schema(marked))
+        # Ids that count up from 0 look like those that GDAL makes up.
+        if survey.id_types == {int} and survey.ids_differ and not layer.id_column:
+            return replace(layer, id_column="fid" if "id" in schema.names else "id")
+        return layer

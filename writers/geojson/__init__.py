@@ -1,0 +1,1 @@
+"""Writes GeoJSON into its own bytes."""

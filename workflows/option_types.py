@@ -158,8 +158,30 @@ class FitOptions(TypedDict, total=False):
     """Use only the heights of these points."""
     exclude_height: str | Sequence[str] | None
     """Use only the positions of these points."""
-    interpolate: str | None
-    """Spread the residuals: ."""
+    interpolate: Literal["idw", "transint", "shepard", "cdl", "multiquadric", "collocation", "mesh"] | None
+    """Spread the residuals: idw, transint, shepard, cdl, multiquadric, collocation, mesh."""
+    power: float | None
+    """idw: p in the weights 1 / (d^p + c).  [default: 2]"""
+    damping: float | None
+    """idw: c in the weights.  [default: 0]"""
+    radius: float | None
+    """idw: use only the points this near."""
+    d0: float | None
+    """transint, collocation: the distance at which the correlation is 0.5."""
+    neighbours: int | None
+    """shepard, transint: how many of the nearest points are solved for."""
+    nodal: Literal["constant", "linear", "quadratic"] | None
+    """shepard: the function around each point.  [default: linear]"""
+    nodal_neighbours: int | None
+    """shepard: the points that shape it.  [default: 13]"""
+    shape: float | None
+    """multiquadric: G in sqrt(d^2 + G)."""
+    signal: float | None
+    """collocation: the distortion's standard deviation."""
+    noise: float | None
+    """collocation: the noise's standard deviation; 0 meets every point."""
+    trend: Literal["none", "constant", "plane"] | None
+    """collocation: what is solved along with it.  [default: constant]"""
     compare: bool | None
     """Rank the interpolations by leave-one-out errors."""
     perimeter: PathName | None

@@ -60,7 +60,11 @@ def _adjusted_by_arcgis(
     if kind != "PolynomialXform" or order not in ("0", "1"):
         method = f"a polynomial of order {order}" if kind == "PolynomialXform" else kind
         raise _refusal(file, f"place it by {method}, and we apply only affine ones")
-    sources, targets = (_pairs(file, adjustment, name) for name in ("SourceGCPs", "TargetGCPs"))
+    sources, targets = (
+        _numbers(file, adjustment, name, (-1, 2)) for name in ("SourceGCPs", "TargetGCPs")
+    )
+    if not len(sources) and adjustment.find("CoeffX") is not None:
+        return _by_coefficients(file, adjustment, grid, size)
     if not len(sources) or len(sources) != len(targets):
         raise _refusal(file, "are not listed in pairs")
     if grid is None:
@@ -88,14 +92,26 @@ def _adjusted_by_arcgis(
     )
 
 
-def _pairs(file: RasterFile, adjustment: Element, name: str) -> Floats:
+def _by_coefficients(
+    file: RasterFile, adjustment: Element, grid: Grid | None, size: tuple[int, int]
+) -> tuple[Grid, str]:
+    """They count columns and, upwards, rows from the centre of the first cell."""
+    east, north = (_numbers(file, adjustment, name, (3,)).tolist() for name in ("CoeffX", "CoeffY"))
+    placed = Grid(*size, (east[0], north[0]), (east[1], north[1]), (-east[2], -north[2]))
+    placed = placed.shifted(*(placed.points_at(np.full(2, -0.5)) - placed.corner).tolist())
+    if grid is not None and (not grid.cell_area or grid.window_of(placed) != grid.whole):
+        raise _refusal(file, "contradict its georeference")
+    return placed, "the coefficients of ArcGIS in the .aux.xml place it"
+
+
+def _numbers(file: RasterFile, adjustment: Element, name: str, shape: tuple[int, ...]) -> Floats:
     try:
         numbers = np.array([float(item.text or "") for item in adjustment.iterfind(f"{name}/*")])
         if (np.abs(numbers) < 1e10).all():
-            return numbers.reshape(-1, 2)
+            return numbers.reshape(shape)
     except ValueError:
         pass
-    raise _refusal(file, f"cannot be read: {name} must hold pairs of numbers")
+    raise _refusal(file, f"cannot be read: {name} holds a wrong number, or too few")
 
 
 def _fitted(file: RasterFile, size: tuple[int, int], positions: Floats, targets: Floats) -> Grid:

@@ -59,8 +59,8 @@ def sidecars_of(path: Path) -> dict[str, Path]:
 
 
 def is_placed_from_beside(path: Path) -> bool:
-    """Whether a world file, a MapInfo table or an .aux.xml says where an image lies."""
-    if any(beside(path, ending) for ending in (*world_endings(path), ".tab")):
+    """Whether a world file, a MapInfo table, an .aux or an .aux.xml may say where an image lies."""
+    if any(beside(path, ending) for ending in (*world_endings(path), ".tab", ".aux")):
         return True
     auxiliary = sidecars_of(path).get(AUXILIARY)
     text = decode_file(small_file(auxiliary)) if auxiliary else ""

@@ -6,6 +6,8 @@ from tests.rasters import NORTH, WEST, load, noise, save, save_image
 from tests.support import names_in
 from triframe.pipeline import convert
 from triframe.pipeline.model.errors import InputError
+from triframe.pipeline.options import Options
+from triframe.readers.geotiff.file import GeoTiff
 
 pytestmark = pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
 CELLS = np.array([(0, 0), (50, 0), (50, 40), (0, 40)])
@@ -86,6 +88,21 @@ def test_control_points_are_applied(tmp_path, placed_by, auxiliary, method):
 def test_other_control_points_are_refused(tmp_path, placed_by, auxiliary, words):
     with pytest.raises(InputError, match=f"control points in a.tif.aux.xml.*{words}"):
         convert(scan(tmp_path, placed_by, auxiliary), tmp_path / "b.tif")
+
+
+def test_coefficients_without_points_are_read_as_gdal_reads_them(tmp_path):
+    lists = {"X": (WEST, 2, 0.1), "Y": (NORTH, -0.1, 2)}
+    doubles = {k: "".join(f"<Double>{n}</Double>" for n in numbers) for k, numbers in lists.items()}
+    coefficients = "".join(f"<Coeff{k}>{text}</Coeff{k}>" for k, text in doubles.items())
+    text = arcgis(CELLS[:0], CELLS[:0]).replace(
+        "<SourceGCPs></SourceGCPs><TargetGCPs></TargetGCPs>", coefficients
+    )
+    source = scan(tmp_path, "nothing", text)
+    grid = GeoTiff(source, Options()).grid
+    east, a, b, north, d, e = load(source)[1].to_gdal()
+    assert (*grid.corner, *grid.across, *grid.down) == pytest.approx(
+        (east, north, a, d, b, e), abs=1e-6
+    )
 
 
 @pytest.mark.parametrize("ending", ["tif", "png"])

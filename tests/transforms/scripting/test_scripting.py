@@ -192,7 +192,7 @@ def test_an_installed_package_adds_a_reader_a_step_and_a_writer(tmp_path):
     (package / "pairs.py").write_text(PLUGIN)
     (package / "pyproject.toml").write_text(PROJECT)
     pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-index", "--no-build-isolation"]
-    subprocess.run([*pip, "--target", site, package], check=True)
+    subprocess.run([*pip, "--target", site, package], check=True, capture_output=True)
     (tmp_path / "in.pairs").write_text(f"{EAST} {NORTH}\n")
 
     def triframe(*arguments):

@@ -32,7 +32,7 @@ def refuse_lookalikes(path: Path) -> None:
     if _GRID.match(head):
         raise InputError(
             "this is an ASCII grid, not a point list",
-            remedy="Turn it into a GeoTIFF first, for example with gdal_translate.",
+            remedy="End its name in .asc, and it converts as a raster.",
         )
 
 

@@ -59,7 +59,9 @@ def test_an_image_that_is_converted_too_moves_once(tmp_path, sheets, unit, corne
     for number in range(sheets):
         write_sheet(source / "images" / f"s{number}.tif", HOME + Vec3(10 * number, 0))
     write_plan(source / "cad" / "plan.dxf", r"..\Images\S0.TIF", unit, corner)
-    triframe.convert(source, target, jobs=1, **options)
+    # A line map would get nearest, which moves the dot by up to half a cell.
+    resampling = None if "raster_method" in options else "bilinear"
+    triframe.convert(source, target, jobs=1, resampling=resampling, **options)
     assert gap(target / "cad" / "plan.dxf", target / "images" / "s0.tif", unit) < 0.01
 
 

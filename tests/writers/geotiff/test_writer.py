@@ -1,12 +1,19 @@
+import struct
+from pathlib import Path
+
 import numpy as np
 import pytest
 import rasterio
 from rasterio.enums import ColorInterp, Resampling
 
-from tests.rasters import load, noise, save
+from tests.rasters import NORTH, WEST, load, noise, save
 from tests.support import names_in
 from triframe.pipeline import convert
 from triframe.pipeline.model.errors import UsageError
+from triframe.pipeline.model.layer import Layer
+from triframe.pipeline.model.raster import Bands, Cells, Grid, Raster
+from triframe.pipeline.options import Options
+from triframe.pipeline.stages import RasterReader
 
 PALETTE = {value: (value, 255 - value, 7, 255) for value in range(256)}
 
@@ -172,3 +179,40 @@ def test_overwriting_ends_the_old_sidecars(tmp_path, target):
 def test_a_raster_has_no_features(tmp_path):
     with pytest.raises(UsageError, match=r"cannot be written as '.gpkg'\nEnd .* \.tif"):
         convert(save(tmp_path / "a.tif", noise()), tmp_path / "b.gpkg")
+
+
+def test_what_gdal_does_not_know_is_named(tmp_path, target):
+    source = save(
+        tmp_path / "a.tif", noise(), then=lambda new: new.update_tags(TIFFTAG_COPYRIGHT="x")
+    )
+    copyright_tag, private_tag = (struct.pack("<HH", tag, 2) for tag in (33432, 33500))
+    source.write_bytes(source.read_bytes().replace(copyright_tag, private_tag))
+    (tmp_path / "a.tif.xml").write_text("<metadata/>", encoding="ascii")
+    messages = " ".join(finding.message for finding in convert(source, target).findings)
+    assert "TIFF tag 33500" in messages
+    assert "a.tif.xml" in messages
+
+
+def test_a_raster_of_no_file_is_written(tmp_path, target):
+    class Plain(Raster):
+        grid = Grid(50, 40, (WEST, NORTH), (2, 0), (0, -2))
+        bands = Bands(count=1, dtype=np.dtype("u1"))
+
+        def read(self, window):
+            return Cells(noise()[:, *window.slices].copy())
+
+    class PlainReader(RasterReader):
+        format = "plain"
+
+        def layers(self):
+            return [Layer(name="plain", sample=Plain.grid.lattice(3))]
+
+        def inventory(self, run):
+            return []
+
+        def raster(self, run):
+            return Plain()
+
+    convert(PlainReader(Path(), Options()), target)
+    convert(save(tmp_path / "a.tif", noise(), cell=2), tmp_path / "expected.tif")
+    assert load(target)[0].tolist() == load(tmp_path / "expected.tif")[0].tolist()

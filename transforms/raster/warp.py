@@ -172,7 +172,8 @@ def _prescan(
             shifts = np.hypot(*(sample.moved - sample.points - offset).T)
             tally.add_shifts(float(shifts.min()), float(shifts.max()))
         for code, message, points in chain.findings_at(sample.points):
-            if len(points) and not run.findings.counts[code]:
+            # The samples have no heights; the cells do.
+            if len(points) and code != "no-height" and not run.findings.counts[code]:
                 run.findings.add(code, message, position=tuple(sample.points[points[0]].tolist()))
         yield sample.points, sample.moved
         if len(sample.outside):

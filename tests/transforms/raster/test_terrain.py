@@ -37,7 +37,7 @@ def test_cells_change_as_a_point_does_and_the_label_follows(tmp_path, dtype, end
     assert load(target)[0].compressed().tolist() == pytest.approx([expected] * 24, abs=0.001)
     with rasterio.Env(GTIFF_REPORT_COMPD_CS=True), rasterio.open(target) as dataset:
         assert "LHN95" in dataset.crs.to_wkt()
-    assert "not-carried" not in report.finding_counts
+    assert set(report.finding_counts) <= {"nodata-assumed", "cells-retyped"}
 
 
 def test_a_scale_is_heeded(tmp_path):

@@ -80,7 +80,7 @@ def test_an_absolute_path_comes_to_lead_to_the_converted_file(tmp_path):
     sheet, plan, out = tmp_path / "in" / "s0.tif", tmp_path / "in" / "plan.dxf", tmp_path / "out"
     write_sheet(sheet, HOME)
     write_plan(plan, r"Q:\Projekte\s0.tif")
-    triframe.convert(sheet, out / "s0.tif")
+    triframe.convert(sheet, out / "s0.tif", resampling="bilinear")
     triframe.convert(plan, out / "plan.dxf", converted_with=[sheet])
     assert ezdxf.readfile(out / "plan.dxf").modelspace()[0].image_def.dxf.filename == r".\s0.tif"
     assert gap(out / "plan.dxf", out / "s0.tif") < 0.01

@@ -9,19 +9,37 @@ from typing import TYPE_CHECKING, Any
 
 import jinja2
 
+from triframe.workflows.reports.language import (
+    _,
+    current_language,
+    grouped,
+    meaning,
+    plural,
+    retold,
+)
+
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 @cache
 def _environment() -> jinja2.Environment:
-    return jinja2.Environment(
+    environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    environment.globals.update(
+        _=_,
+        plural=plural,
+        grouped=grouped,
+        meaning=meaning,
+        retold=retold,
+        language=current_language,
+    )
+    return environment
 
 
 def render(template: str, **values: Any) -> str:

@@ -72,7 +72,7 @@ class MixedReader(Reader):
     def within(self, batch: Batch, test: BoxTest) -> Mask:
         """Tell which features of a batch as read pass the test, or have no geometry."""
         boxes = envelopes(batch.points, batch.starts, batch.segment_types)
-        return test(boxes) | (np.diff(batch.starts) == 0)
+        return np.asarray(test(boxes) | (np.diff(batch.starts) == 0))
 
     @cached_property
     def changed_fields(self) -> set[tuple[str, str]]:

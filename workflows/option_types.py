@@ -55,7 +55,7 @@ class ReadingOptions(TypedDict, total=False):
     raster_table: str | None
     """Which of a GeoPackage's rasters to read."""
     model_dirs: PathName | Sequence[PathName] | None
-    """A folder with .ili models."""
+    """A folder with .ili models, or a repository's folder or address."""
     infer_points: bool | None
     """ITF: find coordinate columns without a model."""
     columns: str | None
@@ -127,6 +127,10 @@ class ConvertOptions(RouteOptions, ReadingOptions, total=False):
     """Write a Cloud Optimized GeoTIFF."""
     rename_models: str | Sequence[str] | None
     """A model's name in the target frame."""
+    model_mapping: PathName | None
+    """XTF to XTF: how classes and attributes go into a later model."""
+    draft_mapping: PathName | None
+    """XTF to XTF: write a draft for --model-mapping."""
     xtf_model: PathName | None
     """Writing XTF from features: the model's name or file."""
     xtf_classes: str | Sequence[str] | None

@@ -1,67 +1,77 @@
 """Finds .ili files by the names of the models inside them."""
 
 import os
-import re
 from collections.abc import Iterator
-from functools import cached_property
+from contextlib import suppress
 from pathlib import Path
+from typing import Protocol
 
-from triframe.pipeline.model.errors import InputError, UsageError
+from triframe.pipeline.model.errors import UsageError
 from triframe.pipeline.options import Options
-from triframe.pipeline.support.text import decode_file
 from triframe.readers.interlis.declarations import MODEL_DIRS
+from triframe.readers.interlis.folders import Edition, ModelFolder
 
-LARGEST_MODEL = 16 << 20
 
-# Comments, explanations and strings can hold anything. Unclosed ones run to the end.
-_PROSE = re.compile(r'!![^\r\n]*|/\*.*?(?:\*/|\Z)|//.*?(?://|\Z)|"(?:[^"\\\r\n]|\\.)*"?', re.DOTALL)
-_MODEL = re.compile(r"\bMODEL\s+([A-Za-z]\w*)")
+class _Place(Protocol):
+    @property
+    def listed(self) -> dict[str, list[Edition]]: ...
+
+    def editions(self, name: str) -> Iterator[Edition]: ...
 
 
 class Catalogue:
-    """The models beside a transfer and anywhere below each `--model-dir`; the first found wins.
+    """The models beside a transfer, in each `--model-dir` and in ili2db's cache; the first wins.
 
-    `version` is the language's major version, 1 or 2.
+    A place is read only when those before it lack a model. `version` is the language's, 1 or 2.
     """
 
     def __init__(self, transfer_path: Path, options: Options) -> None:
-        self._beside, self._folders = transfer_path.parent, options[MODEL_DIRS]
-        for folder in self._folders:
-            if not folder.is_dir():
-                raise UsageError(f"--model-dir {folder} is not a folder")
+        self.troubles: set[str] = set()
+        """What went wrong with indexes and linked sites, and did not stop the search."""
+        self._places: list[_Place] = [
+            ModelFolder(transfer_path.parent, self.troubles, is_deep=False),
+            *map(self._place, options[MODEL_DIRS]),
+        ]
+        with suppress(RuntimeError):  # a service may have no home folder
+            cache = Path(os.environ.get("ILI_CACHE") or Path.home() / ".ilicache")
+            self._places.append(ModelFolder(cache, set()))
 
-    def path_of(self, name: str, version: int) -> Path | None:
-        return next(iter(self.paths_of(name, version)), None)
+    def path_of(self, name: str, version: int, language: str | None = None) -> Path | None:
+        """Give the edition in this language, such as "2.4", or else another; 2.2 comes last."""
+        others = []
+        for edition in self._editions(name, version):
+            is_wanted = edition.language == language if language else edition.language != "2.2"
+            if not is_wanted:
+                others.append(edition)
+            elif path := edition.file():
+                return path
+        others.sort(key=lambda edition: edition.language == "2.2")
+        return next(filter(None, (edition.file() for edition in others)), None)
 
     def paths_of(self, name: str, version: int) -> list[Path]:
         """Every file that defines the model: a repository holds several editions of some."""
-        return self._found[version].get(name, [])
+        return list(dict.fromkeys(filter(None, (e.file() for e in self._editions(name, version)))))
 
     def names(self, version: int) -> list[str]:
-        return list(self._found[version])
+        editions = (
+            item for place in self._places for same in place.listed.values() for item in same
+        )
+        return list(dict.fromkeys(e.name for e in editions if e.language[:1] == str(version)))
 
-    @cached_property
-    def _found(self) -> dict[int, dict[str, list[Path]]]:
-        found: dict[int, dict[str, list[Path]]] = {1: {}, 2: {}}
-        for path in dict.fromkeys(path.resolve() for path in self._files()):
-            try:
-                code = _PROSE.sub(" ", model_text(path))
-            except (OSError, InputError):
-                continue
-            version = 2 if code.lstrip().startswith("INTERLIS") else 1
-            for name in _MODEL.findall(code):
-                found[version].setdefault(name, []).append(path)
-        return found
+    def followups(self, name: str) -> list[str]:
+        """Name the models that an index says have replaced this one."""
+        editions = (item for place in self._places for item in place.listed.get(name, ()))
+        return [followup for edition in editions for followup in edition.followups]
 
-    def _files(self) -> Iterator[Path]:
-        for index, top in enumerate((self._beside, *self._folders)):
-            for folder, folders, names in os.walk(top):
-                folders[:] = sorted(folders) if index else []
-                paths = (Path(folder, name) for name in sorted(names))
-                yield from (p for p in paths if p.suffix.lower() == ".ili" and p.is_file())
+    def _editions(self, name: str, version: int) -> Iterator[Edition]:
+        for place in self._places if name != "INTERLIS" else ():
+            yield from (item for item in place.editions(name) if item.language[:1] == str(version))
 
+    def _place(self, given: Path | str) -> _Place:
+        if isinstance(given, str):
+            from triframe.readers.interlis.remote import RemoteRepository
 
-def model_text(path: Path) -> str:
-    if path.stat().st_size > LARGEST_MODEL:
-        raise InputError(f"a model may not exceed {LARGEST_MODEL >> 20} MB", path=path)
-    return decode_file(path.read_bytes())
+            return RemoteRepository(given, self.troubles)
+        if not given.is_dir():
+            raise UsageError(f"--model-dir {given} is not a folder")
+        return ModelFolder(given, self.troubles)

@@ -5,16 +5,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal, InvalidOperation
 
-import numpy as np
-
-from triframe.pipeline.model.frames import LV03, LV95, Frame, lies_in
-from triframe.readers.interlis.frame_marks import for_frame, is_named_for
+from triframe.pipeline.model.frames import LV03, LV95, Frame
+from triframe.readers.interlis.frame_marks import for_frame, is_named_for, reaches
 from triframe.readers.interlis.ili2.definitions import Attribute
 
 _ORIENTATION = re.compile(r"Ori$|Ori[_A-Z]|(?i:orient|azimut|rotation|drehwinkel)")
 _ANGLE_UNIT = re.compile(r"angle|\bgon$|\brad$", re.IGNORECASE)
 _KINDS = {"NUMERIC": "NUMBER", "COORD": "POINT", "DATE8": "INTERLIS_1_DATE"}
-_BERNS = np.array([[600_000.0, 200_000.0], [2_600_000.0, 1_200_000.0]])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -105,13 +102,6 @@ def declared_of(attribute: Attribute) -> Declared:
         decimals=tuple(axis.decimals for axis in domain.axes),
         structure=domain.base.text.rpartition(".")[2] if domain.base else "",
     )
-
-
-def reaches(lows: Sequence[float], highs: Sequence[float], frame: Frame) -> bool:
-    """Tell whether these bounds admit points in Switzerland, in LV03 or in LV95."""
-    if frame not in (LV03, LV95):
-        return False
-    return bool(lies_in(np.clip(_BERNS, lows[:2], highs[:2]), frame).any())
 
 
 def is_orientation_name(name: str) -> bool:

@@ -1,13 +1,24 @@
-"""The marks by which names of models, domains and attributes tell their frame and version."""
+"""How the names and ranges in a model tell its frame, and its name its version."""
 
 import re
+from collections.abc import Sequence
 
-from triframe.pipeline.model.frames import LV03, LV95, Frame
+import numpy as np
+
+from triframe.pipeline.model.frames import LV03, LV95, Frame, lies_in
 
 _MARKS = {LV03: re.compile("(?:LV|MN)_?03", re.I), LV95: re.compile("(?:LV|MN)_?95", re.I)}
 _EITHER = re.compile(r"(_?(?:LV|MN)_?)(?:03|95)", re.IGNORECASE)
 _LOOSE_LV95 = re.compile(r"_?(?:LV|MN)?95", re.IGNORECASE)
 _VERSION = re.compile(r"_v\d+(?:_\d+)*|_(?:19|20)\d\d(?:\d{4})?(?:_\d(?![^_]))?", re.IGNORECASE)
+_BERNS = np.array([[600_000.0, 200_000.0], [2_600_000.0, 1_200_000.0]])
+
+
+def reaches(lows: Sequence[float], highs: Sequence[float], frame: Frame) -> bool:
+    """Tell whether these bounds admit points in Switzerland, in LV03 or in LV95."""
+    if frame not in (LV03, LV95):
+        return False
+    return bool(lies_in(np.clip(_BERNS, lows[:2], highs[:2]), frame).any())
 
 
 def is_named_for(name: str, frame: Frame) -> bool:

@@ -1,27 +1,30 @@
 """A model fixes its coordinate ranges, so data that changes its frame needs the model's twin."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Callable, Iterable
 from functools import cache
 from importlib.resources import files
 from typing import NamedTuple
 
 from triframe.pipeline.model.errors import UsageError
-from triframe.pipeline.model.findings import Findings
 from triframe.pipeline.model.frames import LV03, LV95, Frame
 from triframe.pipeline.options import Options
 from triframe.readers.interlis.catalogue import Catalogue
 from triframe.readers.interlis.declarations import RENAME_MODELS
+from triframe.readers.interlis.frame_marks import is_named_for, lv03_names, stem_of, version_of
+from triframe.readers.interlis.mapping_file import mapping_of
 
 _RENAMING = re.compile(r"\s*([A-Za-z]\w*)\s*=\s*([A-Za-z]\w*)\s*", re.ASCII)
-_MARK = re.compile(r"_?(?:LV|MN)?95", re.IGNORECASE)
+SAME, DIFFERS, UNSEEN, SUCCESSOR = "same", "differs", "unseen", "successor"
 
 
-class _Pair(NamedTuple):
+class Pair(NamedTuple):
     version: str
     lv03: str
     lv95: str
-    structure: str
+    relation: str
+    """Twins are the SAME or one DIFFERS. An UNSEEN model in LV03 is only implied by the other's
+    name. A SUCCESSOR is a later version, and no twin."""
 
 
 def twin_of(
@@ -35,14 +38,14 @@ def twin_of(
         return given
     if source == target:
         return None
-    pairs = [pair for pair in _pairs() if pair.version == str(version)]
+    pairs = [p for p in published_pairs() if p.version == str(version) and p.relation != SUCCESSOR]
     if target == LV95:
         twins = [pair.lv95 for pair in pairs if pair.lv03 == name] or [
-            found for found in catalogue.names(version) if name in _lv03_names(found)
+            found for found in catalogue.names(version) if name in lv03_names(found)
         ]
     elif target == LV03:
-        twins = [pair.lv03 for pair in pairs if pair.lv95 == name] or [
-            old for old in _lv03_names(name) if catalogue.path_of(old, version)
+        twins = [p.lv03 for p in pairs if p.lv95 == name and p.relation != UNSEEN] or [
+            old for old in lv03_names(name) if old in catalogue.names(version)
         ]
     else:
         return None
@@ -50,8 +53,8 @@ def twin_of(
 
 
 def renamings(options: Options) -> dict[str, str]:
-    """What `--rename-model` asks for."""
-    asked: dict[str, str] = {}
+    """What `--rename-model` and the mapping ask for."""
+    asked = dict(mapping_of(options).models)
     for text in options[RENAME_MODELS]:
         names = _RENAMING.fullmatch(text)
         if not names:
@@ -61,43 +64,30 @@ def renamings(options: Options) -> dict[str, str]:
     return asked
 
 
-def warn_no_twin(findings: Findings, name: str, target: Frame) -> None:
-    findings.add(
-        "model-without-twin",
-        f"no twin of model {name} is known for {target}, so the name stays. The coordinates may "
-        "now lie outside the model's ranges, and a validator or the receiving office would refuse "
-        f"them. Get the model for {target} and name it with --rename-model {name}=NEW",
-    )
+def relation_of(name: str, other: str) -> str | None:
+    """Tell what the table of published pairs says of two models."""
+    return next((p.relation for p in published_pairs() if {name, other} == {p.lv03, p.lv95}), None)
 
 
-def report_renaming(findings: Findings, name: str, twin: str) -> None:
-    """Say that a model was renamed, and warn if its twin is known to differ in more than ranges."""
-    if any({name, twin} == {p.lv03, p.lv95} and p.structure != "same" for p in _pairs()):
-        findings.add(
-            "model-twin-differs",
-            f"model {name} becomes {twin}, which names some classes or attributes differently; "
-            "validate the result",
-        )
-    elif name != twin:
-        findings.add("model-renamed", f"model {name} becomes {twin}")
+def successors_of(
+    name: str, catalogue: Catalogue, version: int, is_in_lv95: Callable[[str], bool]
+) -> list[str]:
+    """Name the later versions of a model that are in LV95, the nearest first."""
+    published = [p.lv95 for p in published_pairs() if (p.lv03, p.relation) == (name, SUCCESSOR)]
+    named = [other for other in catalogue.followups(name) if is_in_lv95(other)]
+    at_hand = later_versions(name, catalogue.names(version), is_in_lv95)
+    return list(dict.fromkeys([*named, *at_hand, *published]))
 
 
-def warn_unused_renamings(findings: Findings, options: Options, used: Collection[str]) -> None:
-    """Catch a misspelt `--rename-model`. `used` holds the names that the transfer has."""
-    for name in renamings(options):
-        if name not in used:
-            message = f"--rename-model names {name}, which this transfer does not use"
-            findings.add("model-not-used", message)
-
-
-def _lv03_names(lv95_name: str) -> list[str]:
-    """What the twin could be called: with 03 in place of 95, or else without the frame's mark."""
-    marks = list(_MARK.finditer(lv95_name))
-    changed = [lv95_name[: mark.end() - 2] + "03" + lv95_name[mark.end() :] for mark in marks]
-    return changed + [lv95_name[: mark.start()] + lv95_name[mark.end() :] for mark in marks]
+def later_versions(name: str, names: Iterable[str], is_in_lv95: Callable[[str], bool]) -> list[str]:
+    stem, own = stem_of(name), version_of(name)
+    alike = (other for other in names if other != name and stem_of(other) == stem)
+    later = (other for other in alike if version_of(other) >= own and not is_named_for(other, LV03))
+    found = [other for other in later if is_named_for(other, LV95) or is_in_lv95(other)]
+    return sorted(found, key=lambda other: (version_of(other), other))
 
 
 @cache
-def _pairs() -> list[_Pair]:
+def published_pairs() -> list[Pair]:
     table = files("triframe.readers.interlis").joinpath("model_pairs.tsv").read_text("ascii")
-    return [_Pair(*line.split("\t")) for line in table.splitlines()[1:]]
+    return [Pair(*line.split("\t")) for line in table.splitlines()[1:]]

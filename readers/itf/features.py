@@ -11,12 +11,14 @@ import pyarrow as pa
 from triframe.pipeline.declarations import ENCODING
 from triframe.pipeline.model.batch import Batch
 from triframe.pipeline.model.collector import Collector
+from triframe.pipeline.model.extras import Extra
 from triframe.pipeline.model.geometry.tree import Geometry
 from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.options import Options
 from triframe.pipeline.stages import Reader, Run
 from triframe.readers.interlis.precision import warn_if_too_fine
 from triframe.readers.itf import values
+from triframe.readers.itf.extras import extras_of
 from triframe.readers.itf.geometry import Column, Polygons
 from triframe.readers.itf.model import Kind, Table
 from triframe.readers.itf.points import Points
@@ -61,6 +63,9 @@ class ItfFeatureReader(Reader):
             for schema in self._schemas.values()
             for layer in (*schema.layers.values(), *schema.inner_points.values())
         ]
+
+    def extras(self) -> Iterable[Extra]:
+        return extras_of(self._source, self._schemas)
 
     def batches(self, run: Run) -> Iterator[Batch]:
         self._report_widened(run)

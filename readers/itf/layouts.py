@@ -8,8 +8,9 @@ from triframe.pipeline.model.frames import LV03, LV95
 from triframe.pipeline.options import Options
 from triframe.pipeline.stages import Run
 from triframe.pipeline.support.text import decode_file
-from triframe.readers.interlis.catalogue import Catalogue, model_text
+from triframe.readers.interlis.catalogue import Catalogue
 from triframe.readers.interlis.declarations import INFER_POINTS
+from triframe.readers.interlis.folders import model_text
 from triframe.readers.itf.inference import Prescan, prescan_sections
 from triframe.readers.itf.model import Attribute, Coding, Domain, Kind, Model, ModelError, Table
 from triframe.readers.itf.model_parser import parse_model
@@ -60,10 +61,16 @@ class Layouts:
                 else None,
             ) from None
 
+    @property
+    def paths(self) -> set[Path]:
+        """The files of the models that were read."""
+        return {model.path for model in list(self._models.values()) if model} - {self._path}
+
     def report(self, run: Run) -> None:
         """Say what was relied on, and what was decided."""
-        models = [model for model in self._models.values() if model]
-        run.inputs.update(model.path for model in models if model.path != self._path)
+        run.inputs.update(self.paths)
+        for trouble in sorted(self.catalogue.troubles):
+            run.findings.add("model-unusable", trouble)
         for name, table in self.tables.items():
             if self._infers:
                 self._report_inference(name, table, run)

@@ -7,8 +7,9 @@ from itertools import accumulate
 from pathlib import Path
 
 from triframe.pipeline.model.errors import InputError
-from triframe.pipeline.model.frames import Frame
-from triframe.readers.interlis.declared import Declared, reaches
+from triframe.pipeline.model.frames import LV03, LV95, Frame
+from triframe.readers.interlis.declared import Declared
+from triframe.readers.interlis.frame_marks import reaches
 
 
 class ModelError(InputError):
@@ -44,6 +45,8 @@ class Domain:
     line_attributes: tuple["Attribute", ...] = ()
     length: int | None = None
     """Of a text."""
+    table: str | None = None
+    """The one that a reference points into."""
 
     @property
     def is_geometry(self) -> bool:
@@ -145,3 +148,8 @@ class Model:
     @cached_property
     def geometries(self) -> set[Domain]:
         return {domain for table in self.tables.values() for domain in table.geometries}
+
+    @property
+    def frames(self) -> set[Frame]:
+        """Those of LV03 and LV95 that its geometries admit."""
+        return {frame for frame in (LV03, LV95) if any(g.reaches(frame) for g in self.geometries)}

@@ -104,8 +104,7 @@ class _Parser:
             self._expect(":")
             is_optional = self._accept("OPTIONAL")
             if self._accept("->"):
-                self._name()
-                domain = Domain(Kind.REFERENCE)
+                domain = Domain(Kind.REFERENCE, table=self._name())
             else:
                 domain = self._domain(of_line=of_line)
             attributes[name] = Attribute(name, domain, is_optional)
@@ -277,6 +276,6 @@ def _edge_table(owner: str, attribute: Attribute) -> Table:
     """The table that no model declares. A surface's edges name their row; an area's are shared."""
     domain = attribute.domain
     line = Attribute(attribute.name, replace(domain, kind=Kind.POLYLINE, line_attributes=()))
-    reference = Attribute(f"{owner}_TID", Domain(Kind.REFERENCE))
+    reference = Attribute(f"{owner}_TID", Domain(Kind.REFERENCE, table=owner))
     references = [reference] if domain.kind == Kind.SURFACE else []
     return Table((*references, *domain.line_attributes, line))

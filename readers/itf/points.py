@@ -6,7 +6,7 @@ import numpy as np
 
 from triframe.pipeline.model.errors import InputError
 from triframe.pipeline.model.geometry.shapes import ARC_END, ARC_MIDDLE, START, STRAIGHT
-from triframe.pipeline.support.arrays import Bytes, Floats, Ints, Mask
+from triframe.pipeline.support.arrays import Bytes, Floats, Ints, Mask, offsets_of
 from triframe.pipeline.support.jit import kernel
 from triframe.pipeline.support.numbers import LARGEST_NUMBER, parse_number
 from triframe.readers.itf.model import Kind, Table
@@ -34,6 +34,21 @@ class Points:
     """Whether there is a word for it, if only an undefined one."""
     indices: Offsets
     """The attribute that each point belongs to."""
+
+    def attribute_indices(self) -> list[int]:
+        """List the attributes that have points."""
+        return list(np.flatnonzero(np.bincount(self.indices)).tolist())
+
+    def only(self, chosen: Mask) -> "Points":
+        starts = offsets_of(chosen.astype(np.int64))[self.starts]
+        return Points(
+            self.values[chosen],
+            starts,
+            self.segment_types[chosen],
+            self.words[chosen],
+            self.has_height[chosen],
+            self.indices[chosen],
+        )
 
 
 def read_points(section: Section, table: Table, undefined: int) -> Points:

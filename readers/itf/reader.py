@@ -83,7 +83,8 @@ class ItfReader(MixedReader):
 
     def batches(self, run: Run) -> Iterator[Batch]:
         route, too_fine = run.routes.get(self.path.stem), False
-        for origin in self.source.origins():
+        for read in self.source.origins():
+            origin = read.with_siblings(route) if route else read
             section, points = origin.section, origin.points
             batch = Batch(
                 layer=self.path.stem,

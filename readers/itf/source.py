@@ -1,7 +1,7 @@
 """A transfer's sections with their tables and points, from which both readers start."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -11,9 +11,10 @@ from triframe.pipeline.mixed import EditedOrigin
 from triframe.pipeline.model.frames import millimetre_decimals
 from triframe.pipeline.model.route import Route
 from triframe.pipeline.options import Options
-from triframe.pipeline.support.arrays import Floats
+from triframe.pipeline.support.arrays import Floats, runs_of
+from triframe.readers.interlis.declared import sibling_of
 from triframe.readers.itf.layouts import Layouts
-from triframe.readers.itf.model import Domain, Table
+from triframe.readers.itf.model import Domain, Kind, Table
 from triframe.readers.itf.points import Points
 from triframe.readers.itf.transfer import Section, read_sections
 
@@ -25,6 +26,30 @@ class Origin(EditedOrigin):
     section: Section
     table: Table
     points: Points
+    siblings: Mapping[int, int] = field(default_factory=dict)
+    """For a point attribute that is bound to the source frame, the one for the target frame."""
+    doubled: tuple[int, ...] = ()
+    """Those of them for which some row has a point in both."""
+
+    def with_siblings(self, route: Route) -> "Origin":
+        """Leave out the points of siblings, and those whose sibling has one already."""
+        table, siblings = self.table, {}
+        indices = {table.attributes[index].name: index for index in table.indices(Kind.POINT)}
+        for name, index in indices.items():
+            found = sibling_of(name, table.declared, route.source, route.target)
+            if found and found.type_text == table.declared[name].type_text:
+                siblings[index] = indices[found.name]
+        if not siblings:
+            return self
+        owners = self.points.indices
+        rows = runs_of(self.points.starts, np.arange(len(owners)))
+        staying, doubled = np.isin(owners, list(siblings.values())), []
+        for index, sibling in siblings.items():
+            is_doubled = (owners == index) & np.isin(rows, rows[owners == sibling])
+            staying |= is_doubled
+            doubled += [index] if is_doubled.any() else []
+        points = self.points.only(~staying)
+        return replace(self, points=points, siblings=siblings, doubled=tuple(doubled))
 
 
 class Source:

@@ -51,7 +51,11 @@ class Chunk:
 
     @property
     def language(self) -> str:
-        return "2.4" if self.is_namespaced else "2.3"
+        """Of the first chunk. The header's version counts for more than the namespace."""
+        if self.is_namespaced:
+            return "2.4"
+        versions = self.values(np.flatnonzero(self.roles == grammar.HEADER)[:1], "version")
+        return "2.2" if versions == ["2.2"] else "2.3"
 
     def name(self, element: int) -> str:
         name: str = self.names[self.xml.tag_of[element]]
@@ -117,6 +121,20 @@ class Chunk:
         ]
         return slots, np.repeat(indices, np.diff(firsts, append=len(geometry_of)))
 
+    def basket_of(self, elements: Ints) -> Ints:
+        """The element of the basket that each lies in, or is."""
+        baskets = np.array(list(self.baskets), np.int64)
+        return np.asarray(baskets[np.searchsorted(baskets, elements, side="right") - 1])
+
+    def used_classes(self) -> list[tuple[Basket, int]]:
+        """One element of each class and structure in each basket."""
+        elements = np.flatnonzero(self.roles == grammar.OBJECT)
+        baskets = self.basket_of(elements)
+        firsts = np.sort(
+            np.unique((baskets << 32) + self.xml.tag_of[elements], return_index=True)[1]
+        )
+        return [(self.baskets[baskets[at]], int(elements[at])) for at in firsts]
+
     def lookalikes(self) -> Ints:
         """Elements that are spelt like coordinates, but are none by the rules of INTERLIS."""
         xml = self.xml
@@ -124,7 +142,7 @@ class Chunk:
         is_vertex = np.array([tag.local.lower() in ("coord", "arc") for tag in xml.tags])
         parents = xml.parents[is_axis[xml.tag_of] & (self.roles < grammar.MULTI)]
         parents = parents[is_vertex[xml.tag_of[parents]] & (self.roles[parents] > grammar.BASKET)]
-        return parents.astype(np.int64)
+        return parents[self.roles[parents] != grammar.LEVEL].astype(np.int64)
 
     def _qualified(self, tag: Tag) -> str:
         if not self.is_namespaced:

@@ -1,6 +1,6 @@
 """A transfer as layers of features: classes with their ids, references and geometries."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
 from functools import cached_property
 from pathlib import Path
@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from triframe.pipeline.model.batch import Batch
+from triframe.pipeline.model.extras import Extra
 from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.option import Option
 from triframe.pipeline.options import Options
@@ -18,6 +19,7 @@ from triframe.pipeline.support.arrays import Ints
 from triframe.readers.interlis.precision import warn_if_too_fine
 from triframe.readers.xtf import geometry, grammar
 from triframe.readers.xtf.chunks import Chunk, report_lookalikes
+from triframe.readers.xtf.extras import basket_extras, header_extras, table_extras
 from triframe.readers.xtf.naming import ID, MADE_UP
 from triframe.readers.xtf.outline import Member, Outline, Part
 from triframe.readers.xtf.rows import Rows, part_ids
@@ -44,6 +46,9 @@ class XtfFeatureReader(Reader):
     def idle_options(self, needs: Need) -> Sequence[Option[Any]]:
         return self.transfer.idle_options()
 
+    def extras(self) -> Iterable[Extra]:
+        return [*header_extras(self.transfer), *table_extras(self.transfer, self._tables)]
+
     def models(self) -> list[str]:
         """Those of the baskets."""
         return list(dict.fromkeys(part.key.topic.partition(".")[0] for part in self._tables))
@@ -55,6 +60,7 @@ class XtfFeatureReader(Reader):
             for chunk in chunks:
                 report_lookalikes(chunk, run.findings)
                 _report_losses(chunk, run)
+                run.extras.add(*basket_extras(chunk))
                 for batch in self._batches_of(chunk, before, run):
                     too_fine = too_fine or warn_if_too_fine(batch, run)
                     yield batch

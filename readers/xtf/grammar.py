@@ -1,8 +1,10 @@
 """Tells what each element of a transfer is, from its name and its parent. No model is needed."""
 
+import re
+
 import numpy as np
 
-from triframe.pipeline.support.arrays import Bytes
+from triframe.pipeline.support.arrays import Bytes, Ints
 from triframe.pipeline.support.jit import kernel
 from triframe.readers.xtf.tokens import Table
 from triframe.readers.xtf.xml_chunks import Tag, XmlChunk
@@ -11,11 +13,13 @@ ILI_NAMESPACE = "http://www.interlis.ch/xtf/2.4/INTERLIS"
 GEOMETRY_NAMESPACE = "http://www.interlis.ch/geometry/1.0"
 MODEL_NAMESPACE = "http://www.interlis.ch/xtf/2.4/"
 
-# The roles. An OBJECT is also a structure's value. Those from MULTI on are parts of geometries.
-MISPLACED, TRANSFER, HEADER, DATA, BASKET, OBJECT, ATTRIBUTE, BLACKBOX, OPAQUE = range(9)
-MULTI, SURFACE, CLIPPED_SURFACE, BOUNDARY, POLYLINE, CLIPPED_LINE, COORD, ARC = range(9, 17)
-C1, C2, C3, A1, A2, RADIUS = range(17, 23)
+# The roles. A LEVEL is a COORD of one axis.
+# An OBJECT is also a structure's value. Those from MULTI on are parts of geometries.
+MISPLACED, TRANSFER, HEADER, DATA, BASKET, OBJECT, ATTRIBUTE, BLACKBOX, OPAQUE, LEVEL = range(10)
+MULTI, SURFACE, CLIPPED_SURFACE, BOUNDARY, POLYLINE, CLIPPED_LINE, COORD, ARC = range(10, 18)
+C1, C2, C3, A1, A2, RADIUS = range(18, 24)
 
+_EASTING = re.compile(r"2?[4-8]\d{5}(?:\.\d*)?")
 _GEOMETRIES = {
     "coord": COORD,
     "polyline": POLYLINE,
@@ -71,7 +75,32 @@ def roles_of(xml: XmlChunk) -> tuple[Bytes, Table]:
     if element >= 0:
         child, parent = xml.tag(element).local, xml.tag(xml.parents[element]).local
         raise xml.error(element, f"<{child}> does not belong in <{parent}>")
+    _demote_levels(xml, roles)
     return roles, outermost
+
+
+def _demote_levels(xml: XmlChunk, roles: Bytes) -> None:
+    """A COORD of one axis, such as a height or a station, is a number and no point.
+
+    One that holds an easting, or whose attribute has points elsewhere, is a damaged point.
+    """
+    axes = np.flatnonzero(roles == C1)
+    following = np.minimum(axes + 1, len(roles) - 1)
+    axes = axes[(roles[following] < C1) | (following == axes)]
+    coords = xml.parents[axes]
+    coords = coords[(coords == axes - 1) & (roles[coords] == COORD)]
+    coords = coords[roles[xml.parents[coords]] == ATTRIBUTE]
+    if not len(coords):
+        return
+
+    def attributes_of(elements: Ints) -> Ints:
+        holders = xml.parents[elements]
+        return (xml.tag_of[xml.parents[holders]].astype(np.int64) << 32) + xml.tag_of[holders]
+
+    points = np.setdiff1d(np.flatnonzero(roles == COORD), coords)
+    is_level = ~np.isin(attributes_of(coords), attributes_of(points))
+    is_level &= [not _EASTING.fullmatch(text.strip()) for text in xml.texts(coords + 1)]
+    roles[coords[is_level]], roles[coords[is_level] + 1] = LEVEL, OPAQUE
 
 
 def _word(tag: Tag, namespaced: bool) -> int:

@@ -1,5 +1,8 @@
 """What the models say of a transfer's attributes, where they are at hand. None is needed."""
 
+import threading
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from triframe.pipeline.model.errors import InputError
@@ -7,8 +10,10 @@ from triframe.pipeline.model.frames import LV03, LV95, Frame
 from triframe.pipeline.options import Options
 from triframe.pipeline.stages import Run
 from triframe.readers.interlis.catalogue import Catalogue
-from triframe.readers.interlis.ili2.definitions import Attribute, Name, Range, Type
+from triframe.readers.interlis.declared import Members, declared_of
+from triframe.readers.interlis.ili2.definitions import Attribute, Class, Model, Name, Range, Type
 from triframe.readers.interlis.ili2.models import Models
+from triframe.readers.interlis.search import RepositoryError
 from triframe.readers.interlis.twins import renamings, twin_of
 from triframe.readers.xtf.chunks import Slot
 
@@ -16,33 +21,84 @@ MILLIMETRES = 3
 
 
 class ModelAid:
+    version = 2
+
     def __init__(self, transfer: Path, options: Options, language: str) -> None:
-        self._options = options
-        self._models = Models(Catalogue(transfer, options), language)
+        self._options, self.catalogue = options, Catalogue(transfer, options)
+        self._models = Models(self.catalogue, language)
+        self._lock = threading.RLock()  # the reader's thread and the writer's both ask
         self._attributes: dict[tuple[str, str | None], dict[str, Attribute]] = {}
+        self._members: dict[tuple[str, str | None], Members | None] = {}
         self._twins: dict[tuple[str, Frame, Frame], str | None] = {}
         self._troubles: set[str] = set()
 
     def twin(self, model: str, source: Frame, target: Frame) -> str | None:
         key = (model, source, target)
-        if key not in self._twins:
-            self._twins[key] = twin_of(*key, self._models.catalogue, self._options, 2)
+        with self._lock:
+            if key not in self._twins:
+                self._twins[key] = twin_of(*key, self.catalogue, self._options, 2)
         return self._twins[key]
+
+    def model(self, name: str) -> Model | None:
+        with self._trying():
+            return self._models.find(name)
+        return None
+
+    def has(self, model: str) -> bool:
+        return self.model(model) is not None
+
+    def imported_by(self, model: str) -> set[str]:
+        with self._trying():
+            return self._models.imported_by(model)
+        return set()
+
+    def frames_of(self, model: str) -> set[Frame]:
+        with self._lock, suppress(InputError):  # only a search for successors asks
+            return self._models.frames_of(model)
+        return set()
+
+    def definition(self, owner: str) -> Class | None:
+        with self._trying():
+            return self._models.class_of_tag(owner)
+        return None
+
+    def classes_of(self, topic: str) -> list[Class]:
+        """List those that a basket of this topic can hold, the inherited ones too."""
+        with self._trying():
+            scopes = [level.name for level in self._models.topics_from(topic)]
+            models = (self._models.require(scope.partition(".")[0]) for scope in scopes)
+            return [
+                c for m in dict.fromkeys(models) for c in m.classes.values() if c.scope in scopes
+            ]
+        return []
+
+    def is_kind_of(self, owner: str, targets: Iterable[Name]) -> bool:
+        with self._trying():
+            definition = self._models.class_of_tag(owner)
+            lineage = self._models.lineage(definition) if definition else []
+            return any(self._models.resolve(t) in lineage for t in targets if t.text != "ANYCLASS")
+        return False
+
+    def members(self, owner: str, topic: str | None = None) -> Members | None:
+        """As `attributes`, but None for a class that is not known."""
+        with self._lock:
+            if (owner, topic) not in self._members:
+                found = {n: declared_of(item) for n, item in self.attributes(owner, topic).items()}
+                self._members[owner, topic] = found if self.definition(owner) else None
+        return self._members[owner, topic]
 
     def attributes(self, owner: str, topic: str | None = None) -> dict[str, Attribute]:
         """Of a class or structure, by its tag; none if its model is not at hand.
 
         With a basket's topic, the roles that it embeds in the class are among them.
         """
-        if (owner, topic) not in self._attributes:
-            self._attributes[owner, topic] = {}
-            try:
+        with self._trying():
+            if (owner, topic) not in self._attributes:
+                self._attributes[owner, topic] = {}
                 if definition := self._models.class_of_tag(owner):
                     is_known = topic and self._models.find(topic.partition(".")[0])
                     found = self._models.attributes(definition, topic if is_known else None)
                     self._attributes[owner, topic] = found
-            except InputError as error:
-                self._note(error)
         return self._attributes[owner, topic]
 
     def attributes_in_any_frame(self, owner: str, topic: str | None = None) -> dict[str, Attribute]:
@@ -66,31 +122,28 @@ class ModelAid:
 
     def domain(self, name: str) -> Type | None:
         model = name.partition(".")[0]
-        try:
+        with self._trying():
             if (found := self._models.find(model)) and name in found.domains:
                 return self._models.resolved(Type(base=Name(name, model)))
-        except InputError as error:
-            self._note(error)
         return None
-
-    def twin_axes(self, slot: Slot, source: Frame, target: Frame) -> tuple[Range, ...]:
-        """Those that hold after the conversion: the twin's, if it is at hand, or the slot's own."""
-        model, dot, rest = slot.owner.partition(".")
-        twin = self.twin(model, source, target)
-        axes = self.axes(slot._replace(owner=twin + dot + rest)) if twin else ()
-        return axes or self.axes(slot)
-
-    def decimals(self, slot: Slot, source: Frame, target: Frame) -> tuple[int, int]:
-        """For east and north, and for heights."""
-        axes = self.twin_axes(slot, source, target)
-        plane = max((axis.decimals for axis in axes[:2]), default=MILLIMETRES)
-        return plane, axes[2].decimals if len(axes) > 2 else MILLIMETRES
 
     def account_for(self, run: Run) -> None:
         """Name the model files that were used, and those that could not be."""
-        run.inputs |= self._models.paths
-        for trouble in sorted(self._troubles):
-            run.findings.add("model-unusable", f"{trouble}; the work went on without it")
+        with self._lock:
+            run.inputs |= self._models.paths
+            troubles = self._troubles | self.catalogue.troubles
+        said = {finding.message for finding in run.findings if finding.code == "model-unusable"}
+        for trouble in sorted(troubles - said):
+            run.findings.add("model-unusable", trouble)
 
-    def _note(self, error: InputError) -> None:
-        self._troubles.add(str(error).partition("\n")[0])
+    @contextmanager
+    def _trying(self) -> Iterator[None]:
+        """A model that cannot be used is noted, and the block is left."""
+        try:
+            with self._lock:
+                yield
+        except RepositoryError:
+            raise
+        except InputError as error:
+            cause = str(error).partition("\n")[0]
+            self._troubles.add(f"{cause}; the work went on without it")

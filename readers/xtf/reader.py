@@ -24,6 +24,7 @@ from triframe.pipeline.support.arrays import Ints, Mask, gather_runs
 from triframe.readers.interlis.declarations import MODEL_DIRS, RENAME_MODELS, XTF_MODEL
 from triframe.readers.interlis.precision import warn_if_too_fine
 from triframe.readers.xtf.chunks import Chunk, Slot, report_lookalikes, title_of
+from triframe.readers.xtf.destinations import Sibling
 from triframe.readers.xtf.frame_statistics import lie_in
 from triframe.readers.xtf.naming import ClassKey, classes_in, titles_of
 from triframe.readers.xtf.source import Source
@@ -43,8 +44,7 @@ class Origin(EditedOrigin):
     chunk: Chunk
     points: Ints
     """Which of the chunk's points the batch holds."""
-    slots: list[Slot]
-    """Those whose points move."""
+    siblings: list[Sibling]
     height_decimals: Ints
     """For each of the chunk's points."""
 
@@ -99,7 +99,10 @@ class XtfReader(MixedReader):
                 moving = np.ones(len(chunk.vertices.points), dtype=bool)
                 if route.moves and not lie_in(chunk.vertices.points, self.transfer.home).all():
                     moving = self._leave_foreign(chunk, route, reported, run)
-                batch = self._batch(chunk, np.flatnonzero(moving), route)
+                siblings = self.transfer.destinations(route).siblings(chunk)
+                for sibling in siblings:
+                    moving &= ~chunk.xml.lie_within(chunk.vertices.elements, sibling.staying)
+                batch = self._batch(chunk, np.flatnonzero(moving), siblings, route)
                 too_fine = too_fine or warn_if_too_fine(batch, run)
                 yield batch
         self.transfer.aid.account_for(run)
@@ -149,11 +152,10 @@ class XtfReader(MixedReader):
                 )
         return self.transfer.at_home(chunk)
 
-    def _batch(self, chunk: Chunk, points: Ints, route: Route) -> Batch:
+    def _batch(self, chunk: Chunk, points: Ints, siblings: list[Sibling], route: Route) -> Batch:
         vertices, (slots, indices) = chunk.vertices, chunk.slots
-        each = [self.transfer.aid.decimals(slot, route.source, route.target) for slot in slots]
+        each = map(self.transfer.destinations(route).decimals, slots)
         height = np.array([decimals for _, decimals in each], np.int64)
-        moving = [slots[index] for index in np.flatnonzero(np.bincount(indices[points]))]
         is_whole = len(points) == len(vertices.points)
         return Batch(
             layer=self.path.stem,
@@ -164,7 +166,7 @@ class XtfReader(MixedReader):
             segment_types=vertices.segment_types[points],
             ids=chunk.ids(),
             classes=chunk.classes(),
-            origin=Origin(chunk, points, moving, height[indices]),
+            origin=Origin(chunk, points, siblings, height[indices]),
             decimals=self.transfer.decimals(chunk, points, route),
             progress=chunk.xml.progress,
         )

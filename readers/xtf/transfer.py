@@ -1,6 +1,6 @@
 """What is known of a transfer as a whole: its version, its models and its frames."""
 
-from collections.abc import Generator
+from collections.abc import Generator, Iterable
 from contextlib import closing
 from functools import cached_property
 from pathlib import Path
@@ -22,10 +22,14 @@ from triframe.pipeline.model.route import Route
 from triframe.pipeline.option import Option
 from triframe.pipeline.options import Options
 from triframe.pipeline.support.arrays import Floats, Ints, Mask
+from triframe.readers.interlis.mapping_file import mapping_of
+from triframe.readers.interlis.twins import renamings
 from triframe.readers.xtf import grammar
 from triframe.readers.xtf.chunks import Chunk, Slot, read_chunks
+from triframe.readers.xtf.destinations import Destinations
 from triframe.readers.xtf.frame_statistics import FrameStatistics
 from triframe.readers.xtf.model_aid import ModelAid
+from triframe.readers.xtf.model_names import ModelNames
 from triframe.readers.xtf.source import Source
 
 _SAMPLE_POINTS = 1000
@@ -36,11 +40,15 @@ class Opening(NamedTuple):
     models: list[str]
     """Those that the header lists."""
     sample: Floats
+    baskets: list[str]
+    """The models of the baskets up to the first coordinates."""
+    is_whole: bool
 
 
 class Transfer:
     def __init__(self, path: Path, options: Options) -> None:
         self.source, self._options = Source(path, options[ENCODING]), options
+        self._destinations: dict[tuple[Frame, Frame], Destinations] = {}
 
     def chunks(self) -> Generator[Chunk, None, None]:
         return read_chunks(self.source)
@@ -54,10 +62,34 @@ class Transfer:
         with closing(self.chunks()) as chunks:
             chunk = next(chunks)
             language, models = chunk.language, _listed_models(chunk)
+            baskets = _basket_models([chunk])
             while not len(chunk.vertices.points) and (following := next(chunks, None)):
                 chunk = following
-        points = chunk.vertices.points
-        return Opening(language, models, points[:: len(points) // _SAMPLE_POINTS + 1].copy())
+                baskets += _basket_models([chunk])
+        points, is_whole = chunk.vertices.points, bool(chunk.xml.stops[0] >= 0)
+        sample = points[:: len(points) // _SAMPLE_POINTS + 1].copy()
+        return Opening(language, models, sample, list(dict.fromkeys(baskets)), is_whole)
+
+    @cached_property
+    def basket_models(self) -> list[str]:
+        if self.opening.is_whole:
+            return self.opening.baskets
+        with closing(self.chunks()) as chunks:
+            return _basket_models(chunks)
+
+    def destinations(self, route: Route) -> Destinations:
+        frames, opening, options = (route.source, route.target), self.opening, self._options
+        if frames not in self._destinations:
+            names = ModelNames(
+                self.aid,
+                frames,
+                renamings(options),
+                opening.models,
+                opening.baskets,
+                lambda: self.basket_models,
+            )
+            self._destinations[frames] = Destinations(self.aid, names, mapping_of(options), frames)
+        return self._destinations[frames]
 
     @cached_property
     def aid(self) -> ModelAid:
@@ -110,7 +142,7 @@ class Transfer:
         slots, indices = chunk.slots
         indices, each = indices[points], np.zeros(len(slots), np.int64)
         for index in np.flatnonzero(np.bincount(indices)):
-            each[index] = self.aid.decimals(slots[index], route.source, route.target)[0]
+            each[index] = self.destinations(route).decimals(slots[index])[0]
         return each[indices]
 
     @property
@@ -136,6 +168,10 @@ def model_elements(chunk: Chunk) -> Ints:
     xml = chunk.xml
     is_model = np.array([tag.local.lower() == "model" for tag in xml.tags])
     return np.flatnonzero(is_model[xml.tag_of] & (chunk.roles == grammar.HEADER))
+
+
+def _basket_models(chunks: Iterable[Chunk]) -> list[str]:
+    return list(dict.fromkeys(item.model for chunk in chunks for item in chunk.baskets.values()))
 
 
 def _listed_models(chunk: Chunk) -> list[str]:

@@ -64,6 +64,7 @@ class Tree:
         indices, attributes = np.repeat(indices, sizes), np.repeat(attributes, sizes)
         elements = attributes.copy()
         elements[np.repeat(counts > 0, sizes)] = self._children[found]
+        elements += self.roles[elements] == grammar.LEVEL  # its number is in its one child
         return {
             self._names[name]: Values(indices[rows], attributes[rows], elements[rows])
             for name, rows in groups(self._name_of[self.xml.tag_of[attributes]])

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from triframe.pipeline.model.errors import InputError
-from triframe.pipeline.support.arrays import Bytes, Ints
+from triframe.pipeline.support.arrays import Bytes, Ints, Mask
 from triframe.readers.xtf import tokens
 from triframe.readers.xtf.source import Source
 from triframe.readers.xtf.tokens import PADDING, Table
@@ -82,6 +82,12 @@ class XmlChunk:
             element + at for at in np.flatnonzero(self.parents[element:end] == element).tolist()
         ]
 
+    def lie_within(self, elements: Ints, outer: Ints) -> Mask:
+        """Tell which elements lie in one of `outer`, of which none lies in another."""
+        outer, starts = np.sort(outer), self.starts[elements]
+        before = np.searchsorted(self.starts[outer], starts, "right") - 1
+        return np.asarray(starts < np.append(self.stops[outer], 0)[before])
+
     def indentation(self, element: int) -> bytes:
         """The white space before an element."""
         start = self.starts[element]
@@ -154,6 +160,12 @@ def read_xml_chunks(source: Source) -> Generator[XmlChunk, None, None]:
             elif len(pending) > LARGEST_OBJECT:
                 raise source.error(offset, f"an object is larger than {LARGEST_OBJECT >> 20} MB")
             del scan
+
+
+def rescanned(xml: XmlChunk, carried: bytes, own: bytes) -> XmlChunk:
+    """Split a chunk's text again after it has been edited."""
+    scan = _Scan(xml.source, carried + own + PADDING, len(carried), xml.offset)
+    return scan.xml(scan.size, xml.progress)
 
 
 class _Scan:

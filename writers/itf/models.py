@@ -1,98 +1,128 @@
-"""Chooses the models that a converted transfer names, and says where it will not fit them."""
+"""Chooses the models that a converted transfer names, and has it checked against them."""
 
 from dataclasses import replace
+from functools import partial
 
-from triframe.pipeline.model.frames import LV03, LV95
+from triframe.pipeline.model.batch import Batch
+from triframe.pipeline.model.frames import Frame
 from triframe.pipeline.model.route import Route
 from triframe.pipeline.stages import Run
 from triframe.readers.interlis import twins
-from triframe.readers.itf.layouts import Layouts
-from triframe.readers.itf.model import Coding, Model, ModelError, Table
+from triframe.readers.interlis.declared import Declared, Members, sibling_of
+from triframe.readers.itf.model import Coding, Model, ModelError
+from triframe.readers.itf.reader import ItfReader
+from triframe.readers.itf.source import Origin
+from triframe.readers.itf.transfer import TableName
+from triframe.writers.interlis.checks import Checks, UsedClass
+from triframe.writers.interlis.orientations import Orientations
 
 
 class TargetModels:
-    def __init__(self, layouts: Layouts, route: Route) -> None:
-        self._layouts, self._route = layouts, route
-        self.names: dict[str, str] = {}
+    version = 1
+
+    def __init__(self, reader: ItfReader, route: Route, run: Run) -> None:
+        self._layouts, self._route, self._run = reader.source.layouts, route, run
+        self.catalogue = self._layouts.catalogue
+        self._checks = Checks(self, route, reader.source.sample)
+        self._orientations = Orientations(reader, route)
+        self.names = self._checks.names
         """Each source model's name in the target."""
         self._known: dict[str, Model | None] = {}
 
-    def add(self, name: str, run: Run) -> None:
-        if name in self.names:
-            return
-        route, layouts = self._route, self._layouts
-        twin = None
-        # Rejected rows stay where they were, and so does their model.
-        if route.chains:
-            twin = twins.twin_of(
-                name, route.source, route.target, layouts.catalogue, run.options, 1
-            )
-        self.names[name] = twin or name
-        source = layouts.model(name)
-        if twin:
-            twins.report_renaming(run.findings, name, twin)
-            self._known[name] = target = self._readable(twin, run)
-            if source and target:
-                self._compare(source, target, run)
-        elif route.source == route.target or (source and self._suits_target(source)):
-            self._known[name] = source
-        else:
-            twins.warn_no_twin(run.findings, name, route.target)
+    def has(self, model: str) -> bool:
+        return self._model(model) is not None
+
+    def frames_of(self, model: str) -> set[Frame]:
+        found = self._model(model)
+        return found.frames if found else set()
 
     def coding(self, name: str) -> Coding:
         """The source's characters, which all untouched bytes use, and the target's line size."""
-        coding, target = self._layouts.coding(name), self._known.get(name)
+        coding, target = self._layouts.coding(name), self._model(self.names[name])
         if target and target.coding.line_size:
             return replace(coding, line_size=target.coding.line_size)
         return coding
 
-    def finish(self, run: Run) -> None:
-        twins.warn_unused_renamings(run.findings, run.options, self.names)
-        if len(self.names) != 1 or run.tally.extent is None:
-            return
-        model = next(iter(self._known.values()), None)
-        if model is None or not model.geometries:
-            return
-        west, south, east, north = (round(value, 3) for value in run.tally.extent)
-        if not any(
-            item.lows[0] <= west <= east <= item.highs[0]
-            and item.lows[1] <= south <= north <= item.highs[1]
-            for item in model.geometries
-        ):
-            message = f"coordinates lie outside the ranges of model {model.name}"
-            run.findings.add("outside-model-range", f"{message}; a validator will refuse them")
-
-    def _suits_target(self, model: Model) -> bool:
-        target = self._route.target
-        is_swiss = target in (LV03, LV95)
-        return not model.geometries or (
-            is_swiss and any(domain.reaches(target) for domain in model.geometries)
-        )
-
-    def _readable(self, name: str, run: Run) -> Model | None:
-        """The twin's file only serves for checks, so the run can do without it."""
-        try:
-            return self._layouts.model(name)
-        except ModelError as error:
-            run.findings.add("model-unusable", f"{error.path}, {error.place}: {error.cause}")
-            return None
-
-    def _compare(self, source: Model, target: Model, run: Run) -> None:
-        differing = [
-            ".".join(key)
-            for key, table in source.tables.items()
-            if key not in target.tables or _shape(table) != _shape(target.tables[key])
-        ]
-        if replace(source.coding, line_size=None) != replace(target.coding, line_size=None):
-            differing.insert(0, "its CODE clause")
-        if differing:
-            more = f" and {len(differing) - 3} more tables" if len(differing) > 3 else ""
-            run.findings.add(
-                "model-twin-differs",
-                f"model {target.name} differs from {source.name} in {', '.join(differing[:3])}"
-                f"{more}; rows are not adapted, so validate the result",
+    def note(self, origin: Origin) -> list[Declared | None]:
+        """Note a section, and give the domain that each attribute's points have to keep to."""
+        section, route, name = origin.section, self._route, origin.section.name
+        for model in map(section.model_name, section.models):
+            # Rejected rows stay where they were, and so does their model.
+            frames, options = (route.source, route.target), self._run.options
+            twin = route.chains and twins.twin_of(model, *frames, self.catalogue, options, 1)
+            self.names[model] = twin or model
+        if name is None or not route.chains:
+            return []
+        title, new = str(name), self.names[name.model]
+        members_in = partial(self._members, name)
+        # An empty table needs no attributes, but its name must be known.
+        if len(section) or members_in(new) is None:
+            self._checks.classes[f"{name.model}.{name}"] = UsedClass(
+                title, name.model, new, members_in
             )
+        if not len(origin.points.values) and not origin.doubled:
+            return []
+        self._note_orientations(origin, title)
+        return self._domains(origin, name, members_in(new) or {})
 
+    def check(self, batch: Batch) -> None:
+        origin = batch.origin_as(Origin)
+        self._checks.check_ranges(batch, self.note(origin), origin.points.indices, self._run)
 
-def _shape(table: Table) -> list[object]:
-    return [(item.domain.kind, item.domain.values) for item in table.attributes] + [table.width]
+    def report(self) -> None:
+        self._checks.report(self._run)
+        self._orientations.report(self._run)
+        for name, new in self.names.items():
+            source, target = self._model(name), self._model(new)
+            if (
+                source
+                and target
+                and replace(source.coding, line_size=target.coding.line_size) != target.coding
+            ):
+                message = f"model {new} differs from {name} in its CODE clause; validate the result"
+                self._run.findings.add("model-twin-differs", message)
+        self._run.inputs.update(self._layouts.paths)
+
+    def _domains(self, origin: Origin, name: TableName, new: Members) -> list[Declared | None]:
+        attributes, route, checks = origin.table.attributes, self._route, self._checks
+        placed = list(new.values()) if len(new) == len(attributes) else None
+        domains: list[Declared | None] = [None] * len(attributes)
+        for index in origin.points.attribute_indices():
+            own, place = attributes[index].name, origin.siblings.get(index, index)
+            declared = new.get(attributes[place].name) or (placed[place] if placed else None)
+            declared = declared if declared and declared.is_geometry else None
+            if place != index:
+                checks.note_sibling(str(name), own, attributes[place].name)
+            elif sibling_of(own, origin.table.declared, route.source, route.target):
+                checks.note_bound(str(name), own, has_model=True)
+                continue
+            if checks.note_geometry(name.model, self.names[name.model], declared):
+                domains[index] = declared
+        for index in origin.doubled:
+            sibling = attributes[origin.siblings[index]].name
+            checks.note_sibling(str(name), attributes[index].name, sibling, is_filled=True)
+        return domains
+
+    def _note_orientations(self, origin: Origin, title: str) -> None:
+        table = origin.table
+        names = [item.name for item in table.declared.values() if item.is_orientation]
+        if table.is_inferred and table.point_columns:
+            names = ["any orientation"]
+        if names and self._orientations.turns_at(origin.points.values):
+            self._orientations.note(title, names)
+
+    def _members(self, name: TableName, model: str) -> Members | None:
+        found = self._model(model)
+        table = found.tables.get((name.topic, name.table)) if found else None
+        return table.declared if table else None
+
+    def _model(self, name: str) -> Model | None:
+        """A twin's file only serves for checks, so the run can do without it."""
+        if name not in self._known:
+            self._known[name] = None
+            try:
+                self._known[name] = self._layouts.model(name)
+            except ModelError as error:
+                message = f"{error.path}, {error.place}: {error.cause}"
+                self._run.findings.add("model-unusable", message)
+        return self._known[name]

@@ -26,7 +26,7 @@ def patched(batch: Batch, names: Mapping[str, str], coding: Coding, edits: Splic
     _rename_models(origin, names, edits)
     _drop_rows(origin, state.kept, edits)
     _insert_vertices(origin, state, decimals, coding, edits)
-    _put_coordinates(origin, state, decimals, edits)
+    _put_coordinates(origin, state, decimals, coding, edits)
     source = np.frombuffer(section.records.data, np.uint8)
     text = edits.applied(source, section.begin, section.end).tobytes()
     if coding.line_size is None:
@@ -47,7 +47,9 @@ def _decimals(batch: Batch, origin: Origin) -> Ints:
     return decimals
 
 
-def _put_coordinates(origin: Origin, state: AsRead, decimals: Ints, edits: Splicer) -> None:
+def _put_coordinates(
+    origin: Origin, state: AsRead, decimals: Ints, coding: Coding, edits: Splicer
+) -> None:
     records, old = origin.section.records, origin.points.values
     new = state.points[:, : old.shape[1]]
     changed = new != old
@@ -56,6 +58,12 @@ def _put_coordinates(origin: Origin, state: AsRead, decimals: Ints, edits: Splic
         words[:, axis] = origin.points.words + axis
     if old.shape[1] == 3:
         changed[:, 2] &= ~np.isnan(old[:, 2])
+    for index, sibling in origin.siblings.items():
+        moving = (origin.points.indices == index)[:, None] & ~np.isnan(old)
+        left, undefined = words[moving], bytes([coding.undefined])
+        edits.put_text(records.word_starts[left], records.source_ends[left], undefined)
+        words[moving] += origin.table.columns[sibling] - origin.table.columns[index]
+        changed |= moving
     chosen = np.flatnonzero(changed)
     words, values = words.ravel()[chosen], new.ravel()[chosen]
     if not np.abs(values).max(initial=0) < LARGEST_NUMBER:

@@ -1,7 +1,5 @@
-"""ITF to ITF: only coordinates and model names change."""
+"""ITF to ITF: only coordinates, model names and what steps ask for change."""
 
-import math
-import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import IO
@@ -14,7 +12,7 @@ from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.options import Options
 from triframe.pipeline.stages import Run, Writer
 from triframe.readers.interlis.declarations import RENAME_MODELS
-from triframe.readers.itf.model import Attribute, Coding, Kind
+from triframe.readers.itf.model import Coding, Kind
 from triframe.readers.itf.reader import ItfReader
 from triframe.readers.itf.source import Origin
 from triframe.readers.itf.transfer import TableName, read_header
@@ -22,10 +20,6 @@ from triframe.writers.itf.models import TargetModels
 from triframe.writers.itf.patching import patched
 from triframe.writers.itf.values import NewValues
 from triframe.writers.splicing import Splicer
-
-# Half of the last digit that the cadastral models give to an orientation.
-_NOTICEABLE_GON = 0.05
-_ORIENTATION = re.compile(r"Ori$|Ori[_A-Z]|(?i:orient)")
 
 
 class VerbatimItfWriter(Writer):
@@ -38,7 +32,6 @@ class VerbatimItfWriter(Writer):
         super().__init__(path, options)
         self._file: IO[bytes] | None = None
         self._dropped: dict[str, int] = {}
-        self._has_warned_of_rotation = False
         self._gone: dict[tuple[int, TableName], set[bytes]] = {}
         """By basket and table of edges: the ids of the surfaces' rows that are left out."""
 
@@ -46,15 +39,14 @@ class VerbatimItfWriter(Writer):
         reader = run.reader_as(ItfReader)
         self._route = run.routes[reader.layers()[0].name]
         self._values = NewValues(reader)
-        self._models = TargetModels(reader.source.layouts, self._route)
-        for name in reader.source.model_names:
-            self._models.add(name, run)
+        self._models = TargetModels(reader, self._route, run)
+        if run.options.dry_run:
+            for origin in reader.source.origins():
+                self._models.note(origin.with_siblings(self._route))
+            self._models.report()
         if read_header(reader.path).model and self._route.source != self._route.target:
             message = "the model within the transfer (MOTR) keeps its old name and ranges"
             run.findings.add("embedded-model", message)
-        if run.options.to_height:
-            message = "only third coordinates change; heights in attributes of their own stay"
-            run.findings.add("height-attributes-stay", message)
 
     def open(self, staged: Path, layers: Sequence[Layer], run: Run) -> None:
         self._file = staged.open("wb")
@@ -62,8 +54,7 @@ class VerbatimItfWriter(Writer):
     def write(self, batch: Batch, run: Run) -> None:
         assert self._file is not None
         section = batch.origin_as(Origin).section
-        for word in section.models:
-            self._models.add(section.model_name(word), run)
+        self._models.check(batch)
         coding = self._models.coding(section.name.model) if section.name else Coding()
         # A rejected row does not take its edges into the file of rejects, so they have to stay.
         if run.options.outside != "reject":
@@ -73,12 +64,9 @@ class VerbatimItfWriter(Writer):
         self._file.write(patched(batch, self._models.names, coding, edits))
         if dropped := len(section) - len(batch):
             self._dropped[str(section.name)] = self._dropped.get(str(section.name), 0) + dropped
-        self._has_warned_of_rotation = self._has_warned_of_rotation or self._warn_if_rotated(
-            batch, run
-        )
 
     def finish(self, run: Run) -> None:
-        self._models.finish(run)
+        self._models.report()
         for table, count in self._dropped.items():
             message = (
                 f"{count} {'row is' if count == 1 else 'rows are'} left out, which may break "
@@ -105,27 +93,3 @@ class VerbatimItfWriter(Writer):
             return batch
         owners = section.words(1)
         return batch.take(np.flatnonzero([owners[row] not in gone for row in batch.feature_rows()]))
-
-    def _warn_if_rotated(self, batch: Batch, run: Run) -> bool:
-        origin = batch.origin_as(Origin)
-        table, route = origin.table, self._route
-        names = [item.name for item in table.attributes if _is_orientation(item)]
-        if table.is_inferred and table.point_columns:
-            names = ["any orientation"]
-        if not names or not len(origin.points.values):
-            return False
-        local = route.transformation.ground_jacobian(origin.points.values[:1, :2])
-        gon = -local.rotation_of(np.array([math.pi / 2]))[0] * 200 / math.pi  # north's, clockwise
-        if not abs(gon) > _NOTICEABLE_GON:
-            return False
-        message = (
-            f"the data turns by {gon:.2f} gon, but {names[0]} here and orientations in other "
-            "tables stay, so labels and symbols keep their old direction"
-        )
-        run.findings.add("orientations-stay", message, layer=str(origin.section.name))
-        return True
-
-
-def _is_orientation(attribute: Attribute) -> bool:
-    kind = attribute.domain.kind
-    return kind == Kind.ANGLE or (kind == Kind.NUMBER and bool(_ORIENTATION.search(attribute.name)))

@@ -14,6 +14,7 @@ from triframe.writers.building import geometries
 from triframe.writers.building.features import Features
 from triframe.writers.building.spool import SpooledLayer, SpoolingWriter
 from triframe.writers.xtf.assembly import Assembly, holds_rejects
+from triframe.writers.xtf.extras import header_texts, mark_modelled
 from triframe.writers.xtf.geometry import fitted, plane_decimals, refuse_strays
 from triframe.writers.xtf.mapping import plan_feeds
 from triframe.writers.xtf.markup import Markup, NamespacedMarkup
@@ -59,7 +60,9 @@ class XtfWriter(SpoolingWriter):
 
     def build(self, staged: Path, layers: Sequence[SpooledLayer], run: Run) -> None:
         schema = self._schema
-        markup = (NamespacedMarkup if schema.chosen[0].language == "2.4" else Markup)(schema.listed)
+        kind = NamespacedMarkup if schema.chosen[0].language == "2.4" else Markup
+        markup = kind(schema.listed, **header_texts(run.extras))
+        mark_modelled(run.extras, self._feeds)
         sources = {source.layer.name: source for source in layers}
         # The innermost values come first, and a geometry before the row that takes it.
         feeds = sorted(self._feeds.values(), key=lambda f: (-len(f.bag), not f.is_supplement))

@@ -42,6 +42,8 @@ class Feed:
     """It only adds a geometry to the rows of another layer."""
     fields: dict[str, int] = field(default_factory=dict)
     """The column of each path."""
+    attributes: dict[str, Attribute] = field(default_factory=dict)
+    """By field, for those that become one."""
 
     @property
     def is_part(self) -> bool:
@@ -204,6 +206,10 @@ class _Mapper:
         for column in sorted(range(len(names)), key=lambda column: paths[column] != names[column]):
             if (path := paths[column]) is not None and (path == OWN_ID or not feed.is_supplement):
                 feed.fields.setdefault(path, column)
+        for dotted, column in feed.fields.items():
+            found = self._path(self._members(feed), dotted.split(".")) if dotted else feed.bag
+            if found:
+                feed.attributes[names[column]] = found[-1]
         left = [name for column, name in enumerate(names) if column not in feed.fields.values()]
         if left and feed.is_supplement:
             message = "only its geometry is written; the values are those of the class's own layer"

@@ -38,8 +38,8 @@ class Markup:
     is_namespaced = False
     ending = "</DATASECTION>\n</TRANSFER>\n"
 
-    def __init__(self, models: Sequence[Model]) -> None:
-        self.models = models
+    def __init__(self, models: Sequence[Model], sender: str = SENDER, comment: str = "") -> None:
+        self.models, self._sender, self._comment = models, sender, escaped(comment)
 
     def opening(self) -> str:
         language = self.models[-1].language
@@ -48,7 +48,8 @@ class Markup:
             for m in self.models
         )
         models = "" if language == "2.2" else f"\n<MODELS>\n{listed}</MODELS>\n"
-        header = element("HEADERSECTION", models, self.marks(sender=SENDER, version=language))
+        models += element("COMMENT", self._comment) + "\n" if self._comment else ""
+        header = element("HEADERSECTION", models, self.marks(sender=self._sender, version=language))
         root = f'<TRANSFER xmlns="http://www.interlis.ch/INTERLIS{language}">'
         return f"{_DECLARATION}{root}\n{header}\n<DATASECTION>\n"
 
@@ -92,8 +93,8 @@ class NamespacedMarkup(Markup):
     is_namespaced = True
     ending = "</ili:datasection>\n</ili:transfer>\n"
 
-    def __init__(self, models: Sequence[Model]) -> None:
-        super().__init__(models)
+    def __init__(self, models: Sequence[Model], sender: str = SENDER, comment: str = "") -> None:
+        super().__init__(models, sender, comment)
         self._uses: Mapping[tuple[str, str], int] = Counter(
             (model.name, name.rpartition(".")[2])
             for model in models
@@ -107,7 +108,9 @@ class NamespacedMarkup(Markup):
             f'\n  xmlns:{prefix}="{space.translate(_IN_MARKS)}"' for prefix, space in spaces.items()
         )
         listed = "".join(element("ili:model", model.name) + "\n" for model in self.models)
-        header = f"\n<ili:models>\n{listed}</ili:models>\n{element('ili:sender', SENDER)}\n"
+        header = f"\n<ili:models>\n{listed}</ili:models>\n"
+        header += element("ili:sender", escaped(self._sender)) + "\n"
+        header += element("ili:comment", self._comment) + "\n" if self._comment else ""
         header = element("ili:headersection", header)
         return f"{_DECLARATION}<ili:transfer{declared}>\n{header}\n<ili:datasection>\n"
 

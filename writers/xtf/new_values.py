@@ -8,7 +8,7 @@ import numpy as np
 from triframe.pipeline.model.batch import Batch
 from triframe.pipeline.model.errors import OutputError
 from triframe.readers.xtf.class_rows import ClassTables, FieldPlace
-from triframe.readers.xtf.grammar import MODEL_NAMESPACE
+from triframe.readers.xtf.grammar import LEVEL, MODEL_NAMESPACE
 from triframe.readers.xtf.naming import ID, STRUCTURE
 from triframe.readers.xtf.outline import Member
 from triframe.readers.xtf.reader import Origin
@@ -22,6 +22,7 @@ from triframe.writers.xtf.spelt_names import SpeltNames
 
 _OWN_MARKS = ("REF", "EXTREF", "OID")
 _FORBIDDEN = {*map(chr, range(32)), "\ufffe", "\uffff"} - set("\t\r\n")
+_WRAPPED = ("XML", "BINARY", "OID")
 _NOT_ADDED = "can be changed in place, but not added"
 
 Additions = dict[str, Any]
@@ -34,7 +35,7 @@ class NewValues:
     def __init__(self, batch: Batch, edits: Splicer, renamed: Callable[[str], str]) -> None:
         self._batch, self._origin, self._edits = batch, batch.origin_as(Origin), edits
         self._chunk, self._xml = self._origin.chunk, self._origin.chunk.xml
-        self._names, self._renamed = SpeltNames(self._chunk), renamed
+        self._names, self._renamed = SpeltNames(self._chunk, renamed), renamed
         self._removals: list[int] = []
         self._additions: dict[int, tuple[Member, Additions]] = {}
 
@@ -81,6 +82,7 @@ class NewValues:
                 return self._note_addition(holder, place, depth, text)
             element = found[0]
             holder = next(iter(self._xml.children(element)), element)
+            holder += int(self._chunk.roles[holder] == LEVEL)
         return self._replace(element, holder, place, text)
 
     def _replace(self, element: int, inner: int, place: FieldPlace, text: str | None) -> str | None:
@@ -99,7 +101,8 @@ class NewValues:
 
     def _put_mark(self, element: int, names: tuple[str, ...], text: str | None) -> bool:
         xml, marks = self._xml, self._xml.attributes
-        for row in range(*np.searchsorted(marks.elements, np.int32([element, element + 1]))):
+        bounds = np.array([element, element + 1], np.int32)
+        for row in range(*np.searchsorted(marks.elements, bounds).tolist()):
             if xml.names[marks.names[row]].rpartition(":")[2].upper() in names:
                 start = marks.starts[row] - 1 if text is None else marks.values[row] - 1
                 new = b"" if text is None else xml.encoded(quoted(text))
@@ -112,7 +115,10 @@ class NewValues:
     ) -> str | None:
         if text is None:
             return None
-        if place.key != OWN:
+        definition = place.members[-1].definition
+        if place.key != OWN or (
+            definition and (definition.type.is_level or definition.type.kind in _WRAPPED)
+        ):
             return _NOT_ADDED
         _, additions = self._additions.setdefault(holder, (place.members[depth], {}))
         for name in place.path[depth:-1]:

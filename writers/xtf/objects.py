@@ -70,6 +70,10 @@ class Composer:
             marks = {name: str(cells.pop(name)) for name in REFERENCE_MARKS if name in cells}
             link = self._structure(attribute, cells, title) if cells else ""
             return Piece(link, markup.marks(ref=text, **marks))
+        if domain.is_level:
+            return Piece(
+                element(markup.geometry_tag("coord"), element(markup.geometry_tag("c1"), text))
+            )
         if domain.kind in ("BINARY", "XML"):
             return markup.black_box(domain.kind, text)
         return markup.identifier(text) if domain.kind == "OID" else Piece(escaped(text))

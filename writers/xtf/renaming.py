@@ -1,19 +1,18 @@
 """Changes the names of models to their twins' wherever a transfer names them, and nowhere else."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
+from functools import cache, partial
 
 import numpy as np
 
 from triframe.pipeline.model.frames import LV03, LV95
 from triframe.pipeline.model.route import Route
-from triframe.pipeline.stages import Run
 from triframe.pipeline.support.arrays import Ints
-from triframe.readers.interlis import twins
-from triframe.readers.interlis.frame_marks import is_named_for
+from triframe.readers.interlis.frame_marks import for_frame, is_named_for
 from triframe.readers.xtf import grammar
-from triframe.readers.xtf.chunks import Chunk, Slot
-from triframe.readers.xtf.frame_statistics import within
+from triframe.readers.xtf.chunks import Basket, Chunk
+from triframe.readers.xtf.destinations import Sibling
 from triframe.readers.xtf.transfer import Transfer, model_elements
 from triframe.readers.xtf.xml_chunks import XmlChunk, declarations_of
 from triframe.writers.splicing import Splicer
@@ -21,65 +20,37 @@ from triframe.writers.splicing import Splicer
 _LEADING_NAME = re.compile(r"\s*([A-Za-z]\w*)", re.ASCII)
 _NAMESPACE = re.compile(rf"(?<={re.escape(grammar.MODEL_NAMESPACE)})\w+(?!\S)", re.ASCII)
 _ASSIGNMENT = re.compile(r"([\w.]+)=([\w.]+)", re.ASCII)
-_FRAME_MARK = re.compile(r"(LV|MN)(?:03|95)", re.IGNORECASE)
 
 
 class Renaming:
-    def __init__(self, transfer: Transfer, route: Route, *, is_idle: bool) -> None:
-        """An idle one changes nothing: rejected objects keep their models."""
-        self._aid, self._route, self._is_idle = transfer.aid, route, is_idle
-        self._listed = set(transfer.opening.models)
-        self._met: dict[str, str] = {}
-        self._renamed: dict[str, str] = {}
-        self._without_twin: set[str] = set()
-        self._stale_domains: set[str] = set()
+    """`noted` gets each model that the transfer names, with its new name."""
 
-    def edit(self, chunk: Chunk, edits: Splicer) -> None:
-        if self._is_idle:
-            return
+    def __init__(self, transfer: Transfer, route: Route, noted: dict[str, str]) -> None:
+        self._aid, self._route, self._noted = transfer.aid, route, noted
+        self._names = transfer.destinations(route).names
+        self._listed = set(transfer.opening.models)
+        self._is_namespaced = transfer.opening.language == "2.4"
+        self.twin = cache(self._names.in_header)
+
+    def edit(self, chunk: Chunk, siblings: Sequence[Sibling], edits: Splicer) -> None:
         if chunk.is_namespaced:
             self._edit_namespaces(chunk, edits)
         else:
-            self._edit_qualified_names(chunk, edits)
+            self._edit_tag_names(chunk, siblings, edits)
+            if not chunk.xml.offset:
+                self._edit_header(chunk, edits)
 
-    def note_moved(self, slots: Iterable[Slot], example: np.ndarray) -> None:
-        """Remember the models that no longer fit their coordinates, of which one is `example`."""
-        source, target = self._route.source, self._route.target
-        for slot in slots if source != target else ():
-            model, domains = slot.basket.model, slot.basket.domains
-            if domains:
-                if self._assignments(domains) == domains and not is_named_for(domains, target):
-                    self._stale_domains.add(domains)
-            elif self.twin(model) == model and not is_named_for(model, target):
-                axes = self._aid.axes(slot)
-                if not (axes and within(example, axes).any()):
-                    self._without_twin.add(model)
-
-    def report(self, run: Run) -> None:
-        if self._is_idle:
-            return
-        for name, twin in self._renamed.items():
-            twins.report_renaming(run.findings, name, twin)
-        for name in sorted(self._without_twin):
-            twins.warn_no_twin(run.findings, name, self._route.target)
-        for domains in sorted(self._stale_domains):
-            run.findings.add(
-                "domain-without-twin",
-                f"a basket still says {domains}, as no such domain is known for "
-                f"{self._route.target}; correct its ili:domains",
-            )
-        twins.warn_unused_renamings(run.findings, run.options, self._met)
-
-    def twin(self, model: str) -> str:
-        if model not in self._met:
-            twin = self._aid.twin(model, self._route.source, self._route.target)
-            self._met[model] = twin or model
-        return self._met[model]
+    def within(self, basket: Basket, model: str) -> str:
+        """INTERLIS 2.4 declares a model's namespace once, for all baskets."""
+        return self.twin(model) if self._is_namespaced else self._names.within(basket.model, model)
 
     def _rename(self, model: str) -> str:
-        if self.twin(model) != model:
-            self._renamed[model] = self.twin(model)
-        return self.twin(model)
+        return self._note(model, self.twin(model))
+
+    def _note(self, model: str, new: str) -> str:
+        if new != model or model not in self._noted:
+            self._noted[model] = new
+        return new
 
     def _qualified(self, name: str) -> str:
         """A name that starts with its model's."""
@@ -92,16 +63,31 @@ class Renaming:
         """A header that lists both twins keeps both."""
         return name if self.twin(name.strip()) in self._listed else self._qualified(name)
 
-    def _edit_qualified_names(self, chunk: Chunk, edits: Splicer) -> None:
+    def _edit_tag_names(self, chunk: Chunk, siblings: Sequence[Sibling], edits: Splicer) -> None:
         xml, roles = chunk.xml, chunk.roles
         named = np.flatnonzero((roles == grammar.BASKET) | (roles == grammar.OBJECT))
+        # A structure within an attribute that is bound to a frame follows that attribute.
+        for sibling in siblings:
+            moving = xml.lie_within(named, sibling.moving)
+            self._edit_models_in(xml, named[moving], self._names.twin, edits)
+            named = named[~moving & ~xml.lie_within(named, sibling.staying)]
+        by_model: dict[str, list[int]] = {}
+        for element, basket in chunk.baskets.items():
+            by_model.setdefault(basket.model, []).append(element)
+        for model, baskets in by_model.items():
+            own = named[np.isin(chunk.basket_of(named), baskets)] if len(by_model) > 1 else named
+            self._edit_models_in(xml, own, partial(self._names.within, model), edits)
+
+    def _edit_models_in(
+        self, xml: XmlChunk, named: Ints, renamed: Callable[[str], str], edits: Splicer
+    ) -> None:
         for tag, elements in _by_tag(xml, named):
-            prefix, (model, dot, _) = xml.tags[tag].prefix, xml.tags[tag].local.partition(".")
-            if dot and (twin := self._rename(model)) != model:
-                lead = len(prefix.encode(xml.source.encoding)) + bool(prefix)
-                _edit_tags(xml, elements, lead, model, twin, edits)
-        if xml.offset:
-            return
+            model, dot, _ = xml.tags[tag].local.partition(".")
+            if dot and (twin := self._note(model, renamed(model))) != model:
+                edit_local_names(xml, elements, model, twin, edits)
+
+    def _edit_header(self, chunk: Chunk, edits: Splicer) -> None:
+        xml, roles = chunk.xml, chunk.roles
 
         def in_header(*names: str) -> Ints:
             rows = xml.attributes_named(*names)
@@ -141,25 +127,27 @@ class Renaming:
         _edit_values(xml, xml.attributes_named("schemalocation"), self._namespaces, edits)
         domains = xml.attributes_named("domains")
         domains = domains[chunk.roles[attributes.elements[domains]] == grammar.BASKET]
-        _edit_values(xml, domains, self._assignments, edits)
+        _edit_values(xml, domains, self.assignments, edits)
         for element in model_elements(chunk):
             _edit_span(xml, xml.contents[element], xml.closes[element], self._entry, edits)
 
     def _namespaces(self, text: str) -> str:
         return _NAMESPACE.sub(lambda model: self._rename(model[0]), text)
 
-    def _assignments(self, text: str) -> str:
+    def assignments(self, text: str) -> str:
         return _ASSIGNMENT.sub(
             lambda pair: f"{self._qualified(pair[1])}={self._concrete_domain(pair[2])}", text
         )
 
     def _concrete_domain(self, name: str) -> str:
         """A model with both frames tells its domains apart by a mark in their names."""
-        renamed, source, target = self._qualified(name), self._route.source, self._route.target
+        model, dot, rest = name.partition(".")
+        renamed = self._note(model, self._names.twin(model)) + dot + rest
+        source, target = self._route.source, self._route.target
         scope, dot, last = renamed.rpartition(".")
         if {source, target} != {LV03, LV95} or not is_named_for(last, source):
             return renamed
-        marked = scope + dot + _FRAME_MARK.sub(lambda mark: mark[1] + target.name[2:], last)
+        marked = scope + dot + for_frame(last, target)
         is_refuted = self._aid.domain(renamed) and not self._aid.domain(marked)
         return renamed if is_refuted else marked
 
@@ -167,6 +155,12 @@ class Renaming:
 def _by_tag(xml: XmlChunk, elements: Ints) -> list[tuple[int, Ints]]:
     tags = xml.tag_of[elements]
     return [(int(tag), elements[tags == tag]) for tag in np.flatnonzero(np.bincount(tags))]
+
+
+def edit_local_names(xml: XmlChunk, elements: Ints, old: str, new: str, edits: Splicer) -> None:
+    """Replace the start of the name that these elements share, after its prefix."""
+    prefix = xml.tag(elements[0]).prefix
+    _edit_tags(xml, elements, len(xml.encoded(prefix)) + bool(prefix), old, new, edits)
 
 
 def _edit_tags(

@@ -1,5 +1,7 @@
 """Spells new tags and XML attributes with the prefixes that a chunk has declared."""
 
+from collections.abc import Callable
+
 from triframe.readers.xtf.chunks import Chunk
 from triframe.readers.xtf.grammar import ILI_NAMESPACE, MODEL_NAMESPACE
 from triframe.readers.xtf.xml_chunks import declarations_of
@@ -7,14 +9,16 @@ from triframe.writers.xtf.markup import quoted
 
 
 class SpeltNames:
-    def __init__(self, chunk: Chunk) -> None:
+    def __init__(self, chunk: Chunk, renamed: Callable[[str], str]) -> None:
+        """The root's declarations change with the models, as `renamed` says."""
         self.is_namespaced, self._root_prefix = chunk.is_namespaced, chunk.xml.tag(0).prefix
         elements = chunk.xml.attributes.elements
-        self._prefixes = {
-            namespace: prefix
-            for row, prefix, namespace in declarations_of(chunk.xml)
-            if elements[row] == 0
-        }
+        self._prefixes: dict[str, str] = {}
+        for row, prefix, namespace in declarations_of(chunk.xml):
+            model = namespace.removeprefix(MODEL_NAMESPACE)
+            if elements[row] == 0 and model != namespace:
+                new = model if namespace == ILI_NAMESPACE else renamed(model)
+                self._prefixes.setdefault(MODEL_NAMESPACE + new, new if prefix == model else prefix)
 
     def tag(self, model: str, local: str) -> tuple[str, str]:
         """Give the tag, and the declaration that its start needs if the root has none."""

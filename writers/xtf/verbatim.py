@@ -1,4 +1,4 @@
-"""XTF to XTF: only coordinates, radii and the names of models change."""
+"""XTF to XTF: only coordinates, radii, model names and what steps or a mapping ask for change."""
 
 import codecs
 from collections.abc import Sequence
@@ -14,60 +14,99 @@ from triframe.pipeline.model.findings import place_text
 from triframe.pipeline.model.frames import ETRS89_XYZ
 from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.stages import Run, Writer
-from triframe.pipeline.support.arrays import Floats, Ints
+from triframe.pipeline.support.arrays import Bytes, Floats, Ints
 from triframe.pipeline.support.numbers import LARGEST_NUMBER
-from triframe.readers.interlis.declarations import RENAME_MODELS
+from triframe.readers.interlis.declarations import DRAFT_MAPPING, MODEL_MAPPING, RENAME_MODELS
+from triframe.readers.xtf.chunks import Chunk
 from triframe.readers.xtf.model_aid import MILLIMETRES
 from triframe.readers.xtf.reader import Origin, XtfReader
 from triframe.readers.xtf.vertices import RADIUS_COLUMN
-from triframe.readers.xtf.xml_chunks import XmlChunk
+from triframe.readers.xtf.xml_chunks import XmlChunk, rescanned
 from triframe.writers.splicing import Splicer
+from triframe.writers.xtf.adapting import Adaptation, check_mapping
+from triframe.writers.xtf.models import TargetModels
 from triframe.writers.xtf.radii import Arcs
-from triframe.writers.xtf.renaming import Renaming
 
 _HEIGHT_COLUMN = 2
 
 
 class VerbatimXtfWriter(Writer):
     format = "xtf"
-    accepts = (RENAME_MODELS,)
+    accepts = (RENAME_MODELS, MODEL_MAPPING, DRAFT_MAPPING)
     absorbs = IN_PLACE
     writes_behind = True
     _file: BinaryIO | None = None
+    _dropped = 0
 
     def check(self, layers: Sequence[Layer], run: Run) -> None:
         if any(route.target == ETRS89_XYZ for route in run.routes.values()):
             raise OutputError("a transfer's plane coordinates and arcs cannot be geocentric")
+        reader, (self._route,) = run.reader_as(XtfReader), run.routes.values()
+        self._models: TargetModels | None = None
+        self._adaptation: Adaptation | None = None
+        if not self._route.chains:
+            return  # rejected objects stay as they were, and keep their models
+        self._models = models = TargetModels(reader, self._route, run)
+        if mapping := run.options[MODEL_MAPPING]:
+            check_mapping(models.destinations)
+            run.inputs.add(mapping)
+            self._adaptation = Adaptation(models.destinations, models.renaming.twin, run)
+        if draft := run.options[DRAFT_MAPPING]:
+            from triframe.writers.xtf.drafting import write_draft
+
+            write_draft(draft, reader.transfer, self._route, run)
+        if run.options.dry_run:
+            for batch in reader.batches(run.aside()):
+                self._converted(batch, run)
+            self._report_models()
 
     def open(self, staged: Path, layers: Sequence[Layer], run: Run) -> None:
-        transfer, (self._route,) = run.reader_as(XtfReader).transfer, run.routes.values()
-        self._wide, self._dropped = transfer.source.wide, 0
-        self._renaming = Renaming(transfer, self._route, is_idle=not self._route.chains)
-        self._file = staged.open("wb")
-        self._file.write(transfer.source.mark)
+        source = run.reader_as(XtfReader).transfer.source
+        self._wide, self._file = source.wide, staged.open("wb")
+        self._file.write(source.mark)
 
     def write(self, batch: Batch, run: Run) -> None:
         assert self._file
-        origin = batch.origin_as(Origin)
-        xml, state, edits = origin.chunk.xml, batch.as_read(), Splicer()
-        self._dropped += _drop_objects(xml, origin.chunk.objects[~state.kept], edits)
-        if origin.new_values or origin.dropped_parts:
-            from triframe.writers.xtf.new_values import NewValues
+        text = self._converted(batch, run).data
+        self._file.write(codecs.decode(text).encode(self._wide) if self._wide else text)
 
-            tables = run.reader_as(XtfReader).class_tables
-            NewValues(batch, edits, self._renaming.twin).put(tables)
+    def _converted(self, batch: Batch, run: Run) -> Bytes:
+        origin, models = batch.origin_as(Origin), self._models
+        chunk, state, edits = origin.chunk, batch.as_read(), Splicer()
+        self._dropped += _drop_objects(chunk.xml, chunk.objects[~state.kept], edits)
         patch = _Patch(batch, state, run)
         patch.insert_vertices(edits)
         patch.put_coordinates(edits)
         if not self._route.target.geographic:
             patch.put_radii(edits)
-        self._renaming.edit(origin.chunk, edits)
-        self._renaming.note_moved(origin.slots, batch.points[:1])
-        text = edits.applied(xml.array, xml.first, xml.last).data
-        self._file.write(codecs.decode(text).encode(self._wide) if self._wide else text)
+        if models:
+            models.check(batch)
+            self._put_values(batch, models, edits, run)
+            models.move_to_siblings(chunk, origin.siblings, edits)
+            if self._adaptation:
+                # A mapping moves whole attributes, so it works on the text with its new numbers.
+                xml = chunk.xml
+                own = edits.applied(xml.array, xml.first, xml.last).tobytes()
+                chunk, edits = Chunk(rescanned(xml, xml.data[: xml.first], own)), Splicer()
+                self._adaptation.edit(chunk, edits)
+            models.renaming.edit(chunk, [] if self._adaptation else origin.siblings, edits)
+        return edits.applied(chunk.xml.array, chunk.xml.first, chunk.xml.last)
+
+    def _put_values(self, batch: Batch, models: TargetModels, edits: Splicer, run: Run) -> None:
+        origin = batch.origin_as(Origin)
+        if origin.new_values or origin.dropped_parts:
+            from triframe.writers.xtf.new_values import NewValues
+
+            renamed = str if self._adaptation else models.renaming.twin
+            NewValues(batch, edits, renamed).put(run.reader_as(XtfReader).class_tables)
+
+    def _report_models(self) -> None:
+        for part in (self._models, self._adaptation):
+            if part:
+                part.report()
 
     def finish(self, run: Run) -> None:
-        self._renaming.report(run)
+        self._report_models()
         if self._dropped:
             run.findings.add(
                 "references-may-break",

@@ -47,6 +47,8 @@ class Type:
     axes: tuple[Range, ...] = ()
     """One for a number. None for a generic coordinate."""
     unit: str | None = None
+    is_level: bool = False
+    """A COORD of one axis counts as NUMERIC, and is only spelt like a point."""
     vertex: Name | None = None
     forms: tuple[str, ...] = ()
     """STRAIGHTS and ARCS."""

@@ -5,7 +5,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from triframe.pipeline.model.errors import InputError
+from triframe.pipeline.model.frames import LV03, LV95, Frame
 from triframe.readers.interlis.catalogue import Catalogue
+from triframe.readers.interlis.frame_marks import reaches
 from triframe.readers.interlis.ili2.definitions import Attribute, Class, Model, Name, Topic, Type
 from triframe.readers.interlis.ili2.parser import parse_models
 from triframe.readers.interlis.ili2.type_syntax import MOST_NESTING, PREDEFINED
@@ -20,6 +22,9 @@ class Models:
     def __init__(self, catalogue: Catalogue, language: str | None = None) -> None:
         self.catalogue, self.language = catalogue, language
         self.loaded: dict[str, Model] = {}
+        self._missing: set[str] = set()
+        self._languages: dict[str, str] = {}
+        """That of the model which imports each."""
         self._files: dict[Path, list[Model]] = {}
 
     @property
@@ -28,18 +33,46 @@ class Models:
 
     def load_file(self, path: Path) -> list[Model]:
         """Its models take precedence over the catalogue's."""
-        self.loaded.update({model.name: model for model in self._parse(path)})
+        for model in self._parse(path):
+            self._add(model)
         return self._parse(path)
 
     def find(self, name: str) -> Model | None:
-        if name not in self.loaded:
-            paths = self.catalogue.paths_of(name, 2)
-            for model in (m for path in paths for m in self._parse(path) if m.name == name):
-                self.loaded.setdefault(name, model)
-                if self.language in (None, model.language):
-                    self.loaded[name] = model
-                    break
+        if name not in self.loaded and name not in self._missing:
+            path = self.catalogue.path_of(name, 2, self._languages.get(name, self.language))
+            model = next((m for m in self._parse(path) if m.name == name), None) if path else None
+            if model is None:
+                self._missing.add(name)
+                return None
+            self._add(model)
         return self.loaded.get(name)
+
+    def _add(self, model: Model) -> None:
+        self.loaded[model.name] = model
+        self._languages = dict.fromkeys(model.imports, model.language) | self._languages
+
+    def imported_by(self, name: str) -> set[str]:
+        """Name all that a model imports, however indirectly, as far as the files are at hand."""
+        return {other for model in self.with_imports([name]) for other in model.imports}
+
+    def frames_of(self, name: str) -> set[Frame]:
+        """Tell which of LV03 and LV95 the geometries of a model's classes admit."""
+        model, frames = self.require(name), set[Frame]()
+        scopes = {level.name for topic in model.topics for level in self.topics_from(topic)}
+        inherited = (c for m in self.with_imports([name]) for c in m.classes.values())
+        pending = [*model.classes.values(), *(c for c in inherited if c.scope in scopes)]
+        types, met = [self.resolved(domain) for domain in model.domains.values()], set(pending)
+        while pending:
+            for attribute in self.attributes(pending.pop()).values():
+                types.append(attribute.type)
+                inner = attribute.type.base and self.resolve(attribute.type.base)
+                if isinstance(inner, Class) and inner not in met:
+                    met.add(inner)
+                    pending.append(inner)
+        for axes in {domain.axes for domain in types if len(domain.axes) > 1}:
+            lows, highs = ([float(bound) for bound in side] for side in zip(*axes, strict=True))
+            frames.update(frame for frame in (LV03, LV95) if reaches(lows, highs, frame))
+        return frames
 
     def require(self, name: str) -> Model:
         model = self.find(name)
@@ -224,6 +257,7 @@ def _extended(base: Type, own: Type) -> Type:
         values=tuple(dict.fromkeys(v for v in (*base.values, *own.values) if v not in refined)),
         takes_nodes=own.takes_nodes or base.takes_nodes,
         axes=own.axes or base.axes,
+        is_level=own.is_level or base.is_level,
         unit=own.unit or base.unit,
         vertex=own.vertex or base.vertex,
         forms=own.forms or base.forms,

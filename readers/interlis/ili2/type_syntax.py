@@ -75,14 +75,16 @@ def _bare_type(words: Words, scope: str) -> Type:
     if _NUMBER.fullmatch(word) and words.peek(1) == ":":
         return Type(kind="TEXT")  # INTERLIS 2.2 writes structured units so: 23:59
     if _NUMBER.fullmatch(word):
-        axes = (_range(words),)
+        limits = _range(words)
         words.accept("CIRCULAR")
         unit = words.dotted_name() if words.accept("[") else None
-        return Type(kind="NUMERIC", axes=axes, unit=unit)
+        return Type(kind="NUMERIC", axes=(limits,), unit=unit)
     if word in ("TEXT", "MTEXT"):
         return Type(kind=words.take(), length=words.count() if words.accept("*") else None)
     if word in POINTS:
-        return Type(kind=words.take(), axes=_axes(words))
+        kind, axes = words.take(), _axes(words)
+        is_level = kind == "COORD" and len(axes) == 1
+        return Type(kind="NUMERIC" if is_level else kind, axes=axes, is_level=is_level)
     if word in LINES or word in SURFACES:
         return _line_type(words, scope)
     if words.accept("OID"):

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from triframe.pipeline.model.errors import InputError
-from triframe.readers.interlis.catalogue import model_text
+from triframe.readers.interlis.folders import model_text
 
 _WORD = re.compile(
     r"""(?P<blank>[\s\x1a]+ | !![^\r\n]* | //.*?//)

@@ -56,7 +56,7 @@ def test_a_truncated_transfer_is_refused_with_its_line(cli, tmp_path, target, li
         (f"<p>{coord('600100,5')}</p>", "holds '600100,5', not a coordinate"),
         (f"<p>{coord('NaN')}</p>", "not a coordinate"),
         (f"<p>{coord('1e999')}</p>", "not a coordinate"),
-        ("<p><COORD><C1>1</C1></COORD></p>", "has no <C2>"),
+        ("<p><COORD><C1>600100.0</C1></COORD></p>", "has no <C2>"),
         ("<p><COORD><C1>1</C1><C1>1</C1><C2>1</C2></COORD></p>", "more than one <C1>"),
         ("<p><COORD><X>1</X></COORD></p>", "<X> does not belong in <COORD>"),
         (f"<g>{line(arc(2, 0, 1, 1))}</g>", "no point to start from"),

@@ -179,8 +179,9 @@ def test_models_are_renamed_where_they_are_named_and_nowhere_else(tmp_path):
 def test_a_header_that_lists_both_twins_keeps_both(tmp_path):
     both = ("GeometryCHLV03_V1", "GeometryCHLV95_V1")
     content = f"<s><{both[0]}.S><p>{coord()}</p></{both[0]}.S></s>"
-    text, _ = converted(tmp_path, xtf.transfer(basket(item(content)), models=(*both, "M")))
-    assert re.findall('NAME="(.*?)"', text) == [*both, "M"]
+    source = xtf.transfer(basket(item(content)), models=(*both, "M"))
+    text, _ = converted(tmp_path, source, rename_models="M=N")
+    assert re.findall('NAME="(.*?)"', text) == [*both, "N"]
     assert f"<s><{both[1]}.S>" in text
 
 

@@ -10,10 +10,12 @@ from triframe.pipeline.model.extras import (
     Extra,
     ExtraKind,
     Extras,
+    Index,
     RangeDomain,
     Relationship,
 )
 from triframe.readers.interlis.fields import SENDER, SOURCE_MODELS
+from triframe.readers.xtf.naming import ID
 from triframe.writers.xtf.mapping import Feed
 
 _FORBIDDEN = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
@@ -44,6 +46,8 @@ def mark_modelled(extras: Extras, feeds: Mapping[str, Feed]) -> None:
 
 def _is_modelled(extra: Extra, feed: Feed) -> bool:
     value, field = extra.value, extra.field
+    if isinstance(value, Index):
+        return value.fields == (ID,)  # a transfer's ids are unique
     if isinstance(value, Relationship):
         field = value.child_fields[0]
     elif extra.kind is ExtraKind.RELATION:

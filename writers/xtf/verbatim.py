@@ -21,9 +21,10 @@ from triframe.readers.xtf.chunks import Chunk
 from triframe.readers.xtf.model_aid import MILLIMETRES
 from triframe.readers.xtf.reader import Origin, XtfReader
 from triframe.readers.xtf.vertices import RADIUS_COLUMN
-from triframe.readers.xtf.xml_chunks import XmlChunk, rescanned
+from triframe.readers.xtf.xml_chunks import rescanned
 from triframe.writers.splicing import Splicer
 from triframe.writers.xtf.adapting import Adaptation, check_mapping
+from triframe.writers.xtf.dropping import DroppedObjects
 from triframe.writers.xtf.models import TargetModels
 from triframe.writers.xtf.radii import Arcs
 
@@ -36,7 +37,6 @@ class VerbatimXtfWriter(Writer):
     absorbs = IN_PLACE
     writes_behind = True
     _file: BinaryIO | None = None
-    _dropped = 0
 
     def check(self, layers: Sequence[Layer], run: Run) -> None:
         if any(route.target == ETRS89_XYZ for route in run.routes.values()):
@@ -44,6 +44,7 @@ class VerbatimXtfWriter(Writer):
         reader, (self._route,) = run.reader_as(XtfReader), run.routes.values()
         self._models: TargetModels | None = None
         self._adaptation: Adaptation | None = None
+        self._dropped = DroppedObjects()
         if not self._route.chains:
             return  # rejected objects stay as they were, and keep their models
         self._models = models = TargetModels(reader, self._route, run)
@@ -73,7 +74,7 @@ class VerbatimXtfWriter(Writer):
     def _converted(self, batch: Batch, run: Run) -> Bytes:
         origin, models = batch.origin_as(Origin), self._models
         chunk, state, edits = origin.chunk, batch.as_read(), Splicer()
-        self._dropped += _drop_objects(chunk.xml, chunk.objects[~state.kept], edits)
+        self._dropped.drop(chunk, chunk.objects[~state.kept], edits)
         patch = _Patch(batch, state, run)
         patch.insert_vertices(edits)
         patch.put_coordinates(edits)
@@ -107,22 +108,12 @@ class VerbatimXtfWriter(Writer):
 
     def finish(self, run: Run) -> None:
         self._report_models()
-        if self._dropped:
-            run.findings.add(
-                "references-may-break",
-                f"{self._dropped} {'object is' if self._dropped == 1 else 'objects are'} left out, "
-                "but objects that refer to them are not; validate the result",
-            )
+        if self._models:
+            self._dropped.report(run.reader_as(XtfReader).transfer, run)
 
     def close(self) -> None:
         if self._file:
             self._file.close()
-
-
-def _drop_objects(xml: XmlChunk, objects: Ints, edits: Splicer) -> int:
-    indents = np.array([len(xml.indentation(element)) for element in objects], np.int64)
-    edits.put_text(xml.starts[objects] - indents, xml.stops[objects], b"")
-    return len(objects)
 
 
 class _Patch:

@@ -87,7 +87,7 @@ def test_no_doctype_is_read(tmp_path):
 
 def test_a_wrong_encoding_is_named_and_can_be_overruled(tmp_path):
     source = saved(tmp_path, single(f"{POINT}<a>Bär</a>").encode("cp1252"))
-    with pytest.raises(InputError, match=r"line 6: the text is not valid utf-8\n.*--encoding"):
+    with pytest.raises(InputError, match=r"line 6: the text is not valid utf-8\n.*encoding="):
         convert(source, tmp_path / "out.gpkg")
     convert(source, tmp_path / "out.gpkg", encoding="cp1252")
     assert xtf.rows(tmp_path / "out.gpkg", "T.C")[0]["a"] == "Bär"

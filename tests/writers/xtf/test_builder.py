@@ -68,7 +68,7 @@ def test_a_transfer_survives_the_way_through_a_geopackage(tmp_path):
 
 
 def test_a_filtered_transfer_takes_its_own_models_twin(tmp_path):
-    steps = ["filter:field=Nennweite,max=45,layers=Wasser.Leitung"]
+    steps = ["filter:field=Nennweite,max=45,layers=Wasser.Leitung", "layers:keep=*"]
     report = convert(UTILITIES, tmp_path / "out.xtf", steps=steps)
     (basket,) = xtf.baskets(tmp_path / "out.xtf")
     assert xtf.local(basket.tag) == "Werkkataster_LV95.Wasser"
@@ -147,7 +147,7 @@ def test_a_value_that_does_not_fit_is_an_error(tmp_path, domain, value, cause):
         ("p: COORD 480000 .. 850000, 70000 .. 310000;", [POINT], "The model is for LV03"),
         ("p: Plane;", [POINT, f"POLYGON {RING}"], "takes a point, not a Polygon"),
         (f"s: {SURFACE};", [f"MULTIPOLYGON ({RING}, {RING})"], "takes one surface, not 2"),
-        ("p: Plane; q: Plane;", [POINT], 'could be p or q\nChoose, as in --xtf-class "C=T.C.p"'),
+        ("p: Plane; q: Plane;", [POINT], 'could be p or q\nChoose, as in xtf_classes=\\["C=T.C.p"'),
         (f"s: MANDATORY {SURFACE};", [POINT], "s is mandatory"),
     ],
 )

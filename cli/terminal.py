@@ -116,10 +116,9 @@ class Terminal(Caller):
             show_findings(findings, counts, verbose=self.verbose)
             return
         has_losses = any(map(_is_loss, findings))
-        copied = outcome.result.get("details", {}).get("copied")
-        is_copied_data = outcome.status == "copied" and outcome.kind == "data"
+        copied = outcome.copied_because
         is_planned = outcome.status == "planned" and outcome.kind != "other"
-        is_notable = self.verbose or outcome.rejected or is_planned or is_copied_data
+        is_notable = self.verbose or outcome.rejected or is_planned
         if not has_losses and (self.quiet or not is_notable):
             return
         notes = [
@@ -221,6 +220,10 @@ def _show_stale(report: "JobReport", *, quiet: bool, verbose: bool) -> None:
 
 
 def show_job_summary(report: "JobReport", *, dry_run: bool, verbose: bool) -> None:
+    copies = [item for item in report.outcomes if item.status == "copied" and item.kind != "other"]
+    if not verbose:  # or each has had its line
+        lines = [f"copied: {item.source}: {item.copied_because or 'as it is'}" for item in copies]
+        show_lines(lines, verbose=False)
     show_lines([f"not recognised: {path}" for path in report.unrecognised], verbose=verbose)
     if verbose:
         show_lines([f"excluded: {path}" for path in report.excluded], verbose=True)

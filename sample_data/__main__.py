@@ -6,5 +6,6 @@ from pathlib import Path
 
 here = Path(__file__).parent
 (here / "village").mkdir(exist_ok=True)
-for name in sys.argv[1:] or sorted(path.stem[5:] for path in here.glob("make_*.py")):
+names = sys.argv[1:] or [path.stem[5:] for path in here.glob("make_*.py")]
+for name in sorted(names, key=lambda name: (name == "archive", name)):  # it takes the others' files
     import_module(f"sample_data.make_{name}").write(here / "village")

@@ -73,6 +73,12 @@ class Outcome:
         return int(self.result.get("finding_counts", {}).get(LEFT_BEHIND, 0))
 
     @property
+    def copied_because(self) -> str | None:
+        """None unless the target is a plain copy."""
+        why: str | None = self.result.get("details", {}).get("copied")
+        return why
+
+    @property
     def cause(self) -> str:
         """The error without the source's name in front."""
         return (self.error or "").removeprefix(f"{self.source}: ").removeprefix(f"{self.source}, ")
@@ -219,7 +225,7 @@ class JobReport:
 
 
 def _accounts(outcome: Outcome) -> Iterator[dict[str, Any]]:
-    reason, target = outcome.result.get("details", {}).get("copied"), outcome.target
+    reason, target = outcome.copied_because, outcome.target
     fate = "planned" if outcome.status == "planned" else "copied" if reason else "converted"
     for path in outcome.members or [outcome.source]:
         if outcome.error:

@@ -19,13 +19,21 @@ _SEVERITIES = ("error", "warning", "info")
 
 def run_page(report: JobReport, *, is_single: bool) -> str:
     outcomes = report.outcomes
-    source_name = _below_common([*(item.source for item in outcomes), *report.unrecognised])
+    accounts = report.files
+    source_name = _below_common([*(o.source for o in outcomes), *(a["path"] for a in accounts)])
+    has_members = any("members" in item.result.get("details", {}) for item in outcomes)
+    written = {path: sha256 for item in outcomes for path, sha256 in item.outputs.items()}
+    targets = [item.target for item in outcomes if not item.error]
     failed = [outcome for outcome in outcomes if outcome.error]
     return render(
         "run.html",
         report=report,
         is_single=is_single,
         failed=failed,
+        data_sets=[item for item in outcomes if item.kind != "other" or item.error],
+        files=_by_fate(accounts) if has_members or not is_single else {},
+        checksums={path: sha256 for item in outcomes for path, sha256 in item.inputs.items()},
+        written={} if is_single else written,
         stopped_by=None if any(item.error == report.error for item in failed) else report.error,
         has_tasks=any(outcome.task for outcome in outcomes),
         methods=_methods(outcomes),
@@ -34,7 +42,7 @@ def run_page(report: JobReport, *, is_single: bool) -> str:
         versions=versions(),
         outcome_unit=outcome_unit,
         source_name=source_name,
-        target_name=_below_common([outcome.target for outcome in outcomes]),
+        target_name=_below_common([*targets, *(output.target for output in report.stale)]),
         number=lambda value: f"{value:,}".replace(",", "\N{NARROW NO-BREAK SPACE}"),
     )
 
@@ -45,7 +53,13 @@ def _below_common(paths: list[str]) -> Callable[[str], str]:
         common = os.path.commonpath([Path(path).parent for path in paths])
     except ValueError:  # there are none, or they lie on several drives
         return str
-    return lambda path: str(Path(path).relative_to(common))
+    return lambda path: path.removeprefix(common.rstrip(os.sep) + os.sep) if common else path
+
+
+def _by_fate(accounts: list[dict[str, Any]]) -> dict[str, list[dict[str, Any]]]:
+    fates = ("left behind", "excluded", "copied", "converted", "planned")
+    groups = {fate: [item for item in accounts if item["fate"] == fate] for fate in fates}
+    return {fate: group for fate, group in groups.items() if group}
 
 
 def _methods(outcomes: Iterable[Outcome]) -> list[dict[str, Any]]:
@@ -69,6 +83,8 @@ def _text(value: Any) -> str:
 def _findings(report: JobReport) -> list[dict[str, Any]]:
     """By code, the gravest first."""
     by_code, totals = defaultdict(list), report.finding_counts
+    for path, finding in report.findings:
+        by_code[finding.code].append((path, finding))
     for outcome in report.outcomes:
         for finding in outcome.findings:
             by_code[finding.code].append((outcome.source, finding))

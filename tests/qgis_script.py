@@ -11,7 +11,7 @@ LAYERS = {
     "shapefile": ("{}/Water/pipes.shp", "ogr"),
     "geopackage": ("{}/village.gpkg|layername=labels|subset=angle >= 0", "ogr"),
     "list": (
-        "file://{}/Höhen fix.csv?delimiter=;&xField=Y&yField=X&crs=EPSG:21781",
+        "file://{}/H%C3%B6hen%20fix.csv?delimiter=;&xField=Y&yField=X&crs=EPSG:21781",
         "delimitedtext",
     ),
     "zipped": ("/vsizip/{}/labels.zip/labels.shp", "ogr"),
@@ -53,10 +53,11 @@ def make(folder):
 
 
 def read(path):
-    project = core.QgsProject()
+    project = core.QgsProject.instance()
     assert project.read(path), project.error()
     places = {"view": project.viewSettings().defaultViewExtent()}
-    places |= {"bookmark": mark.extent() for mark in project.bookmarkManager().bookmarks()}
+    for bookmark in project.bookmarkManager().bookmarks():
+        places["bookmark"] = bookmark.extent()
     found = {name: (box.crs(), box.center()) for name, box in places.items() if not box.isEmpty()}
     scale = None
     for layout in project.layoutManager().layouts():
@@ -80,7 +81,8 @@ def describe(layer):
         return None
     at = layer.extent().center()
     if isinstance(layer, core.QgsVectorLayer):
-        at = core.QgsPointXY(next(next(layer.getFeatures()).geometry().vertices()))
+        geometry = next(layer.getFeatures()).geometry()
+        at = core.QgsPointXY(geometry.vertexAt(0))
     degrees = core.QgsCoordinateReferenceSystem("EPSG:4326")
     at = core.QgsCoordinateTransform(layer.crs(), degrees, core.QgsProject.instance()).transform(at)
     return {"crs": layer.crs().authid(), "source": layer.source(), "drawn": [at.x(), at.y()]}

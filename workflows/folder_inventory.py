@@ -106,7 +106,7 @@ class _Walk:
                 check_project(source)
                 self.found.data_sets.append(_entry(name, "convert") | {"format": "qgis"})
                 return []
-            kind = reader_for(source)
+            kind = reader_for(source, self.options)
             is_raster = kind is not None and issubclass(kind, RasterReader)
             report, decisions = rehearse(conversion, is_raster=is_raster)
         except Exception as error:  # one data set must not hide the others

@@ -10,6 +10,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from triframe.pipeline.model.errors import InputError, TriframeError
 from triframe.readers.qgis.datasource import DataSource, datasource_of
@@ -100,8 +101,12 @@ def map_layers(document: Document) -> Iterator[tuple[Element, DataSource | None]
 def references_of(path: Path) -> list[Path]:
     """Give the other files that the projects in this file name. Its conversion reports damage."""
     found: set[Path] = set()
+    projects = []
     with suppress(TriframeError, OSError, sqlite3.Error):
-        for data in _projects_in(path):
+        projects = _projects_in(path)
+    for content in projects:
+        with suppress(TriframeError):
+            data = content if is_project(path) else decoded(content)
             for document in _documents(data):
                 found.update(source.file(path) for _, source in map_layers(document) if source)
     return sorted(found - {path})
@@ -118,7 +123,7 @@ def _documents(data: bytes) -> list[Document]:
     return [Document(text) for member, text in members_of(data) if holds_xml(member)]
 
 
-def _projects_in(path: Path) -> list[bytes]:
+def _projects_in(path: Path) -> list[Any]:
     if is_project(path):
         return [read_project(path)]
     if path.suffix.lower() != ".gpkg":
@@ -126,7 +131,7 @@ def _projects_in(path: Path) -> list[bytes]:
     from triframe.readers.geopackage.database import Database
 
     with closing(Database(path)) as database:
-        return [decoded(content) for _, content in stored_projects(database.connection)]
+        return [content for _, content in stored_projects(database.connection)]
 
 
 def _unpacked(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:

@@ -3,14 +3,17 @@
 import os
 import shutil
 import time
+from collections.abc import Callable
 from contextlib import closing, suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from triframe.pipeline import registry
 from triframe.pipeline.error_context import error_context
+from triframe.pipeline.guards import refuse_on_findings
 from triframe.pipeline.model.errors import (
     AlreadyInFrame,
     FrameError,
@@ -58,12 +61,14 @@ def convert_or_copy(conversion: Conversion, staging: Staging) -> Report:
                 raise
             run = found
             break
+    files = run.source.contents(conversion.source)
+    amend = partial(_follow_projects, conversion, run) if conversion.references else None
     return report_of(
         run,
         source=str(conversion.source),
         target=str(conversion.target),
         target_format=run.source.format,
-        outputs=copy_files(conversion, run.source.contents(conversion.source), staging),
+        outputs=copy_files(conversion, files, staging, amend),
         seconds=time.perf_counter() - started,
     )
 
@@ -78,7 +83,12 @@ def _convert(conversion: Conversion, options: Options, staging: Staging) -> Repo
     )
 
 
-def copy_files(conversion: Conversion, files: list[Path], staging: Staging) -> list[str]:
+def copy_files(
+    conversion: Conversion,
+    files: list[Path],
+    staging: Staging,
+    amend: Callable[[Path], None] | None = None,
+) -> list[str]:
     """Publish the source's files under the target's name, with their dates."""
     source, target, options = conversion.source, conversion.target, conversion.options
     places = {}
@@ -97,7 +107,19 @@ def copy_files(conversion: Conversion, files: list[Path], staging: Staging) -> l
                 copy.parent.mkdir(parents=True, exist_ok=True)
                 shutil.copyfile(file, copy)
                 os.utime(copy, ns=(status.st_atime_ns, status.st_mtime_ns))
+            if amend:
+                amend(staging.staged)
             return [str(path) for path in staging.publish([], overwrite=options.overwrite)]
+
+
+def _follow_projects(conversion: Conversion, run: Run, staged: Path) -> None:
+    """A GeoPackage that needs no conversion may hold a project whose other layers have moved."""
+    from triframe.writers.qgis.project import follow_in_copy
+
+    run.folder = conversion.folder
+    if follow_in_copy(staged, conversion.target, run):
+        del run.details["copied"]
+    refuse_on_findings(run)
 
 
 def _without_moving(options: Options, frame: str) -> Options:
@@ -110,7 +132,7 @@ def _without_moving(options: Options, frame: str) -> Options:
     steps = tuple(step for step in options.steps if not moves(step))
     if steps == options.steps and not (options.mesh or options.fit):
         return options
-    plain = replace(options, mesh=(), mesh_year=None, fit=None, inverse=False)
+    plain = options.updated(dict.fromkeys(("mesh", "mesh_year", "fit", "inverse")))
     return replace(plain, steps=steps, to_frame=frame)
 
 
@@ -121,6 +143,7 @@ def _read_through(source: Path, options: Options, why: str) -> Run:
         run.routes = arrange_steps(options).routes(reader.layers(), run.findings)
         if isinstance(reader, Reader):
             _read_all(reader, run)
+    refuse_on_findings(run)
     return run
 
 

@@ -4,7 +4,8 @@ import os
 import time
 import zipfile
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import closing
 from dataclasses import replace
 from functools import reduce
 from pathlib import Path
@@ -15,23 +16,33 @@ from triframe.pipeline.model.errors import FindingsError, InputError, TriframeEr
 from triframe.pipeline.model.findings import Finding
 from triframe.pipeline.model.geometry.extent import union
 from triframe.pipeline.report import Report, to_jsonable
+from triframe.pipeline.sources import FileSource
 from triframe.pipeline.staging import Staging
 from triframe.workflows.jobs.conversion import Conversion
-from triframe.workflows.jobs.outcome import LEFT_BEHIND, JobReport, Outcome
+from triframe.workflows.jobs.other_files import ESSENTIAL_PARTS, lost_parts_error
+from triframe.workflows.jobs.outcome import LEFT_BEHIND, NO_GEODATA, JobReport, Outcome
 from triframe.workflows.jobs.plan import plan_tasks
 from triframe.workflows.jobs.rounds import in_rounds
 from triframe.workflows.jobs.state import STATE_FOLDER
 from triframe.workflows.jobs.task import Task
 from triframe.workflows.jobs.zips import refuse_deep_nesting, scratch_folder, unpack
 
+Members = Sequence[Mapping[str, Any]]
+
 _DEPTH = "zip depth"
 _SUMS = ("features", "vertices", "rejected", "outside_points", "outside_features")
 
 
 def convert_delivery(
-    conversion: Conversion, staging: Staging, execute: Callable[[Conversion], Outcome]
+    conversion: Conversion,
+    staging: Staging,
+    execute: Callable[[Conversion], Outcome],
+    earlier: Members = (),
 ) -> Report:
-    """A member that fails is left out and reported, unless the earlier output is the better one."""
+    """A member that fails is left out and reported, unless the earlier output is the better one.
+
+    `earlier` are the members of that output, as its report listed them.
+    """
     started, options = time.perf_counter(), conversion.options
     source, target = conversion.source, conversion.target
     with error_context(source, target), scratch_folder() as scratch:
@@ -44,7 +55,7 @@ def convert_delivery(
         order = unpack(source, before)
         job = _convert_members(conversion, before, after, execute)
         report = _merged(job, conversion, before, after)
-        _refuse_worse(job, report, conversion, before)
+        _refuse_worse(job, report, conversion, before, earlier)
         if not options.dry_run:
             with staging:
                 _pack(after, order, staging.staged)
@@ -79,7 +90,9 @@ def _convert_members(
     return job
 
 
-def _refuse_worse(job: JobReport, report: Report, conversion: Conversion, before: Path) -> None:
+def _refuse_worse(
+    job: JobReport, report: Report, conversion: Conversion, before: Path, earlier: Members
+) -> None:
     failed = [outcome for outcome in job.outcomes if outcome.error]
     geodata = [outcome for outcome in job.outcomes if outcome.kind != "other"]
     asked = set(conversion.options.fail_on)
@@ -90,12 +103,34 @@ def _refuse_worse(job: JobReport, report: Report, conversion: Conversion, before
         assert isinstance(error, FindingsError)
         error.findings, error.finding_counts = report.findings, report.finding_counts
         raise error
-    if failed and zipfile.is_zipfile(conversion.target):
-        with zipfile.ZipFile(conversion.target) as earlier:
-            had = {Path(name).with_suffix("") for name in earlier.namelist()}
-        for outcome in failed:
-            if Path(outcome.source).relative_to(before).with_suffix("") in had:
-                raise _failure(outcome, conversion, before, InputError)
+    for account in earlier:
+        if outcome := _worsened(account, job, before, conversion):
+            raise _failure(outcome, conversion, before, InputError)
+
+
+def _worsened(
+    earlier: Mapping[str, Any], job: JobReport, before: Path, conversion: Conversion
+) -> Outcome | None:
+    """Give the failure of a member that was geodata in the earlier output, and is no longer fit."""
+    if earlier["fate"] not in ("converted", "copied") or earlier["reason"] == NO_GEODATA:
+        return None
+    path = before / earlier["path"]
+    for outcome in job.outcomes:
+        source = Path(outcome.source)
+        if outcome.error and str(path) in (outcome.source, *outcome.members):
+            return outcome
+        if source == path and outcome.kind == "other":
+            try:  # an emptied list is its own conversion
+                with closing(FileSource(path).open(conversion.options)) as reader:
+                    reader.layers()
+            except TriframeError as error:
+                return replace(conversion, source=source).failure(error)
+        is_part = (
+            path.suffix.lower() in ESSENTIAL_PARTS and path.with_suffix(source.suffix) == source
+        )
+        if is_part and outcome.kind == "data" and not path.exists():
+            return replace(conversion, source=source).failure(lost_parts_error([path.name]))
+    return None
 
 
 def _failure(

@@ -4,11 +4,12 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from triframe.pipeline import registry
+from triframe.pipeline.declarations import AS_RASTER
 from triframe.pipeline.guards import followed_options
 from triframe.pipeline.model.errors import InputError, TriframeError
 from triframe.pipeline.options import Options, all_options
@@ -29,13 +30,14 @@ class Files(NamedTuple):
     members: list[Path]
     contents: list[Path]
     """The files that hold its bytes, without what programs leave by merely opening it."""
+    reader: Any = None
 
 
-def files_in(source: Path) -> Files:
+def files_in(source: Path, options: Options | None = None) -> Files:
     """A data set's files, as far as they can be told."""
     with suppress(TriframeError, OSError):
-        if (reader := reader_for(source)) and (members := reader.members(source)):
-            return Files(members, reader.contents(source))
+        if (reader := reader_for(source, options)) and (members := reader.members(source)):
+            return Files(members, reader.contents(source), reader)
     return Files([source], [source])
 
 
@@ -64,7 +66,7 @@ class Contents:
         kind: Kind = "data",
     ) -> None:
         """Note a piece. The first of the data sets that it reads is its source."""
-        followed = _followed(read[0], target) if kind == "data" else set()
+        followed = _followed(files(read[0]).reader, target) if kind == "data" else set()
         self.followed = sorted(followed.union(self.followed))
         self.pieces.append(
             {
@@ -109,12 +111,12 @@ def kind_of(source: Path, target: Path) -> Kind:
 
 def discover(task: Task, paths: Sequence[Path], found: Contents) -> None:
     """Account for one folder's files: as data sets, their parts, or others."""
-    asked = [path for path in paths if task.asks_for(path)]
+    asked = {path for path in paths if task.asks_for(path)}
     readers: dict[Path, Any] = {}
     members: dict[Path, list[Path]] = {}
     for path in paths if asked else ():
         try:
-            if not path.name.startswith(".") and (reader := reader_for(path)):
+            if not path.name.startswith(".") and (reader := reader_for(path, task.options)):
                 members[path], readers[path] = reader.members(path), reader
         except Exception as error:
             if path in asked and not task.excludes(path):
@@ -123,7 +125,7 @@ def discover(task: Task, paths: Sequence[Path], found: Contents) -> None:
     named = set(named_files(task.options))
     groups: dict[Any, list[Path]] = defaultdict(list)
     rest: list[Path] = []
-    for path in sorted(set(asked) - sidecars):
+    for path in sorted(asked - sidecars):
         own = members.get(path) or [path]
         try:
             if task.excludes(path):
@@ -142,7 +144,7 @@ def discover(task: Task, paths: Sequence[Path], found: Contents) -> None:
                 rest += own
         except Exception as error:
             found.fail(path, error, own)
-    files = cache(files_in)  # a tile is also its neighbours' input
+    files = cache(partial(files_in, options=task.options))  # a tile is also its neighbours' input
     for reader, group in groups.items():
         _add_data_sets(reader, group, task, files, found)
     # Two data sets may share a sidecar, as a.tif and the letter a.png do a.prj.
@@ -174,9 +176,9 @@ def _add_data_sets(
             found.skipped |= dict.fromkeys(own, "the options select nothing of it")
 
 
-def _add_rest(paths: list[Path], asked: list[Path], task: Task, found: Contents) -> None:
+def _add_rest(paths: list[Path], asked: set[Path], task: Task, found: Contents) -> None:
     """What belongs to excluded geodata is excluded with it, though no reader names its parts."""
-    excluded = [path for path in asked if task.excludes(path) and path.is_file()]
+    excluded = [path for path in sorted(asked) if task.excludes(path) and path.is_file()]
     taken: set[Path] = set()
     for files, error in unconvertible_among([*paths, *excluded] if paths else []):
         own = [path for path in files if path not in excluded]
@@ -206,9 +208,8 @@ def with_format(name: str, extension: str | None) -> str:
     return name if extension in (None, own) else f"{stem}.{extension}"
 
 
-def _followed(source: Path, target: Path) -> set[str]:
+def _followed(reader: Any, target: Path) -> set[str]:
     try:
-        reader = reader_for(source)
         return followed_options([reader, *writers_for(reader, target)]) if reader else set()
     except (TriframeError, OSError):  # the conversion will say why
         return set()
@@ -226,7 +227,9 @@ def target_name(name: str, reader: Any, task: Task) -> str:
 
 def _recognises(reader: Any, path: Path, task: Task) -> bool:
     is_asked_for = task.pattern and task.pattern[-1].lower().endswith(path.suffix.lower())
-    return bool(is_asked_for or reader.recognises(path) or _opens_as_told(reader, path, task))
+    as_raster = task.options[AS_RASTER] and issubclass(reader, RasterReader)
+    is_ours = reader.may_hold_raster if as_raster else reader.recognises
+    return bool(is_asked_for or is_ours(path) or _opens_as_told(reader, path, task))
 
 
 def _opens_as_told(reader: Any, path: Path, task: Task) -> bool:

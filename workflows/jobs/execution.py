@@ -12,6 +12,7 @@ from triframe.pipeline.staging import Staging, refuse_replacing
 from triframe.pipeline.support.files import folded
 from triframe.workflows.jobs.checksums import Seen, files_of, look
 from triframe.workflows.jobs.conversion import Conversion
+from triframe.workflows.jobs.other_files import lost_parts_error
 from triframe.workflows.jobs.outcome import NO_GEODATA, Outcome, is_stop
 from triframe.workflows.jobs.state import State
 
@@ -35,14 +36,11 @@ def execute(conversion: Conversion) -> Outcome:
 def _execute(conversion: Conversion, inputs: dict[Path, Seen]) -> Outcome:
     options, files, state = conversion.options, files_of(conversion.contents), State(conversion)
     if lost := state.lost_parts():
-        raise InputError(
-            f"it has lost its {' and '.join(lost)} since the last run, so the earlier output stays",
-            remedy="Restore that, or delete the output to convert the source as it is now.",
-        )
+        raise lost_parts_error(lost)
     if not options.dry_run:
         inputs.update((path, _look_at_input(path)) for path in files)
     staging = _OwnStaging(state)
-    result, outputs, read = _carry_out(conversion, staging)
+    result, outputs, read = _carry_out(conversion, staging, state)
     if options.dry_run:
         return conversion.outcome("planned", result=result)
     # What was seen beforehand stands, so that a change during the conversion shows next time.
@@ -66,7 +64,7 @@ def _execute(conversion: Conversion, inputs: dict[Path, Seen]) -> Outcome:
 
 
 def _carry_out(
-    conversion: Conversion, staging: Staging
+    conversion: Conversion, staging: Staging, state: State
 ) -> tuple[dict[str, Any], list[str], list[str]]:
     """Return the result, the outputs, and the further files that were read."""
     from triframe.workflows.jobs.copying import convert_or_copy, copy_files
@@ -77,7 +75,7 @@ def _carry_out(
         outputs = copy_files(conversion, [conversion.source], staging)
         return {"details": {"copied": NO_GEODATA}}, outputs, []
     if conversion.kind == "zip":
-        report = convert_delivery(conversion, staging, execute)
+        report = convert_delivery(conversion, staging, execute, state.earlier_members())
     elif conversion.kind == "project":
         report = convert_project(conversion, staging)
     else:

@@ -205,7 +205,7 @@ def _name_in_folder(source: Path, task: Task) -> str:
     with suppress(TriframeError, OSError):  # the conversion will say why
         if kind_of(source, source) != "data":
             return source.name
-        return target_name(source.name, reader_for(source), task)
+        return target_name(source.name, reader_for(source, task.options), task)
     return with_format(source.name, task.format)
 
 

@@ -90,6 +90,13 @@ def unconvertible_among(paths: Sequence[Path]) -> Iterator[Unconvertible]:
                     yield found
 
 
+def lost_parts_error(names: Sequence[str]) -> InputError:
+    return InputError(
+        f"it has lost its {' and '.join(names)} since the last run, so the earlier output stays",
+        remedy="Restore that, or delete the output to convert the source as it is now.",
+    )
+
+
 def finding_about(path: Path) -> Finding | None:
     """Say what the user should know of a file that stays as it is."""
     if path.suffix.lower() in _ARCGIS:

@@ -5,7 +5,7 @@ import os
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict, dataclass, field, replace
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +19,14 @@ from triframe.pipeline.support.files import folded
 from triframe.pipeline.support.plugins import own_version
 from triframe.workflows.jobs.checksums import digest, stamp_of
 from triframe.workflows.jobs.conversion import Conversion
-from triframe.workflows.jobs.discovery import Contents, discover, kind_of, members_of, target_name
+from triframe.workflows.jobs.discovery import (
+    Contents,
+    discover,
+    files_in,
+    kind_of,
+    members_of,
+    target_name,
+)
 from triframe.workflows.jobs.earlier import EarlierOutput, earlier_outputs
 from triframe.workflows.jobs.listing import Listing, list_files
 from triframe.workflows.jobs.other_files import finding_about
@@ -179,7 +186,8 @@ def _single(task: Task) -> Contents:
         if task.excludes(task.source):
             contents.excluded += map(str, members_of(task.source))
         else:
-            contents.add([task.source], task.target, {}, kind=kind_of(task.source, task.target))
+            files = partial(files_in, options=task.options)
+            contents.add([task.source], task.target, {}, files, kind_of(task.source, task.target))
     except (TriframeError, OSError) as error:
         contents.fail(task.source, error)
     return contents
@@ -193,7 +201,7 @@ def _recall_earlier(task: Task, contents: Contents) -> list[EarlierOutput]:
         source, parts = output.source, [str(part) for part in output.parts]
         if os.path.lexists(source):
             if output.was_geodata and str(source) in others:  # its reader says what is wrong
-                name = target_name(source.name, reader_for(source), task)
+                name = target_name(source.name, reader_for(source, task.options), task)
                 contents.add([source], task.place_of(source).with_name(name), {})
                 others -= set(contents.pieces[-1]["own"])
         elif output.was_geodata and (remains := [part for part in parts if part in others]):

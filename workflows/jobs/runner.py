@@ -165,7 +165,8 @@ class _JobRun:
         in_use = {folded(path) for outcome in self.report.outcomes for path in outcome.outputs}
         for conversion in self.planned:
             in_use.update(folded(str(path)) for path in (conversion.target, *conversion.files))
-        for orphan in {orphan.target: orphan for orphan in self.orphans}.values():
+        by_target = {orphan.target: orphan for orphan in self.orphans}
+        for orphan in (by_target[target] for target in sorted(by_target)):
             if folded(str(orphan.target)) in in_use:
                 continue
             try:

@@ -141,6 +141,11 @@ class State:
         parts = [path for path in own if path.suffix.lower() in ESSENTIAL_PARTS]
         return [path.name for path in parts if path.name.lower() not in present]
 
+    def earlier_members(self) -> list[dict[str, Any]]:
+        """Tell what became of each member of a zip when the present output was made."""
+        is_there = self.owned and self.conversion.target.exists()
+        return list(self._record.result.get("details", {}).get("members", ())) if is_there else []
+
     def is_intact(self, name: str) -> bool:
         return is_intact(name, self._record, self.conversion.target, self.conversion.root)
 

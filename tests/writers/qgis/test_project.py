@@ -93,8 +93,7 @@ def test_there_and_back():
     assert float(re.search(r"<xmin>([^<]*)", back)[1]) == pytest.approx(635_900, abs=2e-4, rel=0)
 
 
-def test_a_single_geopackages_projects_follow_and_a_damaged_one_is_named():
-    add_layer(Path("in/a.gpkg"))
+def store_projects():
     with zipfile.ZipFile("p.qgz", "w") as archive:
         archive.writestr("p.qgs", project([("land", "ogr", "./a.gpkg|layername=land"), PIPES]))
         archive.writestr("p.qgd", b"kept")
@@ -104,15 +103,34 @@ def test_a_single_geopackages_projects_follow_and_a_damaged_one_is_named():
         f"INSERT INTO qgis_projects VALUES ('plan', '', '{Path('p.qgz').read_bytes().hex()}'),"
         "('torn', '', '504b03')",
     )
-    report = convert("in/a.gpkg", "in/b.gpkg")
-    stored = dict(rows("in/b.gpkg", "SELECT name, content FROM qgis_projects"))
+
+
+def stored_project(path):
+    stored = dict(rows(path, "SELECT name, content FROM qgis_projects"))
     Path("p.qgz").write_bytes(bytes.fromhex(stored["plan"]))
     with zipfile.ZipFile("p.qgz") as archive:
-        new = archive.read("p.qgs").decode()
         assert archive.read("p.qgd") == b"kept" and stored["torn"] == "504b03"
+        return archive.read("p.qgs").decode()
+
+
+def test_a_project_in_a_geopackage_that_needs_no_conversion_follows_its_other_layers():
+    add_layer(Path("old.gpkg"))
+    convert("old.gpkg", "in/a.gpkg")
+    store_projects()
+    convert("in", "out")
+    assert frames(stored_project("out/a.gpkg"))["pipes"] == "EPSG:2056"
+
+
+def test_a_single_geopackages_projects_follow_and_a_damaged_one_is_named():
+    add_layer(Path("in/a.gpkg"))
+    store_projects()
+    report = convert("in/a.gpkg", "in/b.gpkg")
+    new = stored_project("in/b.gpkg")
     assert frames(new) == {"project": "EPSG:2056", "land": "EPSG:2056", "pipes": "EPSG:21781"}
     assert "./b.gpkg|layername=land" in new
-    assert report.finding_counts == {"project-layer-stays": 1, "project-needs-attention": 1}
+    told = {finding.code: str(finding) for finding in report.findings}
+    assert "layer pipes: in project plan" in told["project-layer-stays"]
+    assert "project torn stays" in told["project-needs-attention"]
 
 
 @pytest.mark.parametrize("is_packed", [False, True])

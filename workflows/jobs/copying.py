@@ -132,7 +132,7 @@ def _without_moving(options: Options, frame: str) -> Options:
     steps = tuple(step for step in options.steps if not moves(step))
     if steps == options.steps and not (options.mesh or options.fit):
         return options
-    plain = options.updated(dict.fromkeys(("mesh", "mesh_year", "fit", "inverse")))
+    plain = options.updated(dict.fromkeys(("mesh", "mesh_year", "fit", "seam", "inverse")))
     return replace(plain, steps=steps, to_frame=frame)
 
 

@@ -78,6 +78,17 @@ def moved_box(texts: Sequence[str], route: Route, *, keeps_size: bool) -> list[s
     return list(texts)
 
 
+def moved_rectangle(text: str, route: Route) -> str:
+    """A bookmark is a box, though it is written as a polygon."""
+    corners = _POSITION.findall(text)
+    if len(corners) != 5:
+        return text
+    box = [corners[0][1], corners[0][3], corners[2][1], corners[2][3]]
+    west, south, east, north = moved_box(box, route, keeps_size=True)
+    new = iter([(west, south), (east, south), (east, north), (west, north), (west, south)])
+    return _POSITION.sub(lambda match: match[1] + match[3].join(next(new)), text)
+
+
 def moved_wkt(text: str, route: Route) -> str:
     def move(match: re.Match[str]) -> str:
         east, north = moved_point([match[2], match[4]], route)

@@ -56,7 +56,8 @@ class Places:
                 self._move_box(view, route)
         for bookmark in document.named("Bookmark"):
             if route := self._relabel(bookmark.find("spatialrefsys"), project):
-                self._move_wkt(bookmark, "extent", route)
+                text = frames.moved_rectangle(bookmark.attributes.get("extent", ""), route)
+                document.set_attribute(bookmark, "extent", text)
         for item in document.named("LayoutItem", "ComposerMap"):
             if item.name == "ComposerMap" or item.attributes.get("type") == _LAYOUT_MAP:
                 route = self._relabel(item.find("crs/spatialrefsys"), project)

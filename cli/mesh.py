@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from triframe.cli.options import PATH, pipeline_options, verbosity
-from triframe.cli.terminal import say
+from triframe.cli.terminal import say, show_findings
 from triframe.pipeline.model.errors import UsageError
 from triframe.pipeline.options import Options
 from triframe.workflows.wording import counted
@@ -38,7 +38,7 @@ def check(
     quiet: bool,
     verbose: bool,
 ) -> int:
-    """List faulty triangles, overlaps, gaps and slivers. All but slivers give exit code 3."""
+    """List faulty triangles, overlaps and gaps, which give exit code 3; an open rim; slivers."""
     from triframe.workflows.meshes import check_mesh, check_record
 
     mesh, findings = check_mesh(_matched(path), mesh_year, graubuenden=graubuenden)
@@ -46,9 +46,10 @@ def check(
     if as_json:
         click.echo(json.dumps(check_record(mesh, findings), indent=2))
     else:
-        slivers = len(findings) - errors
-        shown = errors + (0 if quiet else slivers if verbose else min(slivers, _SHOWN_SLIVERS))
-        click.echo(f"{_summary(mesh)}; {counted(errors, 'error')}, {counted(slivers, 'warning')}")
+        slivers = sum(finding.code == "sliver" for finding in findings)
+        hidden = 0 if verbose else max(slivers - _SHOWN_SLIVERS, 0)
+        shown, warnings = errors if quiet else len(findings) - hidden, len(findings) - errors
+        click.echo(f"{_summary(mesh)}; {counted(errors, 'error')}, {counted(warnings, 'warning')}")
         for finding in findings[:shown]:
             click.echo(f"  {finding.severity}: {finding}")
         if shown < len(findings) and not quiet:
@@ -62,6 +63,12 @@ def check(
 @click.option("-o", "--output", type=PATH, required=True, metavar="FILE.dat", help="The new mesh.")
 @click.option("--graubuenden", is_flag=True, help="Use Graubünden's columns and file name rule.")
 @click.option(
+    "--perimeter",
+    type=PATH,
+    metavar="FILE",
+    help="Polygons, or a list of corners: the mesh ends there, in nodes that stay still.",
+)
+@click.option(
     "--year",
     type=click.IntRange(1000, 9999),
     metavar="YEAR",
@@ -74,6 +81,7 @@ def build(
     global_: Path | None,
     output: Path,
     graubuenden: bool,
+    perimeter: Path | None,
     year: int | None,
     quiet: bool,
     verbose: bool,
@@ -85,11 +93,14 @@ def build(
 
     lists = Path(one_match(local)), _matched(global_)
     options = Options.of(given)
-    mesh, left_out = build_mesh_file(*lists, output, options, graubuenden=graubuenden, year=year)
+    mesh, left_out, findings = build_mesh_file(
+        *lists, output, options, graubuenden=graubuenden, year=year, perimeter=perimeter
+    )
     if not quiet:
         say(_summary(mesh, output))
         if left_out:
             say(f"  left out: {counted(left_out, 'sliver')} that folded the outline over")
+    show_findings(findings, findings.counts, quiet=quiet, verbose=verbose)
 
 
 @command.command()

@@ -57,6 +57,8 @@ def plan_routes(
                 layer, source, basis, groups, _with_source_heights(layer, source, options, findings)
             )
         except FrameError as error:
+            if basis == "declared" and not by_default:
+                _blame_a_false_label(error, layer, source)
             error.place = error.place or (f"layer {layer.name}" if len(spatial) > 1 else None)
             refusals.append((layer, error))
     refused = {layer.name for layer, _ in refusals}
@@ -66,7 +68,19 @@ def plan_routes(
         raise refusals[0][1]
     for layer, refusal in refusals:
         findings.add("layer-not-converted", f"left as it is: {refusal.cause}", layer=layer.name)
+    found = (each for route in routes.values() for each in route.transformation.findings())
+    for code, message in dict.fromkeys(found):
+        findings.add(code, message)
     return routes
+
+
+def _blame_a_false_label(error: FrameError, layer: Layer, frame: Frame) -> None:
+    """A local survey often carries the label of the project that it is meant for."""
+    if frame in (LV03, LV95) and len(layer.sample) and not lies_in(layer.sample, frame).any():
+        example = _example(layer.sample)
+        error.cause = f"the label says {frame}, but the coordinates ({example}) do not lie there"
+        error.remedy = "If they are local, say so with --from local."
+        error.args = (error.cause,)
 
 
 def _wanted(options: Options) -> Frame:

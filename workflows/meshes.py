@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from triframe.pipeline.error_context import error_context
-from triframe.pipeline.model.errors import UsageError
-from triframe.pipeline.model.findings import Finding
+from triframe.pipeline.model.control_pairs import listed
+from triframe.pipeline.model.errors import InputError, UsageError
+from triframe.pipeline.model.findings import Finding, Findings
 from triframe.pipeline.model.mesh import Mesh
 from triframe.pipeline.options import Options
 from triframe.pipeline.rejects import spreadsheet_text
@@ -18,6 +19,8 @@ from triframe.readers.mesh.files import official_mesh, read_mesh
 from triframe.transforms.mesh.distortion import DECIMALS, distortion
 from triframe.transforms.mesh.graubuenden import RULE, parse_file_name
 from triframe.transforms.mesh.loading import load_mesh
+from triframe.transforms.mesh.rim import open_rim_message, rim_shifts
+from triframe.workflows.jobs.discovery import members_of
 from triframe.writers.mesh import write_geopackage, write_tinshift
 
 
@@ -58,19 +61,29 @@ def build_mesh_file(
     *,
     graubuenden: bool,
     year: int | None,
-) -> tuple[Mesh, int]:
-    """Give the mesh, and the number of slivers that were left out."""
+    perimeter: Path | None = None,
+) -> tuple[Mesh, int, Findings]:
+    """Give the mesh, the number of slivers that were left out, and the findings."""
     from triframe.readers.control_points.pairs import read_pairs
+    from triframe.readers.control_points.perimeter import read_perimeter
+    from triframe.transforms.fits.closing import Rim
     from triframe.transforms.mesh.build import ENCODING, build_mesh
 
     name = parse_file_name(output.name) if graubuenden else None
     if graubuenden and not name:
         raise UsageError(f"in Graubünden, a mesh is named {RULE}", path=output)
-    inputs = [path for path in (local, global_) if path]
+    inputs = [part for path in (local, global_, perimeter) if path for part in members_of(path)]
     files = OutputFiles(inputs=inputs, overwrite=options.overwrite, results=[output])
     files.check()
-    pairs = read_pairs(local, global_, options)
+    pairs, findings, rim = read_pairs(local, global_, options), Findings(), None
     pairs = pairs.take(pairs.enabled)
+    if perimeter:
+        with error_context(perimeter, None):
+            rim = Rim(read_perimeter(perimeter, options), pairs)
+        pairs = rim.pairs
+        if rim.unused:
+            message = f"not used, on or outside the perimeter: {listed(rim.unused)}"
+            findings.add("point-not-used", message)
     with error_context(local, output):
         built = build_mesh(
             pairs.names,
@@ -78,9 +91,18 @@ def build_mesh_file(
             pairs.target,
             year=year or (name.surveyed if name else date.today()).year,
             municipality=name.municipality if name else None,
+            is_inside=rim.is_inside if rim else None,
         )
+    if warning := open_rim_message(built.mesh):
+        if rim:
+            raise InputError(
+                f"the perimeter passes too near to {listed(list(rim_shifts(built.mesh)))}",
+                path=perimeter,
+                remedy="Move it away from them, or leave them out.",
+            )
+        findings.add("open-rim", warning)
     files.write({output: built.text.encode(ENCODING)})
-    return built.mesh, built.left_out
+    return built.mesh, built.left_out, findings
 
 
 def export_mesh(path: Path | None, year: int | None, target: Path, *, overwrite: bool) -> Mesh:

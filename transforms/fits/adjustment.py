@@ -16,7 +16,7 @@ from triframe.transforms.fits.models import Model, Trend
 
 _SETTLED = 1e-9
 _MOST_ROUNDS = 1000
-_MEDIAN_TO_SIGMA = 1.4826
+MEDIAN_TO_SIGMA = 1.4826
 _LEAST_SIGMA = 1e-6
 UNCHECKED = 1e-6
 """A reliability below this is none."""
@@ -166,7 +166,7 @@ def _scaled(design: Floats, weights: Floats) -> tuple[Floats, Floats]:
 def _robust_sigma(errors: Floats, parameter_count: int) -> float:
     # A fit can make as many residuals vanish as it has parameters.
     telling = np.sort(errors.ravel())[parameter_count - 1 :]
-    return max(_MEDIAN_TO_SIGMA * float(np.median(telling)), _LEAST_SIGMA)
+    return max(MEDIAN_TO_SIGMA * float(np.median(telling)), _LEAST_SIGMA)
 
 
 def _clipped_variance(corner: float) -> float:

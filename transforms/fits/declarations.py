@@ -145,5 +145,15 @@ CODES = (
         "The nested grids miss the fit by more than `--grid-tolerance`.",
         de="Die geschachtelten Gitter verfehlen die Einpassung um mehr als `--grid-tolerance`.",
         fr="Les grilles imbriquées s'écartent de l'ajustage de plus de `--grid-tolerance`."),
+    Code("sheet-test", "warning",
+        "A sheet's residuals are over 1.5 times what its plan scale or `--sigma` allows.",
+        de="Die Restklaffen eines Blatts betragen mehr als das 1,5-Fache dessen, was sein "
+           "Massstab oder `--sigma` erlaubt.",
+        fr="Les écarts résiduels d'une feuille dépassent 1,5 fois ce que permet son échelle ou "
+           "`--sigma`."),
+    Code("weak-sheet", "warning",
+        "The block holds a sheet so weakly that its place is uncertain.",
+        de="Der Block hält ein Blatt so schwach, dass seine Lage unsicher ist.",
+        fr="Le bloc tient une feuille si faiblement que sa position est incertaine."),
 )
 # fmt: on

@@ -57,13 +57,7 @@ def roles_of(
             raise InputError(f"{recipe.model} needs heights, and no point has one in both frames")
         roles[lacking & pairs.enabled] = "no height"
     if rings:
-        outside = Outline(rings).depths(pairs.target) < ON_THE_OUTLINE
-        if outside.all():
-            raise InputError(
-                "no control point lies within the perimeter",
-                remedy=f"The perimeter must be in the target frame, {pairs.target_frame}.",
-            )
-        roles[outside & pairs.enabled] = "outside"
+        roles[outside_of(rings, pairs) & pairs.enabled] = "outside"
     for role, chosen in named.items():
         roles[chosen] = role
     if sector:
@@ -71,18 +65,31 @@ def roles_of(
     return roles
 
 
+def outside_of(rings: tuple[Floats, ...], pairs: ControlPairs) -> Mask:
+    """Tell the points on or outside the perimeter."""
+    outside = Outline(rings).depths(pairs.target) < ON_THE_OUTLINE
+    if outside.all():
+        raise InputError(
+            "no control point lies within the perimeter",
+            remedy=f"The perimeter must be in the target frame, {pairs.target_frame}.",
+        )
+    return outside
+
+
 def with_usable_heights(pairs: ControlPairs, roles: Roles) -> Mask:
     takes_part = np.isin(roles, ("control", "height only"))
     return takes_part & has_height(pairs.source) & has_height(pairs.target)
 
 
-def chosen_by(flag: str, names: Collection[str], known: list[str]) -> Mask:
+def chosen_by(
+    flag: str, names: Collection[str], known: list[str], kind: str = "control point"
+) -> Mask:
     indices = {name: index for index, name in enumerate(known)}
     for name in names:
         if name not in indices:
             close = get_close_matches(name, indices, n=5) or known
             raise UsageError(
-                f"{flag} names '{name}', which is no control point",
+                f"{flag} names '{name}', which is no {kind}",
                 remedy=f"There are {listed(close)}.",
             )
     return np.isin(np.arange(len(known)), [indices[name] for name in names])

@@ -1,6 +1,6 @@
 """Makes a FINELTRA text mesh from control points."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -25,13 +25,24 @@ class Built(NamedTuple):
 
 
 def build_mesh(
-    names: Sequence[str], source: Floats, target: Floats, *, year: int, municipality: str | None
+    names: Sequence[str],
+    source: Floats,
+    target: Floats,
+    *,
+    year: int,
+    municipality: str | None,
+    is_inside: Callable[[Floats], Mask] | None = None,
 ) -> Built:
-    """Delaunay's triangles. With a `municipality`, in Graubünden's columns and numbering."""
+    """Delaunay's triangles. With a `municipality`, in Graubünden's columns and numbering.
+
+    `is_inside` tells by their centres which triangles to keep.
+    """
     names = _checked_names(names)
     # The file holds millimetres, and it is the file that has to be sound.
     source, target = source[:, :2].round(3), target[:, :2].round(3)
     everything = _delaunay(names, source)
+    if is_inside:
+        everything = everything[is_inside(source[everything].mean(axis=1))]
     triangles = _without_folded_rim(everything, source, target)
     rows = _triangle_rows(names, triangles, year, municipality)
     titles = ["FINELTRA mesh made by triframe", "Delaunay triangles of control points", "TRIANGLES"]

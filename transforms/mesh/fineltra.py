@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from triframe.pipeline.model.errors import UsageError
+from triframe.pipeline.model.frames import LV03, LV95, lies_in
 from triframe.pipeline.model.mesh import Mesh
 from triframe.pipeline.model.transformation import Transformation
 from triframe.pipeline.support.arrays import Floats, Ints
@@ -16,11 +17,16 @@ from triframe.transforms.mesh.index import Index, build_index, move_points
 
 
 class Fineltra(Transformation):
-    """Moves points through one or more meshes; the first that covers a point wins."""
+    """Moves points through one or more meshes; the first that covers a point wins.
 
-    def __init__(self, meshes: Sequence[Mesh] = (), *, backwards: bool = False) -> None:
+    With `still_beyond`, a point of their frame that none covers stays where it is.
+    """
+
+    def __init__(
+        self, meshes: Sequence[Mesh] = (), *, backwards: bool = False, still_beyond: bool = False
+    ) -> None:
         self.meshes = list(meshes) or [official_mesh()]
-        self.backwards = backwards
+        self.backwards, self.still_beyond = backwards, still_beyond
         first = self.meshes[0]
         frames = (first.source_frame, first.target_frame)
         for mesh in self.meshes:
@@ -40,7 +46,7 @@ class Fineltra(Transformation):
         return self.inverted().forward(points)
 
     def inverted(self) -> "Fineltra":
-        return Fineltra(self.meshes, backwards=not self.backwards)
+        return Fineltra(self.meshes, backwards=not self.backwards, still_beyond=self.still_beyond)
 
     def forward_pieces(self, points: Floats) -> tuple[Floats, Ints]:
         moved, triangles = self._move(points, with_triangles=True)
@@ -64,6 +70,12 @@ class Fineltra(Transformation):
             for mesh in self.meshes
         ]
 
+    def findings(self) -> list[tuple[str, str]]:
+        if self.still_beyond:
+            names = " and ".join(mesh.name for mesh in self.meshes)
+            return [("closed-rim", f"the rim of {names} is closed, so data beyond it stays still")]
+        return []
+
     def indexes(self) -> list[Index]:
         return [_index(mesh, self.backwards) for mesh in self.meshes]
 
@@ -85,6 +97,12 @@ class Fineltra(Transformation):
             if with_triangles:
                 triangles[left] = np.where(found < 0, -1, found + earlier)
             earlier += len(index.table)
+        if self.still_beyond:
+            beyond, frame = np.isnan(moved[:, 0]), self.meshes[0].source_frame
+            beyond &= np.isfinite(points[:, :2]).all(axis=1)
+            if frame in (LV03, LV95):  # a point of another frame is no neighbour
+                beyond &= lies_in(points, frame)
+            moved[beyond] = points[beyond]
         return moved, triangles
 
 

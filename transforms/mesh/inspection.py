@@ -8,6 +8,7 @@ import shapely
 from triframe.pipeline.model.findings import Finding, position_text
 from triframe.pipeline.model.mesh import Mesh
 from triframe.pipeline.support.arrays import Floats
+from triframe.transforms.mesh.rim import open_rim_message
 from triframe.transforms.mesh.validation import OVERLAP, faults, slenderness, triangle_heights
 
 SLIVER = 0.01
@@ -17,7 +18,7 @@ _WIDEST_CRACK = 1.0
 
 
 def inspect_mesh(mesh: Mesh) -> list[Finding]:
-    """Faults and gaps, which are errors, and then slivers, the thinnest first."""
+    """Faults and gaps, which are errors, and then an open rim and slivers, the thinnest first."""
     findings = [
         Finding(
             code="faulty-triangle", message=f"{mesh.place(triangle)}: {cause}", severity="error"
@@ -29,6 +30,8 @@ def inspect_mesh(mesh: Mesh) -> list[Finding]:
     # Without faults, a gap in the target alone is a seam that the mesh tears open.
     gaps = list(_gaps(mesh.source, "source"))
     findings += gaps if gaps or findings else _gaps(mesh.target, "target")
+    if message := open_rim_message(mesh):
+        findings.append(Finding(code="open-rim", message=message))
     shares, heights = slenderness(mesh.source), triangle_heights(mesh.source)
     for triangle in np.argsort(shares, kind="stable"):
         if 0 < shares[triangle] < SLIVER:

@@ -9,6 +9,7 @@ from triframe.pipeline.options import Options
 from triframe.pipeline.stages import CoordinateStep
 from triframe.transforms.mesh.fineltra import Fineltra
 from triframe.transforms.mesh.loading import load_mesh
+from triframe.transforms.mesh.rim import is_closed
 
 
 class MeshStep(CoordinateStep):
@@ -22,7 +23,9 @@ class MeshStep(CoordinateStep):
     def bind(self, source: Frame, wanted: Frame | None, options: Options) -> Transformation:
         year = options.mesh_year if self.year is None else self.year
         meshes = [load_mesh(path, year) for path in self.files]
-        fineltra = Fineltra(meshes, backwards=self.inverse)
+        # Who asks for rejects wants to see what lies beyond, closed or not.
+        is_still = bool(meshes) and options.outside != "reject" and all(map(is_closed, meshes))
+        fineltra = Fineltra(meshes, backwards=self.inverse, still_beyond=is_still)
         if source == LV03 and fineltra.source == fineltra.target == LV95:
             raise FrameError(
                 f"{fineltra.name} works within LV95, but the data is in LV03",

@@ -65,6 +65,32 @@ FIT_OPTIONS: tuple[Option[Any], ...] = (
     _shared["overwrite"],
     _shared["jobs"],
 )
+
+SHEET_MODELS = ("translation", "rigid", "helmert", "affine")
+_of_fit = {option.name: option for option in FIT_OPTIONS}
+ADJUST_OPTIONS: tuple[Option[Any], ...] = (
+    Option("--model", str, f"{', '.join(SHEET_MODELS)}.  [default: helmert]",
+           "[SHEET=]NAME", default=()),
+    Option("--scale", str, "The plan scale, as 500 or 1:500; sigma is then 0.3 mm on the plan.",
+           "[SHEET=]NUMBER", default=()),
+    Option("--sigma", str, "The standard deviation of a coordinate, on the ground.",
+           "[SHEET=]METRES", default=()),
+    replace(_of_fit["mirror"], help="The sheets are mirror images, as with pixel rows."),
+    replace(_of_fit["robust"], default=3.0,
+            help="Lower the weight of residuals beyond K sigma; 0 is least squares."),
+    Option("--exclude", str, "Leave these points out, everywhere or on one sheet.",
+           "[SHEET=]NAME,...", default=()),
+    replace(_of_fit["check"], help="Do not hold these control points fixed, and test on them."),
+    replace(_of_fit["interpolate"],
+            help="Spread each sheet's residuals, so that the sheets meet at their tie points."),
+    replace(_shared["from_frame"], help="The sheets' frame; by default where they lie, or local."),
+    replace(_shared["to_frame"], help="CONTROL's frame, likewise."),
+    _shared["columns"],
+    _shared["encoding"],
+    Option("--output", Path, "Save each sheet's fit as FOLDER/SHEET.json.", "FOLDER"),
+    _of_fit["report"],
+    _shared["overwrite"],
+)
 # fmt: on
 
 

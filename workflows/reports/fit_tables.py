@@ -1,15 +1,19 @@
 """A fit's record as words and tables, the same for the terminal and the page."""
 
-import math
-from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterator
 
+from triframe.workflows.reports.fit_cells import (
+    Record,
+    Table,
+    length_of,
+    metres_cells,
+    millimetres_cell,
+    spread_text,
+    vector_cells,
+)
 from triframe.workflows.wording import counted
 
-Record = dict[str, Any]
-
 _DECIMALS = {"m": 4, "gon": 7, "ppm": 4, "arcsec": 5, "mm/km": 3}
-_ALARMS = ("absurd-fit", "overshoot", "folded")
 _PARAMETER_HEADINGS = ["Name", "Value", "Standard deviation", "Unit"]
 _SHIFTED = "The shift is the image of 0 / 0."
 _TURNED = "m = 1 + ppm / 10⁶, and the rotation ω is clockwise."
@@ -22,15 +26,6 @@ _FORMULAS = {
     "helmert3d": f"The rotations turn the axes, as PROJ's coordinate_frame does. {_SHIFTED}",
     "affine3d": f"m_ij multiplies source axis j in target axis i. {_SHIFTED}",
 }
-
-
-class Table(NamedTuple):
-    key: str
-    title: str
-    headings: list[str]
-    """The first and the last column hold words, the others numbers."""
-    rows: list[list[str]]
-    note: str = ""
 
 
 def facts(record: Record) -> Iterator[tuple[str, str]]:
@@ -51,8 +46,8 @@ def facts(record: Record) -> Iterator[tuple[str, str]]:
     yield "Control points", f"{count}, redundancy {record['redundancy']}"
     if record["sigma"] is not None:
         given = record["sigma_given"]
-        expected = f", {_millimetres(given)} mm expected" if given else ""
-        yield "Sigma of weight 1", f"{_millimetres(record['sigma'])} mm{expected}"
+        expected = f", {millimetres_cell(given)} mm expected" if given else ""
+        yield "Sigma of weight 1", f"{millimetres_cell(record['sigma'])} mm{expected}"
     spreads = {"residuals": "Residuals", "remainders": "After interpolation"}
     is_grouped = record["groups"] < record["control_points"]
     spreads["left_out"] = f"{record['groups']} groups left out" if is_grouped else "Leave-one-out"
@@ -67,18 +62,6 @@ def facts(record: Record) -> Iterator[tuple[str, str]]:
         size = counted(len(heights["points"]), "point")
         yield "Heights", f"{heights['model']} from {size}; {spread_text(heights['residuals'])}"
     yield from grid_facts(record)
-
-
-def alarms(record: Record) -> list[str]:
-    """Give the messages that must not be overlooked."""
-    return [each["message"] for each in record["findings"] if each["code"] in _ALARMS]
-
-
-def spread_text(spread: Record) -> str:
-    rms, greatest = _millimetres(spread["rms"]), _millimetres(spread["greatest"])
-    return f"rms {rms} mm, greatest {greatest} mm" + (
-        f" at {spread['at']}" if float(greatest) else ""
-    )
 
 
 def scales_text(scales: Record) -> str:
@@ -96,7 +79,7 @@ def grid_facts(record: Record) -> Iterator[tuple[str, str]]:
                 size += (
                     f", {counted(grid['subgrids'], 'sub-grid')} down to {grid['finest_cell']:g} m"
                 )
-            rms, greatest = (_millimetres(grid[name], 2) for name in ("rms", "greatest"))
+            rms, greatest = (millimetres_cell(grid[name], 2) for name in ("rms", "greatest"))
             yield title, f"{size}; off the fit by rms {rms} mm, greatest {greatest} mm"
 
 
@@ -127,7 +110,7 @@ def _parameter_rows(parameters: list[Record], degree: int = 1) -> list[list[str]
 
 def _parameters(record: Record) -> Table:
     rows = _parameter_rows(record["parameters"], record["degree"])
-    origin, image = (" / ".join(_metres(record[key], 4)) for key in ("origin", "image"))
+    origin, image = (" / ".join(metres_cells(record[key], 4)) for key in ("origin", "image"))
     note = f"{_FORMULAS.get(record['model'], '')} The centroid {origin} goes to {image}."
     if record["mirror"] and record["model"] in ("rigid", "helmert", "helmert3d"):
         note += " For the mirror, n is the source's second coordinate with its sign reversed."
@@ -137,7 +120,7 @@ def _parameters(record: Record) -> Table:
 def _heights(record: Record, most: int | None) -> Iterator[Table]:
     if not (heights := record["heights"]):
         return
-    east, north = _metres(heights["origin"])
+    east, north = metres_cells(heights["origin"])
     slopes = f" + p·(E - {east}) + q·(N - {north})" if heights["model"] == "plane" else ""
     rows, note = _parameter_rows(heights["parameters"]), f"dH = h0{slopes} is added to heights."
     yield Table("height-parameters", "Height fit", _PARAMETER_HEADINGS, rows, note)
@@ -148,8 +131,8 @@ def _heights(record: Record, most: int | None) -> Iterator[Table]:
     rows = [
         [
             point["name"],
-            *_metres([point["source"], point["target"]]),
-            _millimetres(point["residual"]),
+            *metres_cells([point["source"], point["target"]]),
+            millimetres_cell(point["residual"]),
             "suspect" if point["suspect"] else "",
         ]
         for point in points
@@ -164,7 +147,7 @@ def _comparison(record: Record) -> Table:
         spread, notes = candidate["left_out"] or {}, _settings(candidate["settings"])
         if spread and (missed := record["control_points"] - spread["points"]):
             notes.append(f"{counted(missed, 'point')} not predicted")
-        sizes = [_millimetres(spread.get(key)) for key in ("rms", "greatest")]
+        sizes = [millimetres_cell(spread.get(key)) for key in ("rms", "greatest")]
         name = candidate["method"] or "model alone"
         rows.append([name, *sizes, candidate["obstacle"] or ", ".join(notes)])
     headings = ["Method", "rms [mm]", "Greatest [mm]", "Settings"]
@@ -181,17 +164,17 @@ def _control_points(record: Record, most: int | None) -> Table:
         scores = [abs(score) for score in point["standardised"] if score is not None]
         notes = []
         if point["suspect"]:
-            notes.append(f"suspect, {_millimetres(_length(point['suspect_miss']))} mm off")
+            notes.append(f"suspect, {millimetres_cell(length_of(point['suspect_miss']))} mm off")
         if (share := min(point["robust_weight"])) < 1:
             notes.append(f"weight lowered to {share:.0%}")
         rows.append(
             [
                 point["name"],
                 *([f"{point['weight']:.3g}"] if is_weighted else []),
-                *_vector(point["residual"]),
+                *vector_cells(point["residual"]),
                 f"{max(scores):.1f}" if scores else "",
                 f"{min(point['reliability']):.2f}",
-                _millimetres(_length(point["left_out"])),
+                millimetres_cell(length_of(point["left_out"])),
                 ", ".join(notes),
             ]
         )
@@ -210,7 +193,7 @@ def _control_points(record: Record, most: int | None) -> Table:
 def _unused_points(record: Record, most: int | None) -> Table:
     unused = [each for each in record["points"] if each["role"] not in ("control", "other sector")]
     shown, cut = _worst(unused, most)
-    rows = [[point["name"], *_vector(point["remainder"]), point["role"]] for point in shown]
+    rows = [[point["name"], *vector_cells(point["remainder"]), point["role"]] for point in shown]
     headings = ["Point", *_vector_headings(record, "d"), "Role"]
     note = "Given minus computed, by the whole fit."
     return Table("unused", "Points kept out of the fit", headings, rows, note + cut)
@@ -219,7 +202,7 @@ def _unused_points(record: Record, most: int | None) -> Table:
 def _coordinates(record: Record, most: int | None) -> Table:
     shown, cut = _worst(record["points"], most)
     rows = [
-        [point["name"], *_metres(point["source"] + point["target"]), point["role"]]
+        [point["name"], *metres_cells(point["source"] + point["target"]), point["role"]]
         for point in shown
     ]
     axes = _axes(record)
@@ -234,9 +217,9 @@ def _new_points(record: Record, most: int | None) -> Table:
     rows = [
         [
             point["name"],
-            *_metres(point["target"] + ([point["height"]] if record["heights"] else [])),
-            *(_vector(point["shift"]) if has_interpolator else []),
-            *([_millimetres(point.get("deviation"))] if has_deviation else []),
+            *metres_cells(point["target"] + ([point["height"]] if record["heights"] else [])),
+            *(vector_cells(point["shift"]) if has_interpolator else []),
+            *([millimetres_cell(point.get("deviation"))] if has_deviation else []),
             "extrapolated" if point["extrapolated"] else "",
         ]
         for point in points[:most]
@@ -258,7 +241,9 @@ def _worst(points: list[Record], most: int | None) -> tuple[list[Record], str]:
         return points, ""
 
     def badness(point: Record) -> tuple[bool, float]:
-        return point["suspect"], _length(point["left_out"]) or _length(point["remainder"]) or 0.0
+        return point["suspect"], length_of(point["left_out"]) or length_of(
+            point["remainder"]
+        ) or 0.0
 
     note = f" These are the {most} worst of {len(points)}; a JSON report has all."
     return sorted(points, key=badness, reverse=True)[:most], note
@@ -277,19 +262,3 @@ def _axes(record: Record) -> str:
 
 def _vector_headings(record: Record, prefix: str) -> list[str]:
     return [*(f"{prefix}{axis} [mm]" for axis in _axes(record)), "Length [mm]"]
-
-
-def _vector(vector: Sequence[Any]) -> list[str]:
-    return [_millimetres(value) for value in (*vector, _length(vector))]
-
-
-def _length(vector: Sequence[Any]) -> float | None:
-    return None if None in vector else math.hypot(*vector)
-
-
-def _millimetres(metres: float | None, decimals: int = 1) -> str:
-    return "" if metres is None else f"{metres * 1000:z.{decimals}f}"
-
-
-def _metres(values: Sequence[float | None], decimals: int = 3) -> list[str]:
-    return ["" if value is None else f"{value:z.{decimals}f}" for value in values]

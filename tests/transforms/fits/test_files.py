@@ -14,7 +14,7 @@ from triframe.transforms.fits.recipe import METHODS, MODELS
 
 STORED = Path(__file__).with_name("version1")
 """Fits as users have them on their disks. Never write them anew: a new version gets a folder."""
-STORED_FITS = sorted(STORED.glob("*.json"))
+STORED_FITS = sorted(STORED.parent.glob("version*/*.json"))
 POINTS = scattered(50, seed=7)
 
 
@@ -28,22 +28,23 @@ def load(tmp_path):
     return save_and_load
 
 
-def stored(name):
-    return json.loads((STORED / f"{name}.json").read_text(encoding="utf-8"))
+def stored(name, folder=STORED):
+    return json.loads((folder / f"{name}.json").read_text(encoding="utf-8"))
 
 
 @pytest.mark.parametrize("path", STORED_FITS, ids=lambda path: path.stem)
-def test_fits_of_version_1_open_and_give_what_they_gave(path):
-    lines = (STORED / "results.csv").read_text(encoding="utf-8").splitlines()
+def test_stored_fits_open_and_give_what_they_gave(path):
+    lines = path.with_name("results.csv").read_text(encoding="utf-8").splitlines()
     rows = np.array([line.split(",")[1:] for line in lines if line.startswith(f"{path.stem},")])
     source, target = np.hsplit(rows.astype(float), 2)
     fit = load_fit(path)
+    assert f"version{stored(path.stem, path.parent)['version']}" == path.parent.name
     assert np.abs(fit.forward(source) - target).max() < 2e-6
     assert np.abs(fit.inverse(target) - source).max() < 1e-5
 
 
 def test_every_interpolation_has_a_stored_fit():
-    fields = [stored(path.stem)["interpolation"] for path in STORED_FITS]
+    fields = [stored(path.stem, path.parent)["interpolation"] for path in STORED_FITS]
     assert {interpolator["method"] for interpolator in fields if interpolator} == {*METHODS, "grid"}
 
 
@@ -117,7 +118,7 @@ def edits(record, count, seed=1):
 @pytest.mark.parametrize("path", STORED_FITS, ids=lambda path: path.stem)
 def test_a_damaged_fit_works_or_is_refused(load, path):
     points, opened = np.vstack([POINTS[:3], POINTS[:3] + CORNER]), 0
-    for content in (*mutations(path.read_bytes(), 25), *edits(stored(path.stem), 50)):
+    for content in (*mutations(path.read_bytes(), 25), *edits(stored(path.stem, path.parent), 50)):
         with contextlib.suppress(InputError):
             fit = load(content)
             assert fit.inverse(fit.forward(points)).shape == points.shape

@@ -3,28 +3,32 @@
 from pathlib import PurePath
 
 from triframe.transforms.fits.fit import FittedTransformation
-from triframe.workflows.reports.fit_tables import Record, alarms, facts, tables
+from triframe.workflows.reports.fit_cells import Record, alarms
+from triframe.workflows.reports.fit_tables import facts, tables
 from triframe.workflows.reports.html.fit_maps import field_map, residual_map
 from triframe.workflows.reports.html.page import image_source, render
 
-_MOST_ROWS = 2000
-_MOST_AS_VECTORS = 500
+MOST_ROWS = 2000
+MOST_AS_VECTORS = 500
 
 
 def fit_page(record: Record, fitted: FittedTransformation) -> str:
-    kind = "svg" if len(record["points"]) <= _MOST_AS_VECTORS else "png"
-    files = [
-        {"role": role, "name": PurePath(file["path"]).name, "sha256": file["sha256"]}
-        for role, key in (("Input", "inputs"), ("Result", "outputs"))
-        for file in record[key]
-    ]
+    kind = "svg" if len(record["points"]) <= MOST_AS_VECTORS else "png"
     return render(
         "fit.html",
         record=record,
         facts=list(facts(record)),
         alarms=alarms(record),
-        files=files,
-        tables={table.key: table for table in tables(record, most=_MOST_ROWS, coordinates=True)},
+        files=files_of(record),
+        tables={table.key: table for table in tables(record, most=MOST_ROWS, coordinates=True)},
         residual_map=image_source(residual_map(record, fitted), kind),
         field_map=fitted.interpolator and image_source(field_map(record, fitted), kind),
     )
+
+
+def files_of(record: Record) -> list[dict[str, str]]:
+    return [
+        {"role": role, "name": PurePath(file["path"]).name, "sha256": file["sha256"]}
+        for role, key in (("Input", "inputs"), ("Result", "outputs"))
+        for file in record[key]
+    ]

@@ -23,6 +23,7 @@ _COMMANDS = {
     "info": "Show what a data set or a folder holds, and what needs a decision.",
     "check": "Audit a finished conversion, ours or another tool's.",
     "fit": "Fit a local survey to control points.",
+    "adjust": "Adjust plan sheets or GNSS sessions jointly, through their tie points.",
     "mesh": "Check, build, export and analyse triangle meshes.",
     "run": "Run the tasks of a job file.",
     "steps": "List the readers, steps and writers, with their options.",

@@ -20,7 +20,7 @@ MODEL_MAPPING = Option[Path | None](
     "FILE", topic="INTERLIS", is_work=True, hint="is for XTF to XTF")
 DRAFT_MAPPING = Option[Path | None](
     "--draft-mapping", Path, "XTF to XTF: write a draft for --model-mapping.", "FILE",
-    topic="INTERLIS", is_work=True, affects_result=False, hint="is for XTF to XTF")
+    topic="INTERLIS", is_work=True, hint="is for XTF to XTF")
 INFER_POINTS = Option[bool](
     "--infer-points", bool, "ITF: find coordinate columns without a model.",
     topic="INTERLIS", reads=True, hint="is for ITF")

@@ -241,11 +241,26 @@ def _discovered(task: Task, listing: Listing) -> Contents:
     for files in listing.folders:
         discover(task, files, contents)
     contents.drop_unconverted_companions()
+    _share_searches(task, {path.parent for path in listed}, contents)
     is_lasting = contents.pieces and not contents.failures and all(stamps.values())
     if is_lasting and not task.options.dry_run:
         with contextlib.suppress(OSError):  # it only spares the next run some time
             write_state(path, {"key": key, "contents": asdict(contents)})
     return contents
+
+
+def _share_searches(task: Task, folders: set[Path], contents: Contents) -> None:
+    """Let each piece search the folders of its task that offer something, the nearest first."""
+    for name in {name for piece in contents.pieces for name in piece["searches"]}:
+        option = all_options()[name]
+        offering = sorted(f for f in folders if option.offers and option.offers(f, ()))
+        for piece in (piece for piece in contents.pieces if name in piece["searches"]):
+            above = set(Path(piece["source"]).parents)
+            others = [folder for folder in offering if folder != Path(piece["source"]).parent]
+            shared = {folder: len(above & {folder, *folder.parents}) for folder in others}
+            if others:
+                nearest = sorted(others, key=shared.__getitem__, reverse=True)
+                piece["options"][name] = list(map(str, (*task.options[option], *nearest)))
 
 
 def _stamp(path: Path) -> str | None:

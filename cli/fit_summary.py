@@ -8,7 +8,8 @@ import click
 from triframe.cli.terminal import say, show_findings
 from triframe.pipeline.model.findings import Finding
 from triframe.workflows.reports.fit_cells import Record, Table, alarms
-from triframe.workflows.reports.fit_tables import facts, grid_facts, tables
+from triframe.workflows.reports.fit_facts import facts, grid_facts
+from triframe.workflows.reports.fit_tables import tables
 
 MOST_ROWS = 40
 _MOST_FILES = 5

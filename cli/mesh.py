@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from triframe.cli.options import PATH, pipeline_options, verbosity
+from triframe.cli.options import PATH, declared_options, pipeline_options, verbosity
 from triframe.cli.terminal import say, show_findings
 from triframe.pipeline.model.errors import UsageError
 from triframe.pipeline.options import Options
+from triframe.workflows.reports.language import LANGUAGE
 from triframe.workflows.wording import counted
 
 if TYPE_CHECKING:
@@ -126,12 +127,14 @@ def export(
 @_mesh_argument
 @click.option("-o", "--output", type=PATH, metavar="FILE.csv", help="Write the table to a file.")
 @click.option("--report", type=PATH, metavar="FILE.html", help="Write a page with maps.")
+@declared_options([LANGUAGE])
 @pipeline_options("mesh_year", "overwrite")
 @verbosity
 def distortion(
     path: Path | None,
     output: Path | None,
     report: Path | None,
+    language: str,
     mesh_year: int | None,
     overwrite: bool,
     quiet: bool,
@@ -141,7 +144,12 @@ def distortion(
     from triframe.workflows.meshes import analyse_mesh, distortion_table
 
     mesh = analyse_mesh(
-        _matched(path), mesh_year, output=output, report=report, overwrite=overwrite
+        _matched(path),
+        mesh_year,
+        output=output,
+        report=report,
+        overwrite=overwrite,
+        language=language,
     )
     if not output and not report:
         click.echo(distortion_table(mesh), nl=False)

@@ -21,6 +21,7 @@ from triframe.transforms.mesh.graubuenden import RULE, parse_file_name
 from triframe.transforms.mesh.loading import load_mesh
 from triframe.transforms.mesh.rim import open_rim_message, rim_shifts
 from triframe.workflows.jobs.discovery import members_of
+from triframe.workflows.reports.language import in_language
 from triframe.writers.mesh import write_geopackage, write_tinshift
 
 
@@ -125,6 +126,7 @@ def analyse_mesh(
     output: Path | None,
     report: Path | None,
     overwrite: bool,
+    language: str = "en",
 ) -> Mesh:
     """Write the table of distortions to `output`, and the page to `report`."""
     if report:
@@ -141,7 +143,8 @@ def analyse_mesh(
     if report:
         from triframe.workflows.reports.html.distortion import distortion_page
 
-        contents[report] = distortion_page(mesh)
+        with in_language(language):
+            contents[report] = distortion_page(mesh)
     files.write(contents)
     return mesh
 

@@ -204,6 +204,8 @@ class FitOptions(TypedDict, total=False):
     """Save the fit for 'triframe convert --fit'."""
     report: PathName | Sequence[PathName] | None
     """Write a report."""
+    language: Literal["en", "de", "fr"] | None
+    """The language of HTML reports."""
     grid: float | None
     """Sample the interpolation to a grid with this cell size."""
     grid_tolerance: float | None

@@ -10,6 +10,7 @@ from tests.support import VILLAGE
 from tests.transforms.fits.surveys import study_of, survey
 from triframe.workflows.fitting.record import record_of
 from triframe.workflows.reports.html.fit_maps import field_map, residual_map
+from triframe.workflows.reports.language import all_texts
 
 ODD_NAME = "<img src=x onerror=alert(1)>$\\ü$"
 
@@ -45,3 +46,30 @@ def test_both_scale_bars_are_true(draw):
     assert drawn_per_metre == pytest.approx({"Map": 1, "Vectors": 1 / arrows.scale})
     expected = study.residuals if draw is residual_map else study.fitted.shift(arrows.XY)
     assert np.allclose(np.column_stack([arrows.U, arrows.V]), expected)
+
+
+@pytest.mark.parametrize(
+    ("line", "expected"),
+    [
+        (
+            "fit village/survey.csv village/control.csv --model affine --height-model plane "
+            "--check GP11 --compare",
+            "der verdächtige Punkt GP22",
+        ),
+        ("adjust sheets/control.csv sheets/*.csv --scale 500 --check G5", "es scheint verzogen"),
+        ("mesh distortion village/local_mesh.dat", "Scherung"),
+    ],
+)
+def test_a_german_page_has_no_english_heading(cli, tmp_path, monkeypatch, line, expected):
+    monkeypatch.chdir(VILLAGE.parent)
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
+    page = tmp_path / "page.html"
+    for _ in range(2):  # an earlier report gives way, in whatever language
+        assert cli(*line.split(), "--report", page, "--language", "de").code == 0
+    text = page.read_text(encoding="utf-8")
+    headings = re.findall(r"<(?:th|h2)(?: [^>]*)?>(.*?)(?: \[[a-z]+\])?</", text)
+    german = " ".join(pair[0] for pair in all_texts().values())
+    words = set(re.findall(r"[^\W\d]{4,}", " ".join(headings)))
+    assert words - set(re.findall(r"\w+", german)) <= {"Sigma"}
+    assert len(words) > 10
+    assert expected in text

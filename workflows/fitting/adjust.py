@@ -25,6 +25,7 @@ from triframe.workflows.fitting.options import ADJUST_OPTIONS, SHARED, checked_o
 from triframe.workflows.fitting.record import file_record
 from triframe.workflows.fitting.sheets import read_list, read_sheets
 from triframe.workflows.patterns import is_pattern, matches_of, one_match
+from triframe.workflows.reports.language import in_language
 
 
 def adjust(control: str, sheets: Sequence[str], options: Mapping[str, Any]) -> dict[str, Any]:
@@ -44,7 +45,8 @@ def adjust(control: str, sheets: Sequence[str], options: Mapping[str, Any]) -> d
     source = _frame("--from", shared.from_frame, read[0].points, paths[0])
     target = _frame("--to", shared.to_frame, points, control_path)
     study = BlockStudy(read, known, recipe, source, target)
-    return outputs.save(study, block_record(study, check_points))
+    with in_language(given["language"]):
+        return outputs.save(study, block_record(study, check_points))
 
 
 def _sheet_paths(sheets: Sequence[str], control: Path) -> list[Path]:

@@ -77,6 +77,7 @@ def fit(
     outputs = Outputs(
         output=given["output"],
         reports=given["report"],
+        language=given["language"],
         ntv2=given["ntv2"],
         grid=GridRequest(given["grid"], given["bounds"], given["grid_tolerance"]),
         inputs=[

@@ -9,6 +9,7 @@ from triframe.pipeline.model.errors import UsageError, suggestion
 from triframe.pipeline.option import Option
 from triframe.pipeline.options import all_options
 from triframe.transforms.fits.recipe import HEIGHT_MODELS, HIGHEST_DEGREE, METHODS, MODELS, SETTINGS
+from triframe.workflows.reports.language import LANGUAGE
 
 SHARED = ("from_frame", "to_frame", "columns", "encoding", "overwrite", "jobs")
 """The names that a conversion has too."""
@@ -54,6 +55,7 @@ FIT_OPTIONS: tuple[Option[Any], ...] = (
     _shared["encoding"],
     Option("--output", Path, "Save the fit for 'triframe convert --fit'.", "FIT.json"),
     Option("--report", Path, "Write a report.", "FILE.json|FILE.html", default=()),
+    LANGUAGE,
     Option("--grid", float, "Sample the interpolation to a grid with this cell size.",
            "METRES", least=0.001, most=1e6),
     Option("--grid-tolerance", float, "Nest finer grids until they are this near the fit.",
@@ -89,6 +91,7 @@ ADJUST_OPTIONS: tuple[Option[Any], ...] = (
     _shared["encoding"],
     Option("--output", Path, "Save each sheet's fit as FOLDER/SHEET.json.", "FOLDER"),
     _of_fit["report"],
+    LANGUAGE,
     _shared["overwrite"],
 )
 # fmt: on

@@ -21,12 +21,14 @@ from triframe.workflows.caller import caller
 from triframe.workflows.fitting.findings import findings_of
 from triframe.workflows.fitting.record import file_record, findings_record, record_of, with_nulls
 from triframe.workflows.jobs.discovery import members_of
+from triframe.workflows.reports.language import in_language
 
 
 @dataclass(frozen=True, kw_only=True)
 class Outputs:
     output: Path | None
     reports: tuple[Path, ...]
+    language: str
     ntv2: Path | None
     grid: GridRequest
     inputs: list[Path]
@@ -74,7 +76,8 @@ class Outputs:
             else:
                 from triframe.workflows.reports.html.fit_report import fit_page
 
-                text = fit_page(record, study.fitted)
+                with in_language(self.language):
+                    text = fit_page(record, study.fitted)
             files[path] = text.encode(errors="backslashreplace")
         self._files.write(files)
         return record

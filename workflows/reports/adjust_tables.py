@@ -7,11 +7,14 @@ from triframe.pipeline.model.control_pairs import listed
 from triframe.workflows.reports.fit_cells import (
     Record,
     Table,
+    cut_note,
+    joined,
     metres_cells,
     millimetres_cell,
     spread_text,
     vector_cells,
 )
+from triframe.workflows.reports.language import _
 
 _VECTOR = ["E [mm]", "N [mm]"]
 
@@ -19,27 +22,29 @@ _VECTOR = ["E [mm]", "N [mm]"]
 def facts(record: Record) -> Iterator[tuple[str, str]]:
     models = Counter(sheet["model"] for sheet in record["sheets"])
     notes = [f"{count} {model}" for model, count in models.items()]
-    notes += ["mirrored"] if record["mirror"] else []
-    notes += [f"then {record['interpolation']}"] if record["interpolation"] else []
-    yield "Sheets", f"{', '.join(notes)}; to {record['to_label']}"
-    points = f"{record['control_points']} control, {record['tie_points']} tie"
-    yield "Points", f"{points}; redundancy {record['redundancy']}"
-    weights = "by plan scale or sigma" if record["sigma_is_given"] else "equal, with sigma as found"
-    yield (
-        "Weights",
-        weights + (f"; robust with K = {record['robust']:g}" if record["robust"] else ""),
+    yield _("Sheets"), ", ".join(notes + ([_("mirrored")] if record["mirror"] else []))
+    if record["interpolation"]:
+        yield _("Interpolation"), record["interpolation"]
+    points = _(
+        "{control} control, {ties} tie", control=record["control_points"], ties=record["tie_points"]
     )
+    yield _("Points"), _("{points}, redundancy {count}", points=points, count=record["redundancy"])
+    notes = [
+        _("by plan scale or sigma") if record["sigma_is_given"] else _("equal, with sigma as found")
+    ]
+    notes += [_("robust with K = {k}", k=f"{record['robust']:g}")] if record["robust"] else []
+    yield _("Weights"), "; ".join(notes)
     for key, title in (
-        ("control_residuals", "At control points"),
-        ("tie_residuals", "At tie points"),
-        ("checks", "Check points"),
+        ("control_residuals", _("At control points")),
+        ("tie_residuals", _("At tie points")),
+        ("checks", _("Check points")),
     ):
         if record[key]:
             yield title, spread_text(record[key])
-    yield "Suspects", listed(record["suspects"]) or "none"
+    yield _("Suspects"), listed(record["suspects"]) or _("none")
     if record["suspects"] and (chance := round(record["failures_by_chance"])):
-        yield "By chance", f"about {chance} of so many residuals fail; look at the greatest"
-    yield "Verdict", "accepted" if record["accepted"] else "not accepted"
+        yield _("By chance"), _("about {count} of so many residuals fail", count=chance)
+    yield _("Verdict"), _("accepted") if record["accepted"] else _("not accepted")
 
 
 def tables(record: Record, *, most: int | None, worst: int | None, details: bool) -> list[Table]:
@@ -48,12 +53,6 @@ def tables(record: Record, *, most: int | None, worst: int | None, details: bool
     if details:
         found += [_parameters(record, most), _ties(record, most)]
     return [table for table in found if table.rows]
-
-
-def _cut(shown: list[Record], everything: list[Record], which: str = "worst") -> str:
-    if len(shown) == len(everything):
-        return ""
-    return f" These are the {len(shown)} {which} of {len(everything)}; a JSON report has all."
 
 
 def _sheets(record: Record, most: int | None) -> Table:
@@ -69,16 +68,21 @@ def _sheets(record: Record, most: int | None) -> Table:
             str(sheet["control_points"]),
             str(sheet["tie_points"]),
             *(millimetres_cell(sheet[key]) for key in ("sigma_expected", "sigma", "deviation")),
-            sheet["model"] if sheet["accepted"] else f"not accepted, {sheet['model']}",
+            sheet["model"] if sheet["accepted"] else f"{_('not accepted')}, {sheet['model']}",
         ]
         for sheet in shown
     ]
     headings = ["Sheet", "Control", "Ties", "Sigma expected [mm]", "Found [mm]", "Placed to [mm]"]
-    note = (
-        "A sheet is accepted if its sigma is under 1.5 times the expected one, and all its "
-        "standardised residuals are under 3.5. 'Placed to' is the standard deviation of its fit."
+    note = joined(
+        _(
+            "A sheet is accepted if its sigma is under 1.5 times the expected one, and all its "
+            "standardised residuals are under 3.5."
+        ),
+        _("'Placed to' is the standard deviation of its fit."),
+        cut_note(shown, sheets),
     )
-    return Table("sheets", "Sheets", [*headings, "Remark"], rows, note + _cut(shown, sheets))
+    marked = [not sheet["accepted"] for sheet in shown]
+    return Table("sheets", "Sheets", [*headings, "Remark"], rows, note, marked)
 
 
 def _residuals(record: Record, most: int | None) -> Table:
@@ -86,22 +90,29 @@ def _residuals(record: Record, most: int | None) -> Table:
     shown = sorted(observations, key=lambda each: -(each["standardised"] or 0))[:most]
     rows = []
     for each in shown:
-        notes = ["suspect"] if each["suspect"] else []
+        notes = [_("suspect")] if each["suspect"] else []
         if each["robust_weight"] < 0.995:
-            notes.append(f"weight lowered to {each['robust_weight']:.0%}")
+            notes.append(_("weight lowered to {share}", share=f"{each['robust_weight']:.0%}"))
         score = "" if each["standardised"] is None else f"{each['standardised']:.1f}"
-        name, share = f"{each['point']} on {each['sheet']}", f"{each['reliability']:.2f}"
+        name, share = (
+            _("{point} on {sheet}", point=each["point"], sheet=each["sheet"]),
+            f"{each['reliability']:.2f}",
+        )
         rows.append([name, *vector_cells(each["residual"]), score, share, ", ".join(notes)])
     headings = ["Point", *(f"v{axis}" for axis in _VECTOR), "Length [mm]", "Standardised"]
-    note = "A residual is the given or adjusted point minus where the sheet's model puts it."
-    note += _cut(shown, observations)
-    return Table("residuals", "Residuals", [*headings, "Reliability", "Remark"], rows, note)
+    note = _("A residual is the given or adjusted point minus where the sheet's model puts it.")
+    note, marked = joined(note, cut_note(shown, observations)), [each["suspect"] for each in shown]
+    return Table("residuals", "Residuals", [*headings, "Reliability", "Remark"], rows, note, marked)
 
 
 def _checks(record: Record) -> Table:
-    rows = [[each["name"], *vector_cells(each["miss"]), "check"] for each in record["check_points"]]
+    rows = [
+        [each["name"], *vector_cells(each["miss"]), _("check")] for each in record["check_points"]
+    ]
     headings = ["Point", *(f"d{axis}" for axis in _VECTOR), "Length [mm]", "Role"]
-    return Table("checks", "Check points", headings, rows, "Given minus computed.")
+    return Table(
+        "checks", "Check points", headings, rows, _("Given minus computed, by the whole fit.")
+    )
 
 
 def _parameters(record: Record, most: int | None) -> Table:
@@ -124,10 +135,11 @@ def _parameters(record: Record, most: int | None) -> Table:
             ]
         )
     headings = ["Sheet", "East", "North", "Rotation [gon]", "Scale", "Least scale"]
-    note = (
-        "East and north are the image of 0 / 0, and a scale is in metres for the sheet's unit. An "
-        "affine has a greatest and a least scale; the azimuth is the greatest's, on the sheet."
-    ) + _cut(shown, record["sheets"], "first")
+    note = joined(
+        _("East and north are the image of 0 / 0, and a scale is in metres for the sheet's unit."),
+        _("The azimuth is that of an affine's greatest scale, on the sheet."),
+        cut_note(shown, record["sheets"], worst=False),
+    )
     return Table("parameters", "Parameters", [*headings, "Azimuth [gon]", "Model"], rows, note)
 
 
@@ -139,9 +151,10 @@ def _ties(record: Record, most: int | None) -> Table:
             *metres_cells(point["target"]),
             millimetres_cell(point["deviation"]),
             str(point["sheets"]),
-            "suspect" if point["suspect"] else "",
+            _("suspect") if point["suspect"] else "",
         ]
         for point in ties[:most]
     ]
     headings = ["Point", "E", "N", "Sigma [mm]", "Sheets", "Remark"]
-    return Table("ties", "Tie points", headings, rows, _cut(ties[:most], ties, "first").strip())
+    note, marked = cut_note(rows, ties, worst=False), [point["suspect"] for point in ties[:most]]
+    return Table("ties", "Tie points", headings, rows, note, marked)

@@ -1,8 +1,10 @@
 """What the tables of a fit and of a block share."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 from typing import Any, NamedTuple
+
+from triframe.workflows.reports.language import _
 
 Record = dict[str, Any]
 
@@ -13,9 +15,11 @@ class Table(NamedTuple):
     key: str
     title: str
     headings: list[str]
-    """The first and the last column hold words, the others numbers."""
+    """The first and the last column hold words, the others numbers. Pages translate them."""
     rows: list[list[str]]
     note: str = ""
+    marked: Sequence[bool] = ()
+    """Which rows are to stand out."""
 
 
 def alarms(record: Record) -> list[str]:
@@ -25,9 +29,22 @@ def alarms(record: Record) -> list[str]:
 
 def spread_text(spread: Record) -> str:
     rms, greatest = millimetres_cell(spread["rms"]), millimetres_cell(spread["greatest"])
-    return f"rms {rms} mm, greatest {greatest} mm" + (
-        f" at {spread['at']}" if float(greatest) else ""
-    )
+    text = _("rms {rms} mm, greatest {greatest} mm", rms=rms, greatest=greatest)
+    return _("{text} at {name}", text=text, name=spread["at"]) if float(greatest) else text
+
+
+def cut_note(shown: Sized, everything: Sized, *, worst: bool = True) -> str:
+    """Say that a table lacks rows, if it does."""
+    sizes = {"shown": len(shown), "count": len(everything)}
+    if len(shown) == len(everything):
+        return ""
+    if worst:
+        return _("These are the {shown} worst of {count}; a JSON report has all.", **sizes)
+    return _("These are the first {shown} of {count}; a JSON report has all.", **sizes)
+
+
+def joined(*sentences: str) -> str:
+    return " ".join(filter(None, sentences))
 
 
 def vector_cells(vector: Sequence[Any]) -> list[str]:

@@ -28,6 +28,7 @@ from triframe.workflows.reports.html.fit_drawing import (
 )
 from triframe.workflows.reports.html.fit_report import MOST_AS_VECTORS, MOST_ROWS, files_of
 from triframe.workflows.reports.html.page import image_source, render
+from triframe.workflows.reports.language import _
 
 _MOST_RESIDUALS, _MOST_VECTORS, _MOST_SUSPECTS = 100, 2000, 20
 
@@ -72,7 +73,7 @@ def block_map(record: Record, study: BlockStudy) -> Figure:
         draw_vectors(axes, places[rows], vectors[rows], factor, colour)
     worst = {network.point_of[row]: row for row in longest[study.suspects[longest]][::-1]}
     for point, row in sorted(worst.items(), key=lambda item: -lengths[item[1]])[:_MOST_SUSPECTS]:
-        cut = f" ({scale_text(lengths[row])}, cut)" if lengths[row] > reach else ""
+        cut = f" ({scale_text(lengths[row])}, {_('cut')})" if lengths[row] > reach else ""
         name = printable(network.names[point]) + cut
         draw_label(axes, name, places[row], vectors[row], STYLES["suspect"].colour)
     finish_map(axes, size, factor, usual)
@@ -80,7 +81,10 @@ def block_map(record: Record, study: BlockStudy) -> Figure:
 
 
 def _draw_sheets(axes: Axes, sheets: list[Record], outlines: list[Floats]) -> None:
-    for accepted, label, colour in ((True, "Sheet", "#1f5fa8"), (False, "Not accepted", "#c4241a")):
+    for accepted, label, colour in (
+        (True, _("Sheet"), "#1f5fa8"),
+        (False, _("not accepted"), "#c4241a"),
+    ):
         pairs = zip(sheets, outlines, strict=True)
         if chosen := [outline for sheet, outline in pairs if sheet["accepted"] == accepted]:
             style: dict[str, Any] = {

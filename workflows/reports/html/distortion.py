@@ -14,6 +14,7 @@ from triframe.transforms.mesh.distortion import distortion
 from triframe.transforms.mesh.inspection import SLIVER
 from triframe.transforms.mesh.validation import slenderness, triangle_heights
 from triframe.workflows.reports.html.page import image_source, render
+from triframe.workflows.reports.language import _
 
 _LISTED = 20
 _THIN = 1.0
@@ -92,11 +93,11 @@ def _map(mesh: Mesh, values: Floats, measure: _Measure) -> Figure:
     axes.add_collection(triangles)
     axes.autoscale_view()
     axes.margins(0.02)
-    axes.set(aspect="equal", xlabel=f"East ({mesh.source_frame})", ylabel="North")
+    axes.set(aspect="equal", xlabel=f"{_('East')} ({mesh.source_frame})", ylabel=_("North"))
     axes.ticklabel_format(style="plain", useOffset=False)
     axes.locator_params(nbins=7)
     bar = figure.colorbar(triangles, extend="both" if measure.signed else "max", aspect=30)
-    bar.set_label(f"{measure.title} [{measure.unit}]")
+    bar.set_label(f"{_(measure.title)} [{measure.unit}]")
     if len(values) <= _MOST_LABELLED:
         _label(axes, mesh)
     return figure

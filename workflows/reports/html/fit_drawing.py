@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
 from triframe.pipeline.support.arrays import Floats
+from triframe.workflows.reports.language import _
 
 MOST_LABELLED = 100
 LONGEST_VECTOR = 0.14
@@ -42,12 +43,12 @@ def empty_map(frame: str, rings: Sequence[Floats], places: Floats) -> tuple[Figu
     figure = Figure(figsize=(10, min(9 * halves[1] / halves[0] + 1, 10)), layout="compressed")
     axes = figure.subplots()
     east, north = np.column_stack([(low + high) / 2 - halves, (low + high) / 2 + halves])
-    axes.set(xlim=east, ylim=north, aspect="equal", ylabel="North")
-    axes.set_xlabel(f"East ({frame})", parse_math=False)
+    axes.set(xlim=east, ylim=north, aspect="equal", ylabel=_("North"))
+    axes.set_xlabel(f"{_('East')} ({_(frame)})", parse_math=False)
     axes.ticklabel_format(style="plain", useOffset=False)
     axes.locator_params(nbins=6)
     for index, ring in enumerate(rings):
-        label = None if index else "Perimeter"
+        label = None if index else _("Perimeter")
         axes.fill(*ring.T, fill=False, edgecolor="#7b3fa0", linestyle="--", label=label)
     return figure, axes, 2 * float(halves.max())
 
@@ -55,7 +56,7 @@ def empty_map(frame: str, rings: Sequence[Floats], places: Floats) -> tuple[Figu
 def draw_markers(axes: Axes, places: Floats, style: Style, *, few: bool) -> None:
     size = 5 if few else max(50 / math.sqrt(len(places)), 1)
     edge = 1 if few else 0
-    axes.plot(*places.T, style.marker, color=style.colour, ms=size, mew=edge, label=style.label)
+    axes.plot(*places.T, style.marker, color=style.colour, ms=size, mew=edge, label=_(style.label))
 
 
 def draw_vectors(axes: Axes, places: Floats, vectors: Floats, factor: float, colour: str) -> None:
@@ -84,8 +85,8 @@ def draw_label(axes: Axes, text: str, place: Floats, vector: Floats, colour: str
 def finish_map(axes: Axes, size: float, factor: float, usual: float) -> None:
     ground, vector = _round_length(size / 5), _round_length(max(usual, size / 12 / factor))
     for title, metres, drawn, corner in (
-        ("Map", ground, ground, "lower left"),
-        ("Vectors", vector, vector * factor, "lower right"),
+        (_("Map"), ground, ground, "lower left"),
+        (_("Vectors"), vector, vector * factor, "lower right"),
     ):
         text = f"{title}: {scale_text(metres)}"
         bar = AnchoredSizeBar(

@@ -22,6 +22,7 @@ from triframe.workflows.reports.html.fit_drawing import (
     printable,
     scale_text,
 )
+from triframe.workflows.reports.language import _
 
 _FIELD_CELLS, _FIELD_VECTORS = 150, 24
 
@@ -50,7 +51,7 @@ def residual_map(record: Record, fitted: FittedTransformation) -> Figure:
     labelled = np.argsort(kinds != "suspect", kind="stable")[:MOST_LABELLED]
     for index in labelled[kinds[labelled] == "suspect"] if is_dense else labelled:
         text = printable(points[index]["name"])
-        text += f" ({scale_text(lengths[index])}, cut)" if is_cut[index] else ""
+        text += f" ({scale_text(lengths[index])}, {_('cut')})" if is_cut[index] else ""
         draw_label(axes, text, places[index], vectors[index], STYLES[kinds[index]].colour)
     finish_map(axes, size, factor, usual)
     return figure
@@ -75,7 +76,7 @@ def field_map(record: Record, fitted: FittedTransformation) -> Figure:
         extent=extent,
         interpolation="none",
     )
-    figure.colorbar(image, extend="max", aspect=30, label="Length of the shift [mm]")
+    figure.colorbar(image, extend="max", aspect=30, label=_("Length of the shift [mm]"))
     places = _lattice(extent, size / _FIELD_VECTORS).reshape(-1, 2)
     shifts = fitted.shift(places)[:, :2]
     drawn = (np.hypot(*shifts.T) <= 2 * usual) & shifts.any(axis=1)
@@ -83,7 +84,7 @@ def field_map(record: Record, fitted: FittedTransformation) -> Figure:
     draw_vectors(axes, places[drawn], shifts[drawn], factor, INK)
     style = STYLES["control"]
     draw_markers(axes, nodes, style, few=len(nodes) <= MOST_LABELLED)
-    axes.plot(*hull.rings[0].T, ":", color=style.colour, linewidth=1, label="Their hull")
+    axes.plot(*hull.rings[0].T, ":", color=style.colour, linewidth=1, label=_("Their hull"))
     finish_map(axes, size, factor, usual)
     return figure
 

@@ -4,9 +4,11 @@ from pathlib import PurePath
 
 from triframe.transforms.fits.fit import FittedTransformation
 from triframe.workflows.reports.fit_cells import Record, alarms
-from triframe.workflows.reports.fit_tables import facts, tables
+from triframe.workflows.reports.fit_facts import facts
+from triframe.workflows.reports.fit_tables import tables
 from triframe.workflows.reports.html.fit_maps import field_map, residual_map
 from triframe.workflows.reports.html.page import image_source, render
+from triframe.workflows.reports.language import _
 
 MOST_ROWS = 2000
 MOST_AS_VECTORS = 500
@@ -29,6 +31,6 @@ def fit_page(record: Record, fitted: FittedTransformation) -> str:
 def files_of(record: Record) -> list[dict[str, str]]:
     return [
         {"role": role, "name": PurePath(file["path"]).name, "sha256": file["sha256"]}
-        for role, key in (("Input", "inputs"), ("Result", "outputs"))
+        for role, key in ((_("Input"), "inputs"), (_("Result"), "outputs"))
         for file in record[key]
     ]

@@ -16,7 +16,8 @@ from triframe.pipeline.staging import Staging, refuse_replacing, whole_file
 _OUR_REPORT = re.compile(
     rb'\{\s*"version": \d+,\s*"versions": \{\s*"triframe"'
     rb"|(?s:<!doctype html>.*default-src 'none'; img-src data:;[^>]*>\s*"
-    rb"<title>(triframe:|Audit of|Fit of|Distortion of) )"
+    rb"<title>(triframe:|Audit of|Fit of|Einpassung von|Ajustage de"
+    rb"|Distortion of|Verzerrung von|D..formation de) )"
 )
 _OUR_LOG = re.compile(rb'\{"time": "[^"]*", "run": ')
 

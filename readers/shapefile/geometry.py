@@ -22,7 +22,7 @@ from triframe.readers.shapefile.records import (
     Records,
 )
 
-_STRIP, _FAN, _OUTER_RING, _INNER_RING, _FIRST_RING, _RING = range(6)
+STRIP, FAN, OUTER_RING, INNER_RING, _FIRST_RING, _RING = range(6)
 _CONTAINERS = np.full(MULTIPATCH + 1, shapes.MULTI_POLYGON)
 _CONTAINERS[[POINT, MULTIPOINT, POLYLINE]] = (
     shapes.POINT,
@@ -90,7 +90,7 @@ def _encloses(points: Floats, start: int, end: int, x: float, y: float) -> int:
 
 
 @kernel
-def _owners(points: Floats, firsts: Ints, owners: Ints) -> None:
+def ring_owners(points: Floats, firsts: Ints, owners: Ints) -> None:
     """Give each ring its outer ring, by nesting: the sense of rotation is often wrong."""
     count = len(owners)
     boxes, areas = np.empty((count, 4)), np.zeros(count)
@@ -151,22 +151,22 @@ def _build(
         kind = kind if kind == MULTIPATCH else kind % 10
         for part in range(parts):
             firsts[part] = base + load_uint32(data, bounds[record] + 52 + 4 * part, False)
-            owners[part], following[part], roles[part] = part, -1, _OUTER_RING
+            owners[part], following[part], roles[part] = part, -1, OUTER_RING
             if kind == MULTIPATCH:
                 roles[part] = load_uint32(data, bounds[record] + 52 + 4 * (parts + part), False)
-                if part and roles[part] in (_INNER_RING, _RING):
-                    opener = _OUTER_RING if roles[part] == _INNER_RING else _FIRST_RING
+                if part and roles[part] in (INNER_RING, _RING):
+                    opener = OUTER_RING if roles[part] == INNER_RING else _FIRST_RING
                     if roles[owners[part - 1]] == opener:
                         owners[part] = owners[part - 1]
         firsts[parts] = base + count
         if kind == POLYGON and parts > 1:
-            _owners(points, firsts, owners[:parts])
+            ring_owners(points, firsts, owners[:parts])
         members = count if kind in (POINT, MULTIPOINT) else 0
         for part in range(parts - 1, -1, -1):
             if owners[part] != part:
                 following[part], following[owners[part]] = following[owners[part]], part
             else:
-                members += max(firsts[part + 1] - firsts[part] - 2, 0) if roles[part] <= _FAN else 1
+                members += max(firsts[part + 1] - firsts[part] - 2, 0) if roles[part] <= FAN else 1
         if kind != NULL and (kind in (MULTIPOINT, MULTIPATCH) or members != 1):
             nodes[node, 0], nodes[node, 1] = _CONTAINERS[kind], members
             node += 1
@@ -175,9 +175,9 @@ def _build(
             order[taken], segment_types[taken] = point, shapes.START
             node, taken = node + 1, taken + 1
         for part in range(parts):
-            if roles[part] <= _FAN:
+            if roles[part] <= FAN:
                 for tip in range(firsts[part] + 2, firsts[part + 1]):
-                    pivot = tip - 2 if roles[part] == _STRIP else firsts[part]
+                    pivot = tip - 2 if roles[part] == STRIP else firsts[part]
                     nodes[node, 0], nodes[node, 1] = shapes.POLYGON, 1
                     nodes[node + 1, 0], nodes[node + 1, 1] = shapes.LINE_STRING, 4
                     for index, point in enumerate((pivot, tip - 1, tip, pivot)):

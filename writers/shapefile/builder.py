@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import closing
 from pathlib import Path
 
-from triframe.pipeline.model.crs import esri_wkt
+from triframe.pipeline.model.crs import compound_esri_wkt
 from triframe.pipeline.model.errors import OutputError
 from triframe.pipeline.model.geometry import shapes as kinds
 from triframe.pipeline.model.geometry.envelopes import envelopes
@@ -24,6 +24,7 @@ from triframe.writers.building.spool import SpooledLayer, SpoolingWriter
 from triframe.writers.building.sublayers import Sublayer, sublayers_of
 from triframe.writers.shapefile import dbf_file
 from triframe.writers.shapefile.encoding import encode_records
+from triframe.writers.shapefile.multipatch import as_polygons, has_faces
 from triframe.writers.shapefile.shp_file import ShpFile, ValueRange, replaced_files
 
 _BASE_TYPES = {
@@ -43,6 +44,7 @@ class ShapefileWriter(SpoolingWriter):
 
     def check(self, layers: Sequence[Layer], run: Run) -> None:
         self._columns: dict[str, list[Column]] = {}
+        self._with_faces = {layer.name for layer in layers if has_faces(layer)}
         for layer in layers:
             columns = plan_columns(
                 layer, run.findings, holds=dbf_file.HOLDS, naming=dbf_file.NAMING, with_ids=True
@@ -57,6 +59,8 @@ class ShapefileWriter(SpoolingWriter):
 
     def prepare(self, features: Features, run: Run) -> Features:
         features = geometries.stroked(features, run, self.losses)
+        if features.layer in self._with_faces:
+            features = as_polygons(features)
         features = geometries.without_patches(features, self.losses)
         return geometries.without_empties(features, self.losses)
 
@@ -92,7 +96,9 @@ class ShapefileWriter(SpoolingWriter):
         self._write_shapes(shp, part(".shx"), sublayer)
         self._write_table(part(".dbf"), sublayer)
         part(".cpg").write_text("UTF-8", encoding="ascii")
-        if layer.geometry and (wkt := esri_wkt(run.routes[layer.name].target)):
+        route = run.routes[layer.name]
+        heights = run.extras.carry_height_system(layer.name, route)
+        if layer.geometry and (wkt := compound_esri_wkt(route.target, heights)):
             part(".prj").write_text(wkt, encoding="utf-8")
         if max(shp.stat().st_size, part(".dbf").stat().st_size) >= _USUAL_BYTES:
             message = "a file exceeds 2 GB, which many programs cannot read"
@@ -104,6 +110,8 @@ class ShapefileWriter(SpoolingWriter):
             shape_type = records.MULTIPOINT
         if shape_type and sublayer.dimensions:
             shape_type += 10 if sublayer.dimensions & HAS_Z else 20
+        if shape_type == records.POLYGON + 10 and has_faces(sublayer.layer):
+            shape_type = records.MULTIPATCH
         with_m = bool(sublayer.dimensions & HAS_M)
         heights, measures = ValueRange(), ValueRange()
         with closing(ShpFile(shp, shx)) as file:

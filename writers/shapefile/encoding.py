@@ -6,8 +6,17 @@ from triframe.pipeline.model.geometry import shapes as kinds
 from triframe.pipeline.support.arrays import Bytes, Floats, Ints, Mask, offsets_of
 from triframe.pipeline.support.binary import store_double, store_uint32
 from triframe.pipeline.support.jit import kernel
-from triframe.readers.shapefile.records import MULTIPOINT, NULL, POINT, POLYGON, has_z
+from triframe.readers.shapefile.records import (
+    MULTIPATCH,
+    MULTIPOINT,
+    NULL,
+    POINT,
+    POLYGON,
+    base_type,
+    has_z,
+)
 from triframe.writers.building.features import Features
+from triframe.writers.shapefile.multipatch import patch_parts
 
 _NO_MEASURE = -1.7976931348623157e308
 
@@ -16,7 +25,7 @@ def encode_records(
     features: Features, shape_type: int, with_m: bool, boxes: Floats
 ) -> tuple[Bytes, Ints]:
     """Encode geometries of one dimension as records with room for headers; give their bounds."""
-    shapes, base = features.shapes, shape_type % 10
+    shapes, base = features.shapes, base_type(shape_type)
     offsets = shapes.point_offsets()
     is_part = shapes.kinds == kinds.LINE_STRING
     part_starts = offsets_of(is_part.astype(np.int64))[shapes.starts]
@@ -26,18 +35,25 @@ def encode_records(
         extras.append(shapes.measures)
     values = np.array(extras).reshape(len(extras), len(features.points))
     order = np.arange(len(features.points))
+    starts, part_types = features.starts, np.empty(0, np.int64)
+    is_outer = np.roll(shapes.kinds == kinds.POLYGON, 1)[is_part]
     if base == POLYGON:
-        is_outer = np.roll(shapes.kinds == kinds.POLYGON, 1)[is_part]
         _orient(features.points, firsts, is_outer, order)
+    elif base == MULTIPATCH:
+        rows = np.nan_to_num(np.column_stack([features.points[:, :2], values.T]), nan=_NO_MEASURE)
+        order, firsts, part_types, part_starts = patch_parts(rows, firsts, is_outer, part_starts)
+        starts = firsts[part_starts]
 
-    counts = np.diff(features.starts)
+    counts = np.diff(starts)
     sizes = 12 + counts * (16 + 8 * len(extras))
     if base != POINT:
         sizes += 16 * len(extras) + (36 if base == MULTIPOINT else 40 + 4 * np.diff(part_starts))
+    if base == MULTIPATCH:
+        sizes += 4 * np.diff(part_starts)
     bounds = offsets_of(np.where(counts > 0, sizes, 12))
     data = np.empty(bounds[-1], np.uint8)
     _encode(
-        features.points, values, order, features.starts, part_starts, firsts, boxes,
+        features.points, values, order, starts, part_starts, firsts, part_types, boxes,
         shape_type, bounds, data,
     )  # fmt: skip
     return data, bounds
@@ -65,12 +81,13 @@ def _encode(
     starts: Ints,
     part_starts: Ints,
     firsts: Ints,
+    part_types: Ints,
     boxes: Floats,
     shape_type: int,
     bounds: Ints,
     data: Bytes,
 ) -> None:
-    base = shape_type % 10
+    base = shape_type if shape_type == MULTIPATCH else shape_type % 10
     for record in range(len(starts) - 1):
         start, end, at = starts[record], starts[record + 1], bounds[record] + 12
         store_uint32(data, at - 4, shape_type if end > start else NULL, False)
@@ -87,6 +104,9 @@ def _encode(
             at += 4
         for part in range(part_starts[record], part_starts[record + 1]):
             store_uint32(data, at, firsts[part] - start, False)
+            at += 4
+        for part_type in part_types[part_starts[record] : part_starts[record + 1]]:
+            store_uint32(data, at, part_type, False)
             at += 4
         for point in range(start, end):
             store_double(data, at, points[order[point], 0], False)

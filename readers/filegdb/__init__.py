@@ -1,0 +1,1 @@
+"""File Geodatabases, read from their own tables."""

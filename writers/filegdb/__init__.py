@@ -1,0 +1,1 @@
+"""File Geodatabases, copied or built."""

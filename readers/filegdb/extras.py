@@ -28,8 +28,9 @@ from triframe.readers.filegdb.geometry import CODE, WITH_LOOKS, decode
 from triframe.readers.filegdb.indexes import index_entries
 from triframe.readers.filegdb.source import Geodatabase
 from triframe.readers.filegdb.table import Table
+from triframe.readers.shapefile.extras import METADATA_STANDARDS
 
-ARCGIS_METADATA = "http://www.esri.com/metadata/"
+ARCGIS_METADATA = METADATA_STANDARDS[".shp.xml"]
 _CARDINALITIES: dict[str, Literal["1:1", "1:n", "n:m"]] = {
     "esriRelCardinalityOneToOne": "1:1",
     "esriRelCardinalityManyToMany": "n:m",

@@ -25,6 +25,7 @@ from triframe.readers.ogr.tables import Table
 from triframe.writers.building import geometries
 from triframe.writers.building.columns import Column, plan_columns
 from triframe.writers.building.features import Features, Losses
+from triframe.writers.building.labels import height_label
 from triframe.writers.building.spool import SpooledLayer, SpoolingWriter
 from triframe.writers.building.sublayers import Sublayer, sublayers_of
 from triframe.writers.filegdb.schema import Schema
@@ -96,7 +97,7 @@ class GeodatabaseWriter(SpoolingWriter):
         described = schema.described(layer.name, content.name, fields.columns, fields.schema)
         if content.kind:
             described = described.append(pa.field(_GEOMETRY, pa.binary()))
-            heights = run.extras.carry_height_system(layer.name, route)
+            heights = height_label(layer, run)
             crs = compound_ogc_wkt(route.target, heights)
             if route.target.epsg and (heights is None or heights.epsg):
                 crs = f"EPSG:{route.target.epsg}" + (f"+{heights.epsg}" if heights else "")

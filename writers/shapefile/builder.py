@@ -7,7 +7,6 @@ from collections.abc import Iterator, Sequence
 from contextlib import closing
 from pathlib import Path
 
-from triframe.pipeline.model.crs import compound_esri_wkt
 from triframe.pipeline.model.errors import OutputError
 from triframe.pipeline.model.geometry import shapes as kinds
 from triframe.pipeline.model.geometry.envelopes import envelopes
@@ -26,6 +25,7 @@ from triframe.writers.shapefile import dbf_file
 from triframe.writers.shapefile.encoding import encode_records
 from triframe.writers.shapefile.multipatch import as_polygons, has_faces
 from triframe.writers.shapefile.shp_file import ShpFile, ValueRange, replaced_files
+from triframe.writers.shapefile.sidecars import write_sidecars
 
 _BASE_TYPES = {
     kinds.POINT: records.POINT,
@@ -96,10 +96,7 @@ class ShapefileWriter(SpoolingWriter):
         self._write_shapes(shp, part(".shx"), sublayer)
         self._write_table(part(".dbf"), sublayer)
         part(".cpg").write_text("UTF-8", encoding="ascii")
-        route = run.routes[layer.name]
-        heights = run.extras.carry_height_system(layer.name, route)
-        if layer.geometry and (wkt := compound_esri_wkt(route.target, heights)):
-            part(".prj").write_text(wkt, encoding="utf-8")
+        write_sidecars(part, layer, run)
         if max(shp.stat().st_size, part(".dbf").stat().st_size) >= _USUAL_BYTES:
             message = "a file exceeds 2 GB, which many programs cannot read"
             run.findings.add("beyond-usual-limit", message, layer=layer.name)

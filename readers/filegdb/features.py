@@ -1,7 +1,7 @@
 """A class as features. GDAL decodes them, and we mend what it would change without a word."""
 
 import struct
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import replace
 from itertools import pairwise
@@ -12,15 +12,16 @@ import pyarrow as pa
 from triframe.pipeline.model.batch import Batch
 from triframe.pipeline.model.frames import LOCAL, metres_per_unit
 from triframe.pipeline.model.geometry import shapes as kinds
-from triframe.pipeline.model.geometry.shapes import ARC_MIDDLE, Shapes
+from triframe.pipeline.model.geometry.shapes import ARC_MIDDLE
 from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.stages import Run
-from triframe.pipeline.support.arrays import Bytes, Floats, offsets_of, runs_of
+from triframe.pipeline.support.arrays import Bytes, Floats, runs_of
 from triframe.readers.filegdb import fields
 from triframe.readers.filegdb.curves import BEZIER
+from triframe.readers.filegdb.faces import faces
 from triframe.readers.filegdb.geometry import NO_PART, UNSET, Geometries, decode, optional_from_grid
 from triframe.readers.filegdb.source import Geodatabase
-from triframe.readers.filegdb.table import Table
+from triframe.readers.filegdb.values import Values
 from triframe.readers.shapefile.geometry import ring_owners
 from triframe.readers.wkb_columns import batch_of
 
@@ -29,32 +30,35 @@ _CHORD_TOLERANCE = 0.001
 
 
 def feature_batches(source: Geodatabase, layer: Layer, run: Run) -> Iterator[Batch]:
-    table, decoded = source.table(layer.name), source.gdal_table(layer.name)
+    table, count = source.table(layer.name), 0
+    geometry, shape = table.description.geometry, table.description.shape
     tolerance = _CHORD_TOLERANCE / max(metres_per_unit(layer.declared or LOCAL))
-    stroked, count = _free_curves(table, layer, tolerance), 0
-    mended: dict[int, bytes] = {}
-    with closing(decoded.rows()) as stream, closing(stroked):
+    with closing(Values(source, layer.name)) as values, closing(table.batches()) as stream:
         for rows in stream:
-            while not mended or max(mended) < rows.ids[-1]:
-                if (more := next(stroked, None)) is None:
-                    break
-                mended |= more
-            column = rows.geometries[0] if rows.geometries else None
-            if column is not None and mended and min(mended) <= rows.ids[-1]:
-                count += sum(number <= rows.ids[-1] for number in mended)
-                pairs = zip(rows.ids.tolist(), column.to_pylist(), strict=True)
-                column = pa.chunked_array([[mended.pop(*pair) for pair in pairs]], pa.binary())
-            batch = batch_of(layer.name, rows.ids, column, rows.attributes)
-            if table.description.geometry:
-                batch = _with_unset_values(batch, table.description.geometry.grid)
-            yield _as_faces(batch) if layer.is_multipatch else batch
+            found, attributes = decode(table, rows), values.attributes(rows.ids)
+            if layer.is_multipatch:
+                yield replace(
+                    batch_of(layer.name, rows.ids, None, attributes), **faces(found)._asdict()
+                )
+                continue
+            column = values.geometries(rows.ids)
+            free = np.unique(runs_of(found.starts, np.flatnonzero(found.roles >= BEZIER)))
+            if geometry and column is not None and len(free):  # GDAL strokes them coarsely
+                encoder = _Encoder(found.stroked(tolerance), geometry.grid, layer)
+                encode = encoder.lines if shape == fields.POLYLINE else encoder.polygons
+                blobs = column.to_pylist()
+                for feature in free.tolist():
+                    blobs[feature] = encode(feature)
+                column, count = pa.chunked_array([blobs], pa.binary()), count + len(free)
+            batch = batch_of(layer.name, rows.ids, column, attributes)
+            yield _with_unset_values(batch, geometry.grid) if geometry else batch
     if count:
         within = f"within {_CHORD_TOLERANCE * 1000:g} mm"
         message = f"Bézier or elliptic curves of {count} features become chords, {within}"
         run.findings.add("arcs-stroked", message, layer=layer.name)
     if layer.is_multipatch and table.description.has_m:
         run.findings.add("m-dropped", "the measures of a MultiPatch are not read", layer=layer.name)
-    for message in decoded.messages:
+    for message in source.gdal_table(layer.name).messages:
         if ".gdbtable.cdf" not in message and ".gdbtable.sdf" not in message:  # of other layers
             run.findings.add("source-warning", f"GDAL says: {message}", layer=layer.name)
 
@@ -72,41 +76,6 @@ def _with_unset_values(batch: Batch, grid: fields.Grid) -> Batch:
     if shapes and shapes.measures is not None:
         shapes = replace(shapes, measures=known(shapes.measures, grid.m_origin, grid.m_scale))
     return replace(batch, points=points, shapes=shapes)
-
-
-def _as_faces(batch: Batch) -> Batch:
-    """One multi polygon for each MultiPatch, where GDAL gives a collection of surfaces."""
-    old = batch.columns.shapes
-    plain = kinds.PLAIN_KINDS[old.kinds]
-    is_face, is_kept = plain == kinds.POLYGON, plain <= kinds.POLYGON
-    faces = np.diff(offsets_of(is_face.astype(np.int64))[old.starts])
-    starts = offsets_of(is_kept.astype(np.int64))[old.starts]
-    at = starts[:-1][faces > 0]
-    shapes = Shapes(
-        starts + offsets_of((faces > 0).astype(np.int64)),
-        np.insert(plain[is_kept], at, kinds.MULTI_POLYGON),
-        np.insert(old.sizes[is_kept], at, faces[faces > 0]),
-        np.insert(old.dimensions[is_kept], at, old.dimensions[is_kept][at]),
-        old.measures,
-    )
-    return replace(batch, shapes=shapes)
-
-
-def _free_curves(
-    table: Table, layer: Layer, tolerance: float
-) -> Generator[dict[int, bytes], None, None]:
-    """By id, WKB for the features with Bézier or elliptic curves, which GDAL strokes coarsely."""
-    geometry, shape = table.description.geometry, table.description.shape
-    if geometry is None or shape not in (fields.POLYLINE, fields.POLYGON):
-        return
-    with closing(table.batches()) as stream:
-        for rows in stream:
-            found = decode(table, rows)
-            features = np.unique(runs_of(found.starts, np.flatnonzero(found.roles >= BEZIER)))
-            if len(features):
-                encoder = _Encoder(found.stroked(tolerance), geometry.grid, layer)
-                encode = encoder.lines if shape == fields.POLYLINE else encoder.polygons
-                yield {int(rows.ids[feature]): encode(feature) for feature in features.tolist()}
 
 
 class _Encoder:

@@ -33,7 +33,7 @@ def target_grid(grid: Grid, route: Route, precision: int | None) -> Grid:
     if precision is not None:
         scale = max(scale, 10.0 ** min(precision, usual_decimals(frame, precision)))
     east, north = usual_origin(frame)
-    is_roomy = grid.x_origin <= east and grid.y_origin <= north
+    is_roomy = grid.x_origin <= east / 10 and grid.y_origin <= north / 10
     if is_roomy and frame == route.source and scale == grid.xy_scale:
         return grid
     scale = min(scale, _WHOLE_DOUBLES / (-2 * min(east, north)))

@@ -1,11 +1,10 @@
 """The reader of File Geodatabases, for a copy in which only geometry and frame change."""
 
-from collections.abc import Generator, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,16 +16,11 @@ from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.model.summary import LayerSummary
 from triframe.pipeline.options import Options
 from triframe.pipeline.stages import Reader, Run
-from triframe.pipeline.support.arrays import Ints
 from triframe.readers.filegdb import folder, grids
 from triframe.readers.filegdb.extras import extras_of
 from triframe.readers.filegdb.geometry import Geometries, decode
 from triframe.readers.filegdb.source import Geodatabase
-
-if TYPE_CHECKING:
-    import pyarrow as pa
-
-    from triframe.readers.ogr.tables import Rows
+from triframe.readers.filegdb.values import Values
 
 _UNROUNDED = 15
 
@@ -87,7 +81,7 @@ class GeodatabaseReader(Reader):
         if route and route.moves and (geometry := table.description.geometry):
             decimals = grids.decimals_of(grids.target_grid(geometry.grid, route, None))
         with (
-            closing(_Values(self.source, layer.name)) as values,
+            closing(Values(self.source, layer.name)) as values,
             closing(table.batches()) as stream,
         ):
             for rows in stream:
@@ -100,7 +94,7 @@ class GeodatabaseReader(Reader):
                     starts=found.starts,
                     segment_types=found.segment_types,
                     ids=rows.ids,
-                    load_attributes=cache(partial(values.of, rows.ids)),
+                    load_attributes=cache(partial(values.attributes, rows.ids)),
                     origin=found,
                     # What shapes a curve is stored as doubles, beside the grid.
                     decimals=np.where(found.roles, _UNROUNDED, decimals)
@@ -133,35 +127,3 @@ def _without_curves(found: Geometries, layer: Layer, run: Run) -> Geometries:
         run.findings.add("arcs-stroked", message, layer=layer.name)
     metres = max(metres_per_unit(run.routes[layer.name].source))
     return found.stroked(tolerance / metres, with_arcs=True)
-
-
-class _Values:
-    """Follows a table with GDAL's stream of its values, which starts only if a step asks."""
-
-    def __init__(self, source: Geodatabase, name: str) -> None:
-        self._source, self._name = source, name
-        self._stream: Generator[Rows, None, None] | None = None
-        self._held: list[Rows] = []
-
-    def of(self, ids: Ints) -> "pa.Table":
-        import pyarrow as pa
-
-        table = self._source.gdal_table(self._name)
-        if not table.schema:
-            return pa.table({})
-        if self._stream is None or self._held[0].ids[0] > ids[0]:
-            self.close()
-            self._stream = table.rows()
-        while not self._held or self._held[-1].ids[-1] < ids[-1]:
-            if (rows := next(self._stream, None)) is None:
-                raise self._source.table(self._name).damage("GDAL finds fewer rows than we do")
-            self._held = [*(each for each in self._held if each.ids[-1] >= ids[0]), rows]
-        known = np.concatenate([rows.ids for rows in self._held])
-        return pa.concat_tables(rows.attributes for rows in self._held).take(
-            known.searchsorted(ids)
-        )
-
-    def close(self) -> None:
-        if self._stream:
-            self._stream.close()
-        self._stream, self._held = None, []

@@ -22,7 +22,7 @@ from triframe.readers.shapefile.records import (
     Records,
 )
 
-STRIP, FAN, OUTER_RING, INNER_RING, _FIRST_RING, _RING = range(6)
+STRIP, FAN, OUTER_RING, INNER_RING, FIRST_RING, RING = range(6)
 _CONTAINERS = np.full(MULTIPATCH + 1, shapes.MULTI_POLYGON)
 _CONTAINERS[[POINT, MULTIPOINT, POLYLINE]] = (
     shapes.POINT,
@@ -154,8 +154,8 @@ def _build(
             owners[part], following[part], roles[part] = part, -1, OUTER_RING
             if kind == MULTIPATCH:
                 roles[part] = load_uint32(data, bounds[record] + 52 + 4 * (parts + part), False)
-                if part and roles[part] in (INNER_RING, _RING):
-                    opener = OUTER_RING if roles[part] == INNER_RING else _FIRST_RING
+                if part and roles[part] in (INNER_RING, RING):
+                    opener = OUTER_RING if roles[part] == INNER_RING else FIRST_RING
                     if roles[owners[part - 1]] == opener:
                         owners[part] = owners[part - 1]
         firsts[parts] = base + count

@@ -15,9 +15,10 @@ from triframe.pipeline.model.errors import InputError, OutputError
 from triframe.pipeline.model.frames import LOCAL
 from triframe.pipeline.model.geometry import shapes as kinds
 from triframe.pipeline.model.geometry import wkb
-from triframe.pipeline.model.geometry.shapes import ARC_MIDDLE, HAS_M, HAS_Z
+from triframe.pipeline.model.geometry.shapes import ARC_MIDDLE, HAS_M, HAS_Z, Shapes
 from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.stages import Run
+from triframe.pipeline.support.arrays import Mask
 from triframe.readers.filegdb import grids
 from triframe.readers.ogr.formats import GEODATABASE
 from triframe.readers.ogr.gdal import gdal
@@ -40,7 +41,7 @@ from triframe.writers.shapefile.multipatch import as_polygons, has_faces
 _DIALECT = dialect_of(GEODATABASE)
 _GEOMETRY = "\tgeometry"
 _UNSET_MEASURE = -100_000.000_099_9
-"""GDAL takes NaN only for a point, but rounds this to the mark for it: just below its M origin."""
+"""GDAL refuses NaN, but rounds this to the mark for it: just below its M origin."""
 _FRACTION_OF_SECOND = r":\d\d\.0*[1-9]"
 
 
@@ -157,25 +158,31 @@ class _Class:
             if self.kind == kinds.POLYHEDRAL_SURFACE:
                 is_root = shapes.kinds == kinds.MULTI_POLYGON
                 shapes = replace(shapes, kinds=np.where(is_root, np.uint8(self.kind), shapes.kinds))
-            has_m = self._sublayer.dimensions & HAS_M
-            if has_m and shapes.measures is not None and self.kind != kinds.POINT:
-                is_unset = np.isnan(shapes.measures)
+            if self.kind != kinds.POINT and (is_unset := self._unset(shapes)) is not None:
                 message = "a measure is marked as unset, which GDAL and QGIS show as -100000.0001"
                 losses.add(features, features.having(is_unset), "measure-unset", message)
-                shapes = replace(
-                    shapes, measures=np.where(is_unset, _UNSET_MEASURE, shapes.measures)
-                )
+                shapes = self._marked(shapes)
             yield replace(features, shapes=shapes)
 
     def batches(self, fields: Fields, schema: pa.Schema) -> Iterator[pa.RecordBatch]:
         for features in self.features(Losses()):
             arrays = [column.values(features) for column in fields.columns]
             if self.kind:
-                arrays.append(wkb.encode_arrow(features.points, features.shapes))
+                arrays.append(wkb.encode_arrow(features.points, self._marked(features.shapes)))
             if arrays:
                 yield pa.record_batch(arrays, schema)
             else:
                 yield pa.record_batch(pa.array([{}] * len(features), pa.struct([])))
+
+    def _unset(self, shapes: Shapes) -> Mask | None:
+        has_m = self._sublayer.dimensions & HAS_M
+        return np.isnan(shapes.measures) if has_m and shapes.measures is not None else None
+
+    def _marked(self, shapes: Shapes) -> Shapes:
+        if shapes.measures is None:
+            return shapes
+        measures = np.where(np.isnan(shapes.measures), _UNSET_MEASURE, shapes.measures)
+        return replace(shapes, measures=measures)
 
     def naming(self, fields: Fields) -> dict[str, str]:
         """Where the key goes, and what the geometry is called."""

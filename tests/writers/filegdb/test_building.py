@@ -34,6 +34,14 @@ def solid(folder):
     return add_class(folder / "solid.gdb", "solid", [surface, None], "Unknown Z")
 
 
+def rings_of(node):
+    points = positions(node)
+    while points:
+        end = points.index(points[0], 1) + 1
+        yield points[:end]
+        points = points[end:]
+
+
 def test_a_multipatch_stays_one_with_every_face_as_it_runs(tmp_path):
     source = solid(tmp_path)
     convert(source, tmp_path / "copy.gdb")
@@ -46,8 +54,11 @@ def test_a_multipatch_stays_one_with_every_face_as_it_runs(tmp_path):
     for name in ("copy.gdb", "a.shp", "built.gdb"):
         found, null = read(tmp_path / name)["geometry"]
         assert null is None
-        expected = transform(np.concatenate(RINGS))
-        assert np.array(positions(found)) == pytest.approx(expected, abs=5.1e-5, rel=0)
+        # GDAL lists triangles before other faces.
+        ordered = sorted(RINGS, key=len)
+        expected = transform(np.concatenate(ordered))
+        rings = sorted(rings_of(found), key=len)
+        assert np.concatenate(rings) == pytest.approx(expected, abs=5.1e-5, rel=0)
         assert not check(source, tmp_path / name).violations
     for name, layer in (("copy.gdb", "solid"), ("built.gdb", "a")):
         assert "esriGeometryMultiPatch" in items(tmp_path / name)[layer]["Definition"]

@@ -1,12 +1,16 @@
 """The loop through the stages, for conversions, audits and single points alike."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing
+from functools import partial
 
+from triframe.pipeline import registry
 from triframe.pipeline.model.batch import Batch
 from triframe.pipeline.model.errors import InputError
 from triframe.pipeline.model.layer import Layer
+from triframe.pipeline.options import Options
 from triframe.pipeline.plan import Steps
-from triframe.pipeline.stages import Need, Run
+from triframe.pipeline.stages import Need, Run, Transformer
 
 
 class Flow:
@@ -14,8 +18,10 @@ class Flow:
 
     def __init__(self, steps: Steps, *, finishing: bool = True) -> None:
         self.steps = steps
-        self._stages = steps.transformers(finishing=finishing)
-        self._surviving: list[set[str]] = []
+        self._asked = steps.transformers()
+        self._stages = _with_own_stages(self._asked, steps.options, finishing)
+        self._kept: dict[int, set[str]] = {}
+        """By stage: the layers that it takes, without those that its plan has left out."""
 
     @property
     def needs(self) -> Need:
@@ -28,15 +34,20 @@ class Flow:
         """Route the source's layers, and give them as they will be after the last stage."""
         layers = run.source.layers()
         run.routes = run.routes or self.steps.routes(layers, run.findings)
-        for stage in self._stages:
-            layers = stage.plan(layers, run)
-            self._surviving.append({layer.name for layer in layers})
+        for index, stage in enumerate(self._stages):
+            stage.prescan = partial(self._prescan, index, run)
+            before, layers = layers, stage.plan(layers, run)
+            kept = before if Need.REGROUP in stage.needs else layers
+            self._kept[index] = {layer.name for layer in kept}
         return layers
 
     def apply(self, batches: Iterable[Batch], run: Run) -> Iterator[Batch]:
         for run.rejects.batch_number, batch in enumerate(batches):
-            if (result := self._transform(batch, run)) is not None:
+            for result in self._through(range(len(self._stages)), batch, run):
+                run.tally.features += len(result)
+                run.tally.vertices += len(result.points)
                 yield result
+            _refuse_too_many_rejects(run)
             if batch.progress is not None:
                 run.progress(batch.progress)
 
@@ -44,16 +55,39 @@ class Flow:
         for stage in self._stages:
             stage.finish(run)
 
-    def _transform(self, batch: Batch, run: Run) -> Batch | None:
-        for stage, surviving in zip(self._stages, self._surviving, strict=True):
-            if batch.layer not in surviving:
-                return None
-            batch = stage.apply(batch, run)
-        limit = run.options.max_rejects
-        if limit is not None and run.rejects.count > limit:
-            cause = f"more than {limit} features are rejected (--max-rejects)"
-            first = next((finding for finding in run.findings if finding.code == "rejected"), None)
-            raise InputError(f"{cause}; the first is {first}" if first else cause)
-        run.tally.features += len(batch)
-        run.tally.vertices += len(batch.points)
-        return batch
+    def _through(self, indices: Sequence[int], batch: Batch, run: Run) -> Iterator[Batch]:
+        if not indices:
+            yield batch
+        elif batch.layer in self._kept[indices[0]]:
+            for result in self._stages[indices[0]].apply_all(batch, run):
+                yield from self._through(indices[1:], result, run)
+
+    def _prescan(self, end: int, run: Run) -> Iterator[Batch]:
+        """Our own stages are left out, since they serve a writer that has no plan yet."""
+        indices = [index for index in range(end) if self._stages[index] in self._asked]
+        aside = run.aside()
+        with closing(aside.rejects):
+            for batch in run.reader.batches(aside):
+                yield from self._through(indices, batch, aside)
+
+
+def _with_own_stages(
+    asked: Sequence[Transformer], options: Options, finishing: bool
+) -> list[Transformer]:
+    """Ours that know layers as the reader does come before any regrouping; rounding comes last."""
+    regroupings = [index for index, stage in enumerate(asked) if Need.REGROUP in stage.needs]
+    at = min(regroupings, default=len(asked))
+    early = ["contacts"] if options.keep_contacts else []
+    early, late = ([*early, "stale"], ["rounding"]) if finishing else (early, [])
+    early_stages, late_stages = (
+        [registry.load("stages", n)() for n in each] for each in (early, late)
+    )
+    return [*asked[:at], *early_stages, *asked[at:], *late_stages]
+
+
+def _refuse_too_many_rejects(run: Run) -> None:
+    limit = run.options.max_rejects
+    if limit is not None and run.rejects.count > limit:
+        cause = f"more than {limit} features are rejected (--max-rejects)"
+        first = next((finding for finding in run.findings if finding.code == "rejected"), None)
+        raise InputError(f"{cause}; the first is {first}" if first else cause)

@@ -138,7 +138,8 @@ def unchanged_meanwhile(reader: DataSetReader) -> Callable[[], None]:
     """Give a function that fails if the source has changed since this call."""
 
     def stamps() -> list[tuple[int, int]]:
-        states = [path.stat() for path in reader.contents(reader.path)] if reader.path.name else []
+        parts = [part for part in reader.parts() if part.path.name]
+        states = [path.stat() for part in parts for path in part.contents(part.path)]
         return [(state.st_size, state.st_mtime_ns) for state in states if state.st_size]
 
     def check() -> None:

@@ -15,7 +15,7 @@ from triframe.pipeline.support.plugins import declared
 Value = TypeVar("Value")
 
 HEIGHTS = ("ln02", "lhn95", "bessel", "ellipsoidal")
-FRAMES, GEOMETRY, RUN = "Frames and steps", "Geometry", "The run"
+FRAMES, GEOMETRY, TARGET, RUN = "Frames and steps", "Geometry", "The target", "The run"
 
 
 def _option(default: Any, flag: str, kind: type, help: str, topic: str, **details: Any) -> Any:
@@ -67,6 +67,9 @@ class Options:
     outside: str = _option(
         "fail", "--outside", str, "What happens to points outside the mesh.",
         FRAMES, choices=("fail", "reject", "shift", "keep"))
+    layer: str | None = _option(
+        None, "--layer", str, "Write one layer so named: each source's only one, or its namesake.",
+        TARGET, metavar="NAME")
     precision: int | None = _option(
         None, "--precision", int, "Round coordinates to this many decimals.",
         GEOMETRY, metavar="DIGITS", least=0, most=12, is_work=True)

@@ -13,7 +13,7 @@ from triframe.pipeline.model.route import Route
 from triframe.pipeline.model.transformation import Transformation
 from triframe.pipeline.options import Options
 from triframe.pipeline.routing import plan_routes
-from triframe.pipeline.stages import CoordinateStep, Transformer
+from triframe.pipeline.stages import CoordinateStep, Need, Transformer
 
 
 @dataclass(frozen=True)
@@ -32,8 +32,8 @@ class Steps:
         groups = [item for item in self.sequence if isinstance(item, list)]
         return plan_routes(layers, groups, self.options, findings, by_default=self.by_default)
 
-    def transformers(self, *, finishing: bool = True) -> list[Transformer]:
-        """The stages for features. `finishing` adds those that prepare them for a writer."""
+    def transformers(self) -> list[Transformer]:
+        """The stages for features."""
         stages: list[Transformer] = []
         group = 0
         for item in self.sequence:
@@ -41,11 +41,8 @@ class Steps:
                 stages.append(registry.load("stages", "move")(group, self.options))
                 group += 1
             else:
+                item.moves_before = group
                 stages.append(item)
-        if self.options.keep_contacts:
-            stages.append(registry.load("stages", "contacts")())
-        if finishing:
-            stages += [registry.load("stages", name)() for name in ("rounding", "stale")]
         return stages
 
 
@@ -54,9 +51,14 @@ def arrange_steps(options: Options) -> Steps:
     if options.mesh_year and not options.mesh and not options.steps:
         raise UsageError("--mesh-year needs --mesh")
     steps = [*_implied_steps(options), *(_step(item) for item in options.steps)]
+    if options.layer:
+        steps = _into_one_layer(steps, options.layer)
+    end = next((index for index, step in enumerate(steps) if _regroups(step)), len(steps))
+    if any(isinstance(step, CoordinateStep) for step in steps[end:]):
+        raise UsageError("the steps that move coordinates have to come before merge and split")
     by_default = not any(isinstance(step, CoordinateStep) for step in steps)
     if by_default:
-        steps.append(registry.make_step("frame"))
+        steps.insert(end, registry.make_step("frame"))
     sequence: list[Transformer | list[CoordinateStep]] = []
     for step in steps:
         if isinstance(step, Transformer):
@@ -66,6 +68,26 @@ def arrange_steps(options: Options) -> Steps:
         else:
             sequence.append([step])
     return Steps(options, sequence, by_default)
+
+
+def _regroups(step: Transformer | CoordinateStep) -> bool:
+    return isinstance(step, Transformer) and Need.REGROUP in step.needs
+
+
+def _into_one_layer(
+    steps: list[Transformer | CoordinateStep], name: str
+) -> list[Transformer | CoordinateStep]:
+    if any(map(_regroups, steps)):
+        raise UsageError(
+            "--layer does not go with merge or split", remedy=f"Write merge:into={name}."
+        )
+    chosen = registry.load("stages", "layer")(name)
+    end = max((index + 1 for index, step in enumerate(steps) if _drops_layers(step)), default=0)
+    return [*steps[:end], chosen, *steps[end:], registry.make_step("merge", {"into": name})]
+
+
+def _drops_layers(step: Transformer | CoordinateStep) -> bool:
+    return isinstance(step, Transformer) and Need.DROP_LAYERS in step.needs
 
 
 class _ReadyStep(CoordinateStep):

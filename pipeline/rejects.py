@@ -30,7 +30,7 @@ class Rejects:
     def set_aside(self, batch: Batch, features: Ints, points: Ints | None, reason: str) -> Batch:
         """Reject these features, each for its point if there is one, and return the rest."""
         earlier = self.rows.get(self.batch_number, features[:0])
-        self.rows[self.batch_number] = np.union1d(earlier, batch.feature_rows()[features])
+        self.rows[self.batch_number] = np.union1d(earlier, batch.reader_rows()[features])
         self.count += len(features)
         if self._reasons is None:
             self._reasons = tempfile.TemporaryFile(  # noqa: SIM115
@@ -59,7 +59,11 @@ class Rejects:
 
 def rejects_paths(target: Path) -> tuple[Path, Path]:
     """Where a target's rejected features go, and where their reasons."""
+    return beside(target, "rejected"), target.with_name(f"{target.name}_rejected.csv")
+
+
+def beside(target: Path, label: str) -> Path:
+    """NAME_LABEL.EXT for NAME.EXT."""
     extension = extension_of(target, *WRITERS) or target.suffix[1:]  # it may be "gdb.zip"
     cut = len(target.name) - len(extension) - 1 if extension else len(target.name)
-    features = target.with_name(f"{target.name[:cut]}_rejected{target.name[cut:]}")
-    return features, target.with_name(f"{target.name}_rejected.csv")
+    return target.with_name(f"{target.name[:cut]}_{label}{target.name[cut:]}")

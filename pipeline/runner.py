@@ -69,10 +69,10 @@ def run_conversion(
         cleanup.callback(run.source.close)
         cleanup.callback(run.rejects.close)
         run.progress, run.folder = progress or run.progress, folder or {}
-        target.check(_protected(reader), options)
+        target.check([path for part in reader.parts() for path in _protected(part)], options)
         check_source = unchanged_meanwhile(reader)
 
-        idle = report_idle_options(run, (reader, run.source, writer), used_elsewhere)
+        idle = report_idle_options(run, (*reader.parts(), run.source, writer), used_elsewhere)
         with naming_strays(run):
             run.routes = conversion.steps.routes(run.source.layers(), run.findings)
             if target.keeps_format(reader) and not conversion.steps.has_other_work:
@@ -136,6 +136,8 @@ class _FeatureConversion:
         self._flow, self._target = Flow(self.steps), target
         view, writer, self._verbatim = target.choose(reader, self._flow.needs, options)
         assert isinstance(writer, Writer)
+        if Need.SPLIT_FILES in self._flow.needs & ~writer.absorbs:
+            raise UsageError("only a target that is a file can be split into files")
         self.writer, self.run = writer, Run(view, options)
         self._is_rebuilt = target.keeps_format(reader) and not self._verbatim
         self._layers: Sequence[Layer] = ()

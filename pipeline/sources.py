@@ -3,7 +3,7 @@
 import os
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +22,9 @@ class Source(ABC):
 
     @abstractmethod
     def open(self, options: Options) -> DataSetReader: ...
+
+    def parts(self) -> "Sequence[Source]":
+        return [self]
 
 
 class FileSource(Source):

@@ -11,7 +11,7 @@ from triframe.pipeline.model.batch import Batch
 from triframe.pipeline.model.errors import UsageError
 from triframe.pipeline.model.extras import Extra, Extras
 from triframe.pipeline.model.findings import Findings
-from triframe.pipeline.model.frames import Frame, frame_of_points
+from triframe.pipeline.model.frames import LOCAL, Frame, frame_of_points
 from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.model.raster import Raster
 from triframe.pipeline.model.route import Route
@@ -36,6 +36,9 @@ class Need(Flag):
     DROP_LAYERS = auto()
     SET_FIELD = auto()
     """A field gets one value, and is added where the format allows that."""
+    REGROUP = auto()
+    """Features change their layer. Such steps follow all that move coordinates."""
+    SPLIT_FILES = auto()
     REBUILD = auto()
     """Layers, fields or geometries change, so the target has to be built from features."""
 
@@ -82,6 +85,18 @@ class Run:
         if not isinstance(self.source, kind):
             raise TypeError(f"the source is not read by a {kind.__name__}")
         return self.source
+
+    def rename_layers(self, names: Mapping[str, Sequence[str]]) -> None:
+        """For a step that regroups: the new layers get the old ones' routes and extras."""
+        self.extras.rename_layers(names)
+        routes = dict(self.routes)
+        for old in sorted(names, key=lambda old: routes[old].target != LOCAL):
+            for new in names[old]:
+                # Earlier stages still need the route of a layer that had this name.
+                if new not in self.routes or self.routes[new].target != routes[old].target:
+                    self.routes[new] = routes[old]
+                if old in self.decimals:
+                    self.decimals.setdefault(new, self.decimals[old])
 
     def aside(self) -> "Run":
         """A run for an extra pass over the source, whose findings and counts go nowhere."""
@@ -134,6 +149,10 @@ class DataSetReader(ABC):
     def idle_options(self, needs: Need) -> Iterable[Option[Any]]:
         """Name those of `accepts` that have no effect on this data set, given the steps' needs."""
         return ()
+
+    def parts(self) -> "Sequence[DataSetReader]":
+        """The readers of the data sets that it reads."""
+        return [self]
 
     def keeps_format(self, target: Path) -> bool:
         return target.suffix.lower() in self.suffixes
@@ -218,6 +237,16 @@ class Transformer(ABC):
     """Turns batches into batches. Its constructor's keywords are its `--step` options."""
 
     needs: Need = Need.REBUILD
+    moves_before = 0
+    """How many groups of coordinate steps precede it. The flow sets this, and `prescan`."""
+    prescan: Callable[[], Iterator[Batch]]
+    """For `plan`: it reads the source once more, and gives the batches as `apply` will get them."""
+
+    def frame_of(self, layer: str, run: Run) -> Frame:
+        """The frame in which this stage gets a layer."""
+        route = run.routes[layer]
+        passed = route.chains[: self.moves_before]
+        return (passed[-1].target if passed else None) or route.source
 
     def plan(self, layers: Sequence[Layer], run: Run) -> Sequence[Layer]:
         """Check the layers before data moves, and say what they will be after this stage.
@@ -228,6 +257,10 @@ class Transformer(ABC):
 
     @abstractmethod
     def apply(self, batch: Batch, run: Run) -> Batch: ...
+
+    def apply_all(self, batch: Batch, run: Run) -> Iterable[Batch]:
+        """For a stage that makes several batches of one."""
+        return [self.apply(batch, run)]
 
     def finish(self, run: Run) -> None:  # noqa: B027
         """Called after the last batch, while the run can still fail."""

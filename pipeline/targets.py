@@ -139,6 +139,8 @@ class FileTarget(Target):
                 return Choice(reader, verbatim(self.path, options), verbatim=True)
         if extension := registry.extension_of(self.path, "writers"):
             kind = registry.load("writers", extension)
+            if Need.SPLIT_FILES in needs:
+                kind = registry.load("stages", "parts")(kind)
             return Choice(reader.as_features(), kind(self.path, options))
         known = registry.listed_extensions("writers")
         if unmet:

@@ -35,5 +35,6 @@ def input_files(options: Options, *sources: Source) -> list[Path]:
     from triframe.workflows.jobs.discovery import members_of
     from triframe.workflows.jobs.task import anchored, named_files
 
-    paths = [source.path for source in sources if isinstance(source, FileSource)]
+    parts = [part for source in sources for part in source.parts()]
+    paths = [source.path for source in parts if isinstance(source, FileSource)]
     return [*(part for path in paths for part in members_of(path)), *named_files(anchored(options))]

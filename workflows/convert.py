@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Unpack
 
+from triframe.pipeline.combining import SeveralSources
 from triframe.pipeline.error_context import error_context
 from triframe.pipeline.model.errors import UsageError
 from triframe.pipeline.options import Options
@@ -51,7 +52,8 @@ def convert(
     >>> done.layers[0]["to"], done.rejected
     ('lv95', 0)
 
-    A folder, a pattern or a list of paths goes into a folder, as one job, in the `format` that
+    A pattern or a list of paths can go into one data set, as its layers.
+    They, or a folder, can also go into a folder, as one job, in the `format` that
     you name or each in its own. `others`, `exclude` and `prune` are as in docs/archives.md. If
     some data sets fail, the error comes after the others are done, and carries the `report`.
 
@@ -207,24 +209,26 @@ def _only_source(sources: list[Any], target: Any) -> Any:
     found = [
         match for item in sources for match in (matches_of(item) if is_pattern(item) else [item])
     ]
-    if len(found) > 1:
-        raise UsageError(
-            f"{len(found)} sources cannot go into one data set",
-            path=target_of(target).label,
-            remedy="Files can go into a folder, in the format that --format names.",
-        )
-    return found[0]
+    if len(found) == 1:
+        return found[0]
+    distinct = [source_of(each) for each in _without_sidecars(found)]
+    return SeveralSources(distinct) if len(distinct) > 1 else distinct[0]
+
+
+def _without_sidecars(sources: list[Any]) -> list[Any]:
+    """Each source once. A shell that expands "*" names a Shapefile's parts too."""
+    from triframe.workflows.jobs.discovery import members_of
+
+    distinct = dict.fromkeys(s if address_kind(s, "sources") else Path(s) for s in sources)
+    files = [path for path in distinct if isinstance(path, Path) and path.is_file()]
+    sidecars = {part for path in files for part in members_of(path) if part != path}
+    return [source for source in distinct if source not in sidecars]
 
 
 def _job(sources: list[Any], target: PathName, given: dict[str, Any]) -> "Job":
-    from triframe.workflows.jobs.discovery import members_of
     from triframe.workflows.jobs.jobfile import with_source
     from triframe.workflows.jobs.runner import folder_job
 
-    # A shell that expands "*" names a Shapefile's parts too.
-    paths = list(dict.fromkeys(map(Path, sources)))
-    files = [path for path in paths if path.is_file()]
-    sidecars = {part for path in files for part in members_of(path) if part != path}
     job = folder_job(Path(), target, **given)
-    tasks = (with_source(job.tasks[0], str(p), False) for p in paths if p not in sidecars)
+    tasks = (with_source(job.tasks[0], str(path), False) for path in _without_sidecars(sources))
     return replace(job, tasks=tuple(tasks))

@@ -89,6 +89,8 @@ class CheckOptions(RouteOptions, ReadingOptions, total=False):
 class ConvertOptions(RouteOptions, ReadingOptions, total=False):
     """These options belong to `convert`."""
 
+    layer: str | None
+    """Write one layer so named: each source's only one, or its namesake."""
     tolerance: float | None
     """How far a line may stray from its true image."""
     densify: bool | None

@@ -80,6 +80,8 @@ class Batch:
     """What the format rounds east and north to: for all points, or for each point read."""
     progress: float | None = None
     """The share of the source that has been read with this batch."""
+    part: str | None = None
+    """Names the file that it goes to, where a step splits the target."""
 
     # Kept up by the methods below; readers leave them alone.
     read: "Batch | None" = None
@@ -87,6 +89,7 @@ class Batch:
     point_rows: Ints | None = None
     fractions: Floats | None = None
     values_changed: bool = False
+    rows_from_reader: Ints | None = None
 
     @staticmethod
     def from_features(layer: Layer, features: Iterable[Any]) -> "Batch":
@@ -156,6 +159,26 @@ class Batch:
 
     def with_attributes(self, table: "pa.Table") -> "Batch":
         return replace(self, load_attributes=lambda: table, read=self.original, values_changed=True)
+
+    def rebuilt(self, columns: Columns, ids: Sequence[Any] | None = None) -> "Batch":
+        """The same features with new geometries. From here on the batch is its own original."""
+        return replace(
+            self,
+            **columns._asdict(),
+            ids=self.feature_ids() if ids is None else ids,
+            classes=None,
+            decimals=None if isinstance(self.decimals, np.ndarray) else self.decimals,
+            read=None,
+            rows=None,
+            point_rows=None,
+            fractions=None,
+            rows_from_reader=self.reader_rows(),
+        )
+
+    def reader_rows(self) -> Ints:
+        """Where each present feature stood in the reader's batch, also after `rebuilt`."""
+        rows = self.feature_rows()
+        return rows if self.rows_from_reader is None else self.rows_from_reader[rows]
 
     def take(self, features: Ints) -> "Batch":
         """Only these features. A verbatim writer needs them ascending and unrepeated."""

@@ -5,8 +5,8 @@ loss needs nobody to think of it.
 """
 
 import threading
-from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from enum import StrEnum
 from typing import Any, Literal
@@ -194,6 +194,31 @@ class Extras:
                         fields: Any = {f"{end}_fields": renamed(getattr(link, f"{end}_fields"))}
                         extra.value = link = replace(link, **fields)
 
+    def rename_layers(self, names: Mapping[str, Sequence[str]]) -> None:
+        """Each layer becomes one or several others, and several may become one."""
+        feeders = Counter(new for news in names.values() for new in news)
+        one_to_one = {
+            old: new for old, (new, *more) in names.items() if not more and feeders[new] == 1
+        }
+        moved: list[Extra] = []
+        for extra in self:
+            value = _with_ends_renamed(extra.value, names, one_to_one)
+            layers = names.get(extra.layer or "", [extra.layer])
+            moved += [replace(extra, layer=layer, value=value) for layer in layers]
+        alike: dict[tuple[object, ...], list[Extra]] = defaultdict(list)
+        for extra in moved:
+            if feeders[extra.layer or ""] > 1:
+                alike[extra.layer, extra.kind, extra.field, extra.name].append(extra)
+        for first, *others in alike.values():
+            # What held in each layer need not hold for all together, such as a unique index.
+            is_common = len(others) + 1 == feeders[first.layer or ""]
+            is_common &= all(other.value == first.value for other in others)
+            if not is_common or first.value == UNIQUE or getattr(first.value, "unique", False):
+                first.value = None
+        repeated = {other for _, *others in alike.values() for other in others}
+        with self._lock:
+            self._listed = [extra for extra in moved if extra not in repeated]
+
     def drop_field(self, layer: str, name: str) -> None:
         with self._lock:
             self._listed = [e for e in self._listed if (e.layer, e.field) != (layer, name)]
@@ -211,3 +236,13 @@ class Extras:
                 listed += f" and {hidden} more"
             message = f"the target lacks {kind}" + (f": {listed}" if listed else "")
             findings.add("not-carried", message, layer=layer)
+
+
+def _with_ends_renamed(value: object, changed: Collection[str], names: Mapping[str, str]) -> object:
+    """A relationship does not survive the merging or splitting of one of its layers."""
+    if not isinstance(value, Relationship):
+        return value
+    ends = {end: getattr(value, end) for end in ("parent", "child", "mapping")}
+    if any(layer in changed and layer not in names for layer in ends.values()):
+        return None
+    return replace(value, **{end: names.get(layer, layer) for end, layer in ends.items()})

@@ -42,9 +42,17 @@ class Layer:
     """Set where the batches' ids are integer keys that a target should keep."""
     program: str | None = None
     """Names the program whose own table this is. It is no data, and stays out of other formats."""
+    source: str | None = None
+    """Among several sources, the short name of its own."""
+    name_in_source: str | None = None
     load_schema: "Callable[[], pa.Schema] | None" = None
     load_numbers: Callable[[], Mapping[str, Floats]] | None = None
     """The numeric fields of the first rows, where that is cheaper than decoding a batch."""
+
+    @property
+    def own_name(self) -> str:
+        """Its name before that of its source was put in front."""
+        return self.name_in_source or self.name
 
     @property
     def schema(self) -> "pa.Schema":

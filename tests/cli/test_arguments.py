@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 
+import pyogrio
 import pytest
 
 from tests.support import VILLAGE, names_in
@@ -53,12 +54,10 @@ def test_the_parts_that_a_shell_names_are_no_sources(cli, here):
     assert {"a.csv", "pipes.shp"} <= set(outputs(here / "out"))
 
 
-def test_several_sources_do_not_go_into_one_file(cli, here):
-    for sources in (["in/*.csv"], ["in/a.csv", "in/b[1].csv"]):
-        result = cli("convert", *sources, "all.gpkg")
-        assert result.code == 2 and "2 sources cannot go into one" in result.err
-    assert not (here / "all.gpkg").exists()
-    assert "cannot go into one" in cli("convert", "in/*.csv", "job.toml").err
+def test_several_sources_go_into_one_file_as_its_layers(cli, here):
+    assert cli("convert", "in/a.csv", "in/b[1].csv", "all.gpkg", "--outside", "keep").code == 0
+    assert pyogrio.list_layers(here / "all.gpkg")[:, 0].tolist() == ["a", "b[1]"]
+    assert "cannot be written as '.toml'" in cli("convert", "in/*.csv", "job.toml").err
 
 
 def test_a_pattern_may_stand_for_one_file(cli):

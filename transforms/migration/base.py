@@ -20,14 +20,18 @@ def layers_named(step: str, patterns: Sequence[str], layers: Sequence[Layer]) ->
     chosen: set[str] = set()
     for pattern in patterns:
         names = [layer.name for layer in layers]
-        found = [name for name in names if name == pattern]
-        found = found or [name for name in names if fnmatchcase(name.lower(), pattern.lower())]
+        found = [layer.name for layer in layers if pattern in (layer.name, layer.own_name)]
+        found = found or [layer.name for layer in layers if _matches(layer, pattern)]
         if not found:
             raise InputError(
                 f"step {step}: there is no layer '{pattern}'", remedy=suggestion(pattern, names)
             )
         chosen.update(found)
     return [layer for layer in layers if layer.name in chosen]
+
+
+def _matches(layer: Layer, pattern: str) -> bool:
+    return any(fnmatchcase(name.lower(), pattern.lower()) for name in (layer.name, layer.own_name))
 
 
 def field_named(name: str, names: Iterable[str]) -> str | None:
@@ -88,7 +92,7 @@ class FieldStep(Transformer):
             names = [field_named(name, schema.names) for name in wanted]
             if None not in names:
                 self._fields[layer.name] = [schema.field(name) for name in names]
-            elif layer.name in self._patterns:
+            elif layer.name in self._patterns or layer.own_name in self._patterns:
                 raise self.no_such_field(wanted, [layer])
         if not self._fields:
             raise self.no_such_field(wanted, candidates)

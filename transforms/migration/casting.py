@@ -1,5 +1,6 @@
 """Changes the type of values, and refuses to change what they say."""
 
+from decimal import ROUND_HALF_UP, Context, Decimal
 from typing import Literal
 
 import numpy as np
@@ -65,6 +66,16 @@ def cast(values: pa.Array, kind: pa.DataType) -> pa.Array:
 def numbers_of(values: pa.Array) -> Floats:
     """NaN stands for NULL."""
     return np.array(cast(values, pa.float64()).to_numpy(zero_copy_only=False), np.float64)
+
+
+def rounded(numbers: Floats, digits: int) -> Floats:
+    """Halves go away from zero, by their digits: 2.675 goes up, though its double lies below."""
+    unit, context = Decimal(1).scaleb(-digits), Context(prec=400, rounding=ROUND_HALF_UP)
+    result, finite = numbers.copy(), np.isfinite(numbers)
+    result[finite] = [
+        float(context.quantize(Decimal(repr(number)), unit)) for number in numbers[finite].tolist()
+    ]
+    return result
 
 
 def _cast(values: pa.Array, kind: pa.DataType) -> pa.Array:

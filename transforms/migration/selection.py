@@ -18,7 +18,7 @@ from triframe.transforms.migration.base import FieldStep, layers_named
 from triframe.transforms.migration.casting import CastError, cast, is_number, is_text, type_name
 
 
-def _keeping(batch: Batch, kept: Mask, run: Run) -> Batch:
+def keeping(batch: Batch, kept: Mask, run: Run) -> Batch:
     run.details["filtered_out"] = run.details.get("filtered_out", 0) + int((~kept).sum())
     return batch if kept.all() else batch.take(np.flatnonzero(kept))
 
@@ -103,7 +103,7 @@ class FilterByAttribute(FieldStep):
             except CastError as error:
                 raise self.bad_value(batch, error.row, field, "is not a number") from None
         met = np.all([test.fill_null(False).to_numpy(zero_copy_only=False) for test in tests], 0)
-        return _keeping(batch, met != self._invert, run)
+        return keeping(batch, met != self._invert, run)
 
     def _ordered_type(self, field: pa.Field) -> pa.DataType:
         """Numbers in a text field compare as numbers: 90 lies below 100."""
@@ -142,10 +142,10 @@ class FilterByBox(Transformer):
     def apply(self, batch: Batch, run: Run) -> Batch:
         read = batch.original
         if isinstance(run.source, MixedReader):
-            return _keeping(batch, run.source.within(read, self._touch)[batch.feature_rows()], run)
+            return keeping(batch, run.source.within(read, self._touch)[batch.feature_rows()], run)
         boxes = envelopes(read.points, read.starts, read.segment_types)
         boxes = boxes if batch.read is None else boxes[batch.feature_rows()]
-        return _keeping(batch, self._touch(boxes) | (np.diff(batch.starts) == 0), run)
+        return keeping(batch, self._touch(boxes) | (np.diff(batch.starts) == 0), run)
 
     def _touch(self, boxes: Floats) -> Mask:
         return np.asarray(((boxes[:, :2] <= self._high) & (boxes[:, 2:] >= self._low)).all(axis=1))

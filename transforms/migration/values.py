@@ -2,11 +2,9 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from decimal import ROUND_HALF_UP, Context, Decimal
 from pathlib import Path
 from typing import Literal
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -22,7 +20,7 @@ from triframe.transforms.migration.base import (
     with_column,
     with_field,
 )
-from triframe.transforms.migration.casting import CastError, cast, is_text, type_name
+from triframe.transforms.migration.casting import CastError, cast, is_text, rounded, type_name
 from triframe.transforms.migration.numeric import NumericStep
 
 
@@ -125,12 +123,6 @@ class Round(NumericStep):
         (field,) = fields
         if pa.types.is_integer(field.type):
             return batch
-        unit, context = Decimal(10) ** -self._digits, Context(prec=400, rounding=ROUND_HALF_UP)
-        numbers = self.numbers(batch, field)
-        finite = np.isfinite(numbers)
-        # By its digits, so that 2.675 goes up although the nearest double lies below it.
-        numbers[finite] = [
-            float(context.quantize(Decimal(repr(number)), unit))
-            for number in numbers[finite].tolist()
-        ]
-        return self.with_numbers(batch, field, numbers, self._digits)
+        return self.with_numbers(
+            batch, field, rounded(self.numbers(batch, field), self._digits), self._digits
+        )

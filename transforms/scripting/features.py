@@ -1,7 +1,6 @@
 """A transformer from a function on fiona's features."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any, overload
 
@@ -9,7 +8,6 @@ import numpy as np
 import pyarrow as pa
 
 from triframe.pipeline.model.batch import Batch
-from triframe.pipeline.model.collector import Collector
 from triframe.pipeline.model.errors import InputError, TriframeError, UsageError
 from triframe.pipeline.model.findings import place_text
 from triframe.pipeline.model.fiona_types import (
@@ -21,12 +19,11 @@ from triframe.pipeline.model.fiona_types import (
 )
 from triframe.pipeline.model.geometry import wkb
 from triframe.pipeline.model.geometry.geojson import from_geojson, has_heights, to_geojson
-from triframe.pipeline.model.geometry.shapes import ARC_MIDDLE
-from triframe.pipeline.model.geometry.tree import Geometry
+from triframe.pipeline.model.geometry.tree import ColumnBuilder, Geometry
 from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.stages import Run, Transformer
-from triframe.pipeline.support.arrays import runs_of
 from triframe.transforms.migration.base import layers_named, with_field
+from triframe.transforms.migration.geometries import with_geometries
 
 FeatureFunction = Callable[[Any], Any]
 
@@ -45,8 +42,9 @@ def feature_step(
     fields: Mapping[str, str] | None = None,
     layers: Sequence[str] = (),
 ) -> Transformer | Callable[[FeatureFunction], Transformer]:
-    """A step that passes each `fiona.Feature` to `function`, which returns one, or None to drop it.
+    """A step that passes each `fiona.Feature` to `function`, which returns its replacement.
 
+    That is a feature, None to drop it, or a list or generator of several.
     `fields` declares new fields, or new types, as in a fiona schema: {"length": "float"}. `layers`
     limits the step to some layers. A geometry that is left unchanged keeps its arcs and measures.
     """
@@ -78,6 +76,9 @@ class _FeatureStep(Transformer):
             for field in self._fields:
                 schema = with_field(schema, field)
             self._layers[layer.name] = layer.with_schema(schema)
+        self._last_ids = _greatest_ids(
+            [each for each in self._layers.values() if each.id_column], run
+        )
         return [self._layers.get(layer.name, layer) for layer in layers]
 
     def apply(self, batch: Batch, run: Run) -> Batch:
@@ -100,21 +101,25 @@ class _FeatureStep(Transformer):
                 geometry=geometry,
                 properties={name: plain_value(values.get(name)) for name in names},
             )
-            if (result := self._call(feature, batch, row)) is None:
-                continue
-            after, properties = self._unpack(result, layer, batch, row)
-            if after != before and repr(after) != repr(before):  # NaN does not equal itself
-                changed[len(kept)] = after
-            kept.append(row)
-            results.append(properties)
+            for result in self._call(feature, batch, row):
+                after, properties = self._unpack(result, layer, batch, row)
+                if after != before and repr(after) != repr(before):  # NaN does not equal itself
+                    changed[len(kept)] = after
+                kept.append(row)
+                results.append(properties)
         batch = batch.take(np.array(kept, np.int64))
         columns = [self._column(field, results, batch) for field in layer.schema]
         batch = batch.with_attributes(pa.table(columns, schema=layer.schema))
-        return self._with_geometries(batch, layer, changed, run) if changed else batch
+        if changed:
+            batch = with_geometries(batch, _encoded(changed, layer), self.name, run)
+        return self._with_distinct_ids(batch, kept) if len(set(kept)) < len(kept) else batch
 
-    def _call(self, feature: Any, batch: Batch, row: int) -> Any:
+    def _call(self, feature: Any, batch: Batch, row: int) -> list[Any]:
         try:
-            return self._function(feature)
+            result = self._function(feature)
+            if isinstance(result, list | tuple | Iterator):
+                return [each for each in result if each is not None]
+            return [] if result is None else [result]
         except Exception as error:
             place = place_text(*batch.place_of_feature(row))
             raise TriframeError(f"step {self.name} raised {error!r}", place=place) from error
@@ -149,38 +154,36 @@ class _FeatureStep(Transformer):
             remedy = "Declare another type with feature_step(fields=…)."
             raise self._refusal(batch, row, cause, remedy) from None
 
-    def _with_geometries(
-        self, batch: Batch, layer: Layer, changed: dict[int, Geometry | None], run: Run
-    ) -> Batch:
-        assert batch.shapes is not None
-        new = Collector(replace(layer, load_schema=None))
-        for row, geometry in changed.items():
-            new.add(row, geometry, {})
-        built = new.flush()
-        assert built.shapes is not None
-        blobs = wkb.encode_arrow(batch.points, batch.shapes).to_pylist()
-        for row, blob in zip(changed, wkb.encode_arrow(built.points, built.shapes), strict=True):
-            blobs[row] = blob.as_py()
-        richer = batch.segment_types == ARC_MIDDLE
-        if batch.shapes.measures is not None:
-            richer |= ~np.isnan(batch.shapes.measures)
-        losers = np.intersect1d(runs_of(batch.starts, np.flatnonzero(richer)), list(changed))
-        message = f"step {self.name} changed the geometry, which cost it its arcs or measures"
-        batch.report(run.findings, "geometry-simplified", message, batch.starts[losers])
-        decoded = wkb.decode_arrow(pa.array(blobs, pa.binary()))
-        # The points are new, so from here on the batch is its own original.
-        return replace(
-            batch,
-            points=decoded.points,
-            starts=decoded.starts,
-            segment_types=decoded.segment_types,
-            shapes=decoded.shapes,
-            decimals=None if isinstance(batch.decimals, np.ndarray) else batch.decimals,
-            read=None,
-            point_rows=None,
-            fractions=None,
-        )
+    def _with_distinct_ids(self, batch: Batch, rows: list[int]) -> Batch:
+        """The first result keeps its feature's id. Further ones get new keys, or ID.2, ID.3…"""
+        ids, number = list(batch.feature_ids()), 1
+        for index in range(1, len(rows)):
+            number = number + 1 if rows[index] == rows[index - 1] else 1
+            if number > 1 and batch.layer in self._last_ids:
+                ids[index] = self._last_ids[batch.layer] = self._last_ids[batch.layer] + 1
+            elif number > 1:
+                ids[index] = f"{ids[index]}.{number}"
+        return batch.rebuilt(batch.columns, ids)
 
     def _refusal(self, batch: Batch, row: int, cause: str, remedy: str | None = None) -> InputError:
         place = place_text(*batch.place_of_feature(row))
         return InputError(f"step {self.name} {cause}", place=place, remedy=remedy)
+
+
+def _encoded(geometries: Mapping[int, Geometry | None], layer: Layer) -> dict[int, bytes | None]:
+    builder = ColumnBuilder()
+    for geometry in geometries.values():
+        builder.add(geometry)
+    built = builder.columns(has_z=layer.has_z)
+    return dict(
+        zip(geometries, wkb.encode_arrow(built.points, built.shapes).to_pylist(), strict=True)
+    )
+
+
+def _greatest_ids(layers: Sequence[Layer], run: Run) -> dict[str, int]:
+    """This pass costs little beside a call for each feature."""
+    greatest = {layer.name: 0 for layer in layers}
+    for batch in run.reader.batches(run.aside()) if greatest and not run.options.dry_run else ():
+        if batch.layer in greatest and len(batch):
+            greatest[batch.layer] = max(greatest[batch.layer], int(max(batch.ids)))
+    return greatest

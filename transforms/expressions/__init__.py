@@ -1,0 +1,1 @@
+"""A small expression language, like SQL's, that can compute values and run no code."""

@@ -21,7 +21,13 @@ from triframe.pipeline.options import Options
 from triframe.pipeline.stages import Reader, Run
 from triframe.pipeline.support.arrays import Floats, offsets_of
 from triframe.pipeline.support.decimal_text import read_number
-from triframe.pipeline.support.text import decode_file, decode_unmarked, marked_encoding
+from triframe.pipeline.support.text import (
+    codec_name,
+    decode_file,
+    decode_unmarked,
+    guess_encoding,
+    marked_encoding,
+)
 from triframe.readers.geojson.document import DEPTHS, Chunk, Document
 from triframe.readers.geojson.scanner import BLOCK
 from triframe.readers.ogr import copies
@@ -73,14 +79,15 @@ class GeoJsonReader(Reader):
 
     @cached_property
     def _file(self) -> Path:
-        """The source; or a copy in UTF-8, if its characters take several bytes each."""
+        """The source; or a copy in UTF-8, which JSON has to be in."""
         with self.path.open("rb") as file:
-            encoding = marked_encoding(file.read(4096))[0]
-        if encoding in (None, "utf-8"):
+            marked = marked_encoding(file.read(4096))[0]
+        encoding = marked or self.options[ENCODING] or guess_encoding(self.path)
+        if codec_name(encoding) in ("ascii", "utf-8"):
             return self.path
         folder = tempfile.TemporaryDirectory(prefix="triframe", ignore_cleanup_errors=True)
         copy = Path(self._cleanup.enter_context(folder)) / "source.geojson"
-        copies.recode(self.path, str(encoding), copy)
+        copies.recode(self.path, encoding, copy)
         return copy
 
     @cached_property

@@ -105,8 +105,8 @@ def _recodings(parts: list[Path], given: str | None) -> dict[Path, str]:
     if not any(marks.values()) and not given:
         if charset and charset[2].lower() not in ("neutral", "windowslatin1", "utf"):
             # GDAL knows fewer sets, and leaves the names of fields undecoded.
-            codec = declared_codec(charset[2]) if texts[0].suffix.lower() == ".mif" else None
-            return dict.fromkeys(texts, codec) if codec else {}
+            codec, is_mif = declared_codec(charset[2]), texts[0].suffix.lower() == ".mif"
+            return {part: codec or guess_encoding(part) for part in texts if is_mif}
         if declared and declared[2].lower() not in ("utf-8", "utf8"):
             return {texts[0]: _known(declared[2])}
         if charset and texts[0].suffix.lower() == ".tab" and charset[2].lower() != "neutral":

@@ -32,3 +32,9 @@ def count_mid_rows(path: Path) -> int:
             quotes += line.count('"')
             rows += quotes % 2 == 0 and bool(line.strip("\x1a \t\n"))
     return rows
+
+
+def count_collection_parts(mif: Path) -> int:
+    with mif.open(encoding="latin-1") as file:
+        found = (re.match(r"(?i)\s*collection\s+([0-3])\s*$", line) for line in file)
+        return sum(int(each[1]) for each in found if each)

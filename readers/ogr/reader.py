@@ -61,6 +61,10 @@ class OgrReader(Reader):
     def layers(self) -> Sequence[Layer]:
         return self._layers
 
+    def allows_verbatim(self) -> bool:
+        """A .tab shares its format's name with the .mif, which has such a writer."""
+        return False
+
     def keeps_format(self, target: Path) -> bool:
         return target.suffix.lower() == self.path.suffix.lower() != ".zip"
 

@@ -15,7 +15,7 @@ from triframe.pipeline.model.crs import HeightSystem, frame_of_wkt, height_syste
 from triframe.pipeline.model.errors import InputError
 from triframe.pipeline.model.frames import WGS84, Frame, frame_of_epsg
 from triframe.pipeline.support.arrays import Ints
-from triframe.readers.ogr import attributes, formats
+from triframe.readers.ogr import attributes, formats, omissions
 from triframe.readers.ogr.copies import TEXT_MARK
 from triframe.readers.ogr.gdal import gdal
 from triframe.readers.wkb_columns import BATCH_ROWS
@@ -70,6 +70,8 @@ class Table:
             raise InputError(f"it is no {self.format.label}, but {self._info['driver']}")
         self.name: str = self._info["layer_name"]
         self.count: int | None = self._info["features"] if self._info["features"] >= 0 else None
+        if self.format is formats.MIF and self.count:  # GDAL counts these as objects
+            self.count -= omissions.count_collection_parts(path)
         self.geometry_type: str = self._info["geometry_type"] or ""
         if self.format is formats.GEOJSON:
             self._request["DATE_AS_STRING"] = "YES"
@@ -119,7 +121,11 @@ class Table:
         fields = []
         for at in self._fields:
             field = attributes.our_field(self._empty.field(at))
-            if self._guesses_lists and field.type == pa.list_(pa.string()):
+            if (
+                self._guesses_lists
+                and pa.types.is_list(field.type)
+                and field.type.value_type == pa.string()
+            ):
                 field = field.with_type(pa.string())
             if self.format is formats.GEOJSON:
                 some = attributes.our_column(self._first[at], field, self._encoding)

@@ -101,7 +101,7 @@ def extras_in(path):
             (info["layer_metadata"] or {}) | (info["dataset_metadata"] or {}),
         )
     facts = {field.name: str(field.metadata) for field in schema}
-    text = path.read_text("utf-8") if path.suffix in (".geojson", ".mif") else ""
+    text = path.read_text("utf-8") if path.suffix in (".geojson", ".mif", ".dxf") else ""
     tests = {
         "height system": "LN02" in crs,
         "coded domain": "kinds" in facts.get("mat", ""),
@@ -110,8 +110,8 @@ def extras_in(path):
         "comment": "Nach SIA" in facts.get("mat", ""),
         "not null": "state" in facts and not schema.field("state").nullable,
         "default": "in use" in facts.get("state", ""),
-        "description": "Stand 2020" in items.values(),
-        "licence": items.get("licence") == "CC-BY" or '"licence": "CC-BY"' in text,
+        "description": "Stand 2020" in items.values() or "\nStand 2020\n" in text,
+        "licence": items.get("licence") == "CC-BY" or "CC-BY" in text,
         "index": "\nIndex " in text,
     }
     if path.suffix == ".gpkg":

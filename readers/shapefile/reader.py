@@ -16,8 +16,9 @@ from triframe.pipeline.model.crs import frame_of_wkt, height_system_of_wkt
 from triframe.pipeline.model.errors import InputError
 from triframe.pipeline.model.extras import Extra
 from triframe.pipeline.model.layer import Layer
+from triframe.pipeline.option import Option
 from triframe.pipeline.options import Options
-from triframe.pipeline.stages import Reader, Run
+from triframe.pipeline.stages import Need, Reader, Run
 from triframe.pipeline.support.arrays import Bytes, Floats
 from triframe.pipeline.support.text import decode_file
 from triframe.readers.shapefile import fileset, records
@@ -82,6 +83,10 @@ class ShapefileReader(Reader):
         view = ShapefileReader(self.path, self.options)
         view._as_features = True
         return view
+
+    def idle_options(self, needs: Need) -> Iterable[Option[Any]]:
+        """A copied table is decoded only for a step that reads it."""
+        return () if self._as_features or needs & Need.READ_ATTRIBUTES else (ENCODING,)
 
     def extras(self) -> Iterable[Extra]:
         from triframe.readers.shapefile.extras import extras_of

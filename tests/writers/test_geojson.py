@@ -3,6 +3,7 @@
 import json
 import re
 
+import numpy as np
 import pyogrio
 import pytest
 import shapely
@@ -86,9 +87,8 @@ def test_new_vertices_are_those_of_a_built_file(tmp_path):
     convert(tmp_path / "source.geojson", tmp_path / "built.fgb", densify=True)
     built = shapely.from_wkb(pyogrio.raw.read(tmp_path / "built.fgb")[2][0])
     assert len(built.coords) > 2
-    assert sum(feature["geometry"]["coordinates"], []) == pytest.approx(
-        sum(built.coords, ()), abs=1e-8
-    )
+    found = np.array(feature["geometry"]["coordinates"])
+    assert found == pytest.approx(np.array(built.coords), abs=1e-8)
 
 
 def test_coordinates_that_stay_behind_are_named(tmp_path):

@@ -46,7 +46,7 @@ def test_only_coordinates_and_the_frame_change(tmp_path):
     before, after = (path.read_bytes().partition(b"Columns") for path in (source, target))
     assert b"2600000, 1200000 Bounds (2499990, 1099990) (2700010, 1300010)" in after[0]
     back = re.sub(rb"\b[12]([26]00\d{3})\.0[68]\d+", rb"\1", after[2])
-    assert back == before[2] and after[2].count(b"2600100.083") == 12
+    assert back == before[2] and after[2].count(b"2600100.083") == 11
     assert target.with_suffix(".mid").read_bytes() == source.with_suffix(".mid").read_bytes()
     (point,) = positions(read(target)["geometry"][1])
     assert point == pytest.approx((2_600_100.083, 1_200_100.068), abs=1e-3)

@@ -29,7 +29,7 @@ from triframe.pipeline.support.text import (
     marked_encoding,
 )
 from triframe.readers.geojson.document import DEPTHS, Chunk, Document
-from triframe.readers.geojson.scanner import BLOCK
+from triframe.readers.geojson.scanner import BLOCK, Member
 from triframe.readers.ogr import copies
 
 _TYPES = "|".join(("featurecollection", "feature", "geometrycollection", *DEPTHS))
@@ -92,7 +92,9 @@ class GeoJsonReader(Reader):
 
     @cached_property
     def _layer(self) -> Layer:
-        document, sample, rows, labels = Document(self._file), np.empty((0, 2)), [], []
+        document, rows = Document(self._file), []
+        sample: Floats = np.empty((0, 2))
+        labels: list[Member] = []
         with closing(document.chunks()) as chunks:
             for chunk in chunks:
                 if not chunk.first:

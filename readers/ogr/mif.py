@@ -54,7 +54,7 @@ class MifReader(OgrReader):
         named = (frame_named(name) for name in (options.from_frame, options.to_frame) if name)
         frames = {layer.declared or frame_of_points(layer.sample), *named}
         is_scaled = re.search(rb"(?im)^\s*transform\s+[-+.\d]|\saffine\s", self.header)
-        has_other_work = options.fit or options.steps or options[ENCODING]
+        has_other_work = any((options.fit, options.steps, options[ENCODING] is not None))
         return bool(self.header) and frames <= {LV03, LV95} and not (is_scaled or has_other_work)
 
     def as_features(self) -> Reader:

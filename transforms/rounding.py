@@ -9,6 +9,7 @@ from triframe.pipeline.model.geometry.shapes import ARC_END, START
 from triframe.pipeline.stages import Need, Run, Transformer
 from triframe.pipeline.support.arrays import Bytes, Floats, Ints
 from triframe.pipeline.support.jit import inline, kernel
+from triframe.transforms.topology.sides import crossed_own_lines
 
 _MERGED, _FLATTENED, _FLIPPED = 1, 2, 3
 _FINDINGS = {
@@ -16,6 +17,7 @@ _FINDINGS = {
     _FLATTENED: ("rounding-flattens-arc", "rounding flattens this arc to a straight line"),
     _FLIPPED: ("rounding-flips-arc", "rounding flips this arc to the other side of its chord"),
 }
+_CROSSED = "rounding carries this vertex across its own line; --keep-contacts would not"
 _POWERS = np.array([10.0**decimals for decimals in range(16)])
 
 
@@ -28,9 +30,7 @@ class Rounding(Transformer):
     needs = Need.NOTHING
 
     def apply(self, batch: Batch, run: Run) -> Batch:
-        route, decimals = run.routes[batch.layer], run.decimals.get(batch.layer, batch.decimals)
-        if run.options.precision is not None and route.chains:
-            decimals = run.options.precision
+        route, decimals = run.routes[batch.layer], decimals_for(batch, run)
         if decimals is None or not len(batch.points):
             return batch
         if isinstance(decimals, np.ndarray):
@@ -43,12 +43,29 @@ class Rounding(Transformer):
         if batch.fractions is None and not route.source.geographic:
             before = batch.original.points
             before = before if batch.point_rows is None else before[batch.point_rows]
-        if _round(
-            points, np.clip(each, 0, 15).astype(np.int64), before, batch.segment_types, harms
-        ):
+        each = np.clip(each, 0, 15).astype(np.int64)
+        if _round(points, each, before, batch.segment_types, harms):
             for harm, (code, message) in _FINDINGS.items():
                 batch.report(run.findings, code, message, np.flatnonzero(harms == harm))
+        if not run.options.keep_contacts and batch.segment_types.any():
+            reach = 2 / _POWERS[each.min()]
+            crossed = crossed_own_lines(
+                batch.points, points, batch.starts, batch.segment_types, reach
+            )
+            batch.report(run.findings, "side-lost", _CROSSED, batch.first_per_feature(crossed))
         return replace(batch.with_points(points), decimals=decimals)
+
+
+def decimals_for(batch: Batch, run: Run) -> int | Ints | None:
+    if run.options.precision is not None and run.routes[batch.layer].chains:
+        return run.options.precision
+    return run.decimals.get(batch.layer, batch.decimals)
+
+
+@inline
+def rounded(value: float, decimals: int) -> float:
+    scale = _POWERS[decimals]
+    return float(np.rint(value * scale) / scale) if abs(value * scale) < 2.0**52 else value
 
 
 @inline
@@ -75,10 +92,9 @@ def _round(
 ) -> bool:
     harmed = False
     for point in range(len(points)):
-        scale = _POWERS[decimals[point if len(decimals) > 1 else 0]]
+        own = decimals[point if len(decimals) > 1 else 0]
         for axis in range(2):
-            if abs(points[point, axis] * scale) < 2.0**52:
-                points[point, axis] = np.rint(points[point, axis] * scale) / scale
+            points[point, axis] = rounded(points[point, axis], own)
         if segment_types[point] == START or point == 0:
             continue
         if _repeats(points, point) and not _repeats(before, point):

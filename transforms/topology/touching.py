@@ -24,13 +24,27 @@ def find_contacts(points: Floats, segment_types: Bytes, tolerance: float) -> Con
 
     `points` has two columns, in metres. Equal vertices are each listed.
     """
+    reaches = np.full(len(points), tolerance)
+    vertices, hosts = find_candidates(points, segment_types, reaches, tolerance)
+    feet, is_inside = feet_on_hosts(points, vertices, hosts)
+    touching = is_inside & (np.hypot(*(feet - points[vertices]).T) <= tolerance)
+    return Contacts(vertices[touching], hosts[touching])
+
+
+def find_candidates(
+    points: Floats, segment_types: Bytes, reaches: Floats, clearance: float
+) -> Contacts:
+    """At least the vertices within reach of a line, and further than `clearance` from its ends.
+
+    A line's reach stands at its last point.
+    """
     usable = np.abs(points).max(axis=1, initial=0) < 1e12
     ends = np.flatnonzero((segment_types == STRAIGHT) | (segment_types == ARC_END))
     hosts = np.column_stack([ends - 1 - (segment_types[ends] == ARC_END), ends - 1, ends])
     hosts = hosts[usable[hosts].all(axis=1)]
     if not len(hosts):
         return Contacts(ends[:0], hosts)
-    reaches = np.full(len(hosts), tolerance)
+    reaches = reaches[hosts[:, 2]].astype(np.float64)
     arcs = np.flatnonzero(hosts[:, 0] != hosts[:, 1])
     _, radii, sweeps = circle_through(*(points[column] for column in hosts[arcs].T))
     reaches[arcs] += np.nan_to_num(2 * radii * np.sin(sweeps / 4) ** 2)
@@ -44,13 +58,11 @@ def find_contacts(points: Floats, segment_types: Bytes, tolerance: float) -> Con
     strips, firsts = np.unique(np.floor(easts / width), return_index=True)
     index = (easts, norths, strips, np.append(firsts, len(order)), width)
     pairs = np.empty((len(hosts) // 8 + 1024, 2), np.int64)
-    while (count := _near(points, hosts, reaches, tolerance, *index, pairs)) > len(pairs):
+    while (count := _near(points, hosts, reaches, clearance, *index, pairs)) > len(pairs):
         pairs = np.empty((count, 2), np.int64)
     vertices, hosts = order[pairs[:count, 0]], hosts[pairs[:count, 1]]
-    feet, is_inside = feet_on_hosts(points, vertices, hosts)
-    touching = is_inside & (np.hypot(*(feet - points[vertices]).T) <= tolerance)
-    touching &= vertices != hosts[:, 1]
-    return Contacts(vertices[touching], hosts[touching])
+    is_other = vertices != hosts[:, 1]
+    return Contacts(vertices[is_other], hosts[is_other])
 
 
 def feet_on_hosts(points: Floats, vertices: Ints, hosts: Ints) -> tuple[Floats, np.ndarray]:
@@ -78,7 +90,7 @@ def _near(
     points: Floats,
     hosts: Ints,
     reaches: Floats,
-    tolerance: float,
+    clearance: float,
     easts: Floats,
     norths: Floats,
     strips: Floats,
@@ -107,8 +119,8 @@ def _near(
                 x, y = easts[at], norths[at]
                 if (
                     abs((x1 - x0) * (y - y0) - (y1 - y0) * (x - x0)) <= reach * length
-                    and math.hypot(x - x0, y - y0) > tolerance
-                    and math.hypot(x - x1, y - y1) > tolerance
+                    and math.hypot(x - x0, y - y0) > clearance
+                    and math.hypot(x - x1, y - y1) > clearance
                 ):
                     if count < len(pairs):
                         pairs[count, 0], pairs[count, 1] = at, host

@@ -148,9 +148,16 @@ CODES = (
         de="`--from-height` nennt ein anderes Höhensystem als die Quelle und hat Vorrang.",
         fr="`--from-height` nomme un autre système altimétrique que la source, et l'emporte."),
     Code("contact-kept", "info",
-        "A vertex was moved slightly, to stay on the segment it lay on.",
-        de="Ein Stützpunkt wurde leicht verschoben, damit er auf seiner Strecke bleibt.",
-        fr="Un sommet a été légèrement déplacé pour rester sur son segment."),
+        "A vertex was moved slightly, to stay on a segment or on its side of it.",
+        de="Ein Stützpunkt wurde leicht verschoben, damit er auf einer Strecke oder auf seiner "
+           "Seite davon bleibt.",
+        fr="Un sommet a été légèrement déplacé pour rester sur un segment ou du même côté."),
+    Code("side-lost", "warning",
+        "Rounding carries a vertex across a segment near it, which can make a polygon invalid.",
+        de="Durch das Runden gerät ein Stützpunkt auf die andere Seite einer nahen Strecke; eine "
+           "Fläche kann so ungültig werden.",
+        fr="L'arrondi fait passer un sommet de l'autre côté d'un segment proche, ce qui peut "
+           "invalider un polygone."),
     Code("contact-lost", "warning",
         "A vertex lay on a segment, and no rounded position keeps it there.",
         de="Ein Stützpunkt lag auf einer Strecke, und keine gerundete Lage hält ihn dort.",

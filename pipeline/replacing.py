@@ -17,6 +17,7 @@ _OUR_REPORT = re.compile(
     rb'\{\s*"version": \d+,\s*"versions": \{\s*"triframe"'
     rb"|(?s:<!doctype html>.*default-src 'none'; img-src data:;[^>]*>\s*"
     rb"<title>(triframe:|Audit of|Fit of|Einpassung von|Ajustage de"
+    rb"|Pr..fnachweis f..r|Attestation de contr..le pour"
     rb"|Distortion of|Verzerrung von|D..formation de) )"
 )
 _OUR_LOG = re.compile(rb'\{"time": "[^"]*", "run": ')

@@ -18,6 +18,10 @@ def in_rounds(
 
     A pass over a whole folder belongs here: its result goes into each conversion's `folder`.
     """
+    if any(conversion.options.keep_contacts for conversion in conversions):
+        from triframe.workflows.jobs.contacts import with_folder_contacts
+
+        conversions = with_folder_contacts(conversions)
     yield [conversion for conversion in conversions if not conversion.references]
     for kind in ("data", "project"):  # a GeoPackage may hold a project, and be named by another
         if waiting := [item for item in conversions if item.references and item.kind == kind]:

@@ -44,6 +44,13 @@ def edit_definition(path, name, old, new):
     rewrite(book.table("GDB_Items"), {item.number: {"Definition": changed}})
 
 
+def remove_item(path, name):
+    book = Catalogue(path)
+    rewrite(
+        book.table("GDB_Items"), {each.number: None for each in book.items if each.name == name}
+    )
+
+
 def add_item(path, kind, name, definition, members=()):
     book, key = Catalogue(path), str(uuid.uuid4())
     types = {row["Name"]: row["UUID"] for _, row in book.table("GDB_ItemTypes").records()}

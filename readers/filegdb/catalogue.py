@@ -17,6 +17,9 @@ FEATURE_DATASET, RELATIONSHIP, TOPOLOGY = "Feature Dataset", "Relationship Class
 CODED_DOMAIN, RANGE_DOMAIN = "Coded Value Domain", "Range Domain"
 REPRESENTATION = "Representation Class"
 
+_WITH_TABLES = ("Feature Class", "Table", RELATIONSHIP)
+_SYSTEM_TABLE = re.compile("GDB_(?!Validation)", re.IGNORECASE)
+"""The tables of validation errors hold geometries, like any class."""
 _OWN_STRUCTURES = (
     "Terrain", "Tin", "Raster Dataset", "Raster Catalog", "Mosaic Dataset", "Geometric Network",
     "Network Dataset", "Utility Network", "Trace Network", "Parcel Fabric", "Parcel Dataset",
@@ -143,7 +146,7 @@ class Catalogue:
                 obstacle = f"it is a {item.kind.lower()}, {_IN_ARCGIS_FORM}"
                 number = self.numbers.get(numbers.pop(item.name.lower(), ""))
                 entries.append(Entry(item.name, item, number, obstacle=obstacle))
-            elif item.kind in ("Feature Class", "Table", RELATIONSHIP):
+            elif item.kind in _WITH_TABLES:
                 if item.name.lower() in numbers:
                     entries.append(self._entry(numbers.pop(item.name.lower()), item))
                 elif item.kind != RELATIONSHIP and not self._is_inner(item.name):
@@ -153,15 +156,15 @@ class Catalogue:
     @cached_property
     def structure_tables(self) -> set[str]:
         """The tables in which terrains, networks and rasters keep their content."""
-        if not self.items_of(*_OWN_STRUCTURES):
+        if not self.has_items:
             return set()
-        ordinary = {item.name for item in self.items_of("Feature Class", "Table")}
+        ordinary = {item.name.lower() for item in self.items_of(*_WITH_TABLES)}
         mosaics = tuple(f"AMD_{item.name}_" for item in self.items_of("Mosaic Dataset"))
         inner = filter(_STRUCTURE_TABLE.match, self.numbers)
-        return {name for name in inner if name not in ordinary or name.startswith(mosaics)}
+        return {name for name in inner if name.lower() not in ordinary or name.startswith(mosaics)}
 
     def _is_inner(self, name: str) -> bool:
-        return name.upper().startswith("GDB_") or name in self.structure_tables
+        return bool(_SYSTEM_TABLE.match(name)) or name in self.structure_tables
 
     def _entry(self, name: str, item: Item | None) -> Entry:
         topology = None if item else _TOPOLOGY_TABLE.fullmatch(name)

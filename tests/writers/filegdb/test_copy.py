@@ -11,7 +11,15 @@ import pyogrio
 import pytest
 import shapely
 
-from tests.geodatabases import add_class, add_item, add_relationship, edit_definition, items, stored
+from tests.geodatabases import (
+    add_class,
+    add_item,
+    add_relationship,
+    edit_definition,
+    items,
+    remove_item,
+    stored,
+)
 from tests.geometries import positions, tree
 from tests.support import mutations, names_in, needs_program
 from tests.vector_files import read
@@ -242,6 +250,21 @@ def test_a_network_that_is_left_out_leaves_simple_features(tmp_path):
     convert(source, target, steps=["layers:drop=net"])
     definition = items(target)["pipes"]["Definition"]
     assert "esriFTSimple<" in definition and "ControllerMembership" not in definition
+
+
+def test_a_topology_moves_with_its_members_or_goes_with_one(tmp_path):
+    source, errors = network(tmp_path), "T_1_LineErrors"
+    add_class(source, errors, PIPES[:1])
+    remove_item(source, errors)
+    add_item(source, "Topology", "rules", "<a><TopologyID>1</TopologyID></a>", ["pipes"])
+    convert(source, tmp_path / "whole.gdb")
+    assert "rules" in items(tmp_path / "whole.gdb")
+    moved = read(tmp_path / "whole.gdb", errors)["geometry"]
+    assert moved == read(tmp_path / "whole.gdb", "pipes")["geometry"][:1]
+    for name, steps in (("part.gdb", ["layers:drop=pipes"]), ("all.gpkg", [])):
+        report = convert(source, tmp_path / name, steps=steps)
+        assert any("topology rules" in finding.message for finding in report.findings)
+        assert errors not in pyogrio.list_layers(tmp_path / name)[:, 0]
 
 
 @pytest.mark.parametrize("number", [1, 4, 9])

@@ -59,7 +59,7 @@ def _formats(groups: tuple[str, ...]) -> list[dict[str, Any]]:
     in_place: dict[str, list[str]] = {}
     registered = [(group, name) for group in groups for name in registry.names(group)]
     for group, name in registered:
-        if name == "features" or name.endswith(registry.BY_CONTENT):
+        if name == "features" or name.endswith((registry.BY_CONTENT, registry.UPDATE)):
             continue
         try:
             stage = registry.load(group, name)

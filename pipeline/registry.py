@@ -12,6 +12,8 @@ from triframe.pipeline.support.plugins import registered
 READERS, WRITERS = ("readers", "raster_readers"), ("writers", "raster_writers")
 BY_CONTENT = ".content"
 """A reader registered as NAME.content is asked about files whose extension nobody claims."""
+UPDATE = ".update"
+"""A writer registered as EXTENSION.update serves `--mode`."""
 
 
 def names(*groups: str) -> list[str]:
@@ -26,7 +28,7 @@ def load(group: str, name: str) -> Any:
 
 
 def extensions(*groups: str) -> list[str]:
-    special = (".verbatim", BY_CONTENT)
+    special = (".verbatim", UPDATE, BY_CONTENT)
     return [name for name in names(*groups) if name != "features" and not name.endswith(special)]
 
 

@@ -5,11 +5,13 @@ import os
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from triframe.pipeline import registry
 from triframe.pipeline.model.errors import OutputError, UsageError
+from triframe.pipeline.modes import MODE, checked_mode
 from triframe.pipeline.options import Options
 from triframe.pipeline.rejects import rejects_paths
 from triframe.pipeline.sources import address_kind
@@ -63,9 +65,13 @@ class FileTarget(Target):
     def __init__(self, path: Path, staging: Staging | None = None) -> None:
         self.path, self.label = path, str(path)
         self._staging = staging
+        self._updates = False
+        """The writer adds to the existing file, which therefore needs no --overwrite."""
 
     def choose(self, reader: DataSetReader, needs: Need, options: Options) -> Choice:
-        if isinstance(reader, RasterReader):
+        if checked_mode(options) != "create":
+            choice, self._updates = Choice(reader.as_features(), self._updater(options)), True
+        elif isinstance(reader, RasterReader):
             choice = Choice(reader, self._raster_writer()(self.path, options))
         else:
             choice = self._feature_writer(reader, needs, options)
@@ -79,7 +85,7 @@ class FileTarget(Target):
         is_own = f".{extension}" in reader.suffixes
         if is_longer and not is_own and not reader.path.name.lower().endswith(f".{extension}"):
             return False
-        return reader.keeps_format(self.path)
+        return reader.keeps_format(self.path) and not self._updates
 
     @property
     def takes_only_rasters(self) -> bool:
@@ -87,6 +93,7 @@ class FileTarget(Target):
         return is_raster and registry.extension_of(self.path, "readers", "writers") is None
 
     def check(self, sources: Sequence[Path], options: Options) -> None:
+        options = replace(options, overwrite=True) if self._updates else options
         self._sources, self._options = sources, options
         self._staging = self._staging or Staging(self.path)
         if not options.dry_run:
@@ -111,7 +118,17 @@ class FileTarget(Target):
 
     def _second_writer(self, path: Path) -> Writer:
         assert isinstance(self._writer, Writer)
+        if self._updates:  # the rejects of an earlier run give way
+            kind = registry.load("writers", str(registry.extension_of(self.path, "writers")))
+            return cast(Writer, kind(path, self._options))
         return type(self._writer)(path, self._options)
+
+    def _updater(self, options: Options) -> Writer:
+        name = f"{registry.extension_of(self.path, 'writers')}{registry.UPDATE}"
+        if name not in registry.names("writers"):
+            cause = f"--mode {options[MODE]} {MODE.hint}, not for '{self._ending}'"
+            raise UsageError(cause, path=self.path)
+        return cast(Writer, registry.load("writers", name)(self.path, options))
 
     def _earlier(self) -> list[Path]:
         """An earlier output, with the rejects that its reasons file shows to be its own."""
@@ -220,7 +237,8 @@ def target_of(given: Any) -> Target:
 def writers_for(reader: type[DataSetReader], path: Path) -> list[type[DataSetWriter]]:
     """The writers that may come to write this file for this kind of reader."""
     group = "raster_writers" if issubclass(reader, RasterReader) else "writers"
-    names = [registry.extension_of(path, group)]
+    extension = registry.extension_of(path, group)
+    names = [extension, f"{extension}{registry.UPDATE}"]
     if path.name.lower().endswith(reader.suffixes):
         names.append(f"{reader.format}.verbatim")
     return [registry.load(group, name) for name in registry.names(group) if name in names]

@@ -137,6 +137,10 @@ class ConvertOptions(RouteOptions, ReadingOptions, total=False):
     """Writing XTF from features: the model's name or file."""
     xtf_classes: str | Sequence[str] | None
     """Writing XTF from features: the class that a layer becomes."""
+    mode: Literal["create", "replace", "append", "upsert"] | None
+    """Make a new target; or replace, append to or update its layers of these names."""
+    key: str | Sequence[str] | None
+    """With --mode upsert: a field that tells which row a feature replaces."""
 
 
 class FitOptions(TypedDict, total=False):

@@ -3,6 +3,7 @@
 import math
 import re
 import sqlite3
+import struct
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import pairwise
@@ -14,6 +15,7 @@ from triframe.pipeline.model.geometry.tree import Columns
 from triframe.readers.geopackage.blobs import decode_blobs
 
 _ARC_TOLERANCE = 1e-6
+_POINT_HEADS = {struct.pack("<BI", 1, kind) for kind in (1, 1001, 2001, 3001)}
 _DEFINITIONS = "SELECT sql FROM sqlite_master WHERE type IN ('table', 'index') AND sql NOTNULL"
 
 
@@ -21,6 +23,24 @@ def offer_functions(connection: sqlite3.Connection) -> None:
     """Only a file that names one of them gets any. They compute, and do nothing else."""
     for name in _called(connection) & _FUNCTIONS.keys():
         _offer(connection, name, partial(_of_blob, _FUNCTIONS[name]))
+
+
+def offer_all_functions(connection: sqlite3.Connection) -> None:
+    """For changing rows as a GIS program would, with the triggers that keep the R-trees."""
+    for name, function in _FUNCTIONS.items():
+        _offer(connection, name, partial(_of_blob, function))
+    for index, side in enumerate(("minx", "maxx", "miny", "maxy")):
+        _offer(connection, f"st_{side}", partial(_stated_side, index, _FUNCTIONS[f"st_{side}"]))
+    _offer(connection, "st_isempty", lambda blob: blob and blob[3] >> 4 & 1)
+
+
+def _stated_side(index: int, compute: Callable[[Columns, bytes], Any], blob: object) -> Any:
+    """A header's box, or a plain point, spares decoding."""
+    if isinstance(blob, bytes) and len(blob) >= 40 and blob[3] & 1 and blob[3] >> 1 & 7:
+        return struct.unpack_from("<d", blob, 8 + 8 * index)[0]
+    if isinstance(blob, bytes) and blob[3:4] == b"\1" and blob[8:13] in _POINT_HEADS:
+        return struct.unpack_from("<d", blob, 13 + 8 * (index // 2))[0]
+    return _of_blob(compute, blob)
 
 
 def offer_stand_ins(connection: sqlite3.Connection) -> None:

@@ -50,7 +50,7 @@ _SQL_TYPES = {
     "date": "DATE",
     "datetime": "DATETIME",
 }
-_TABLE_NAMES = Naming(bad_start=r"(?i)gpkg|sqlite_|rtree_", prefix="layer_")
+TABLE_NAMES = Naming(bad_start=r"(?i)gpkg|sqlite_|rtree_", prefix="layer_")
 _COLUMN_NAMES = Naming()
 _MOST_COLUMNS = 2000
 _VALUES_PER_STATEMENT = 4000
@@ -76,7 +76,7 @@ class GeoPackageWriter(Writer):
         return with_sidecars(path)
 
     def check(self, layers: Sequence[Layer], run: Run) -> None:
-        names = _TABLE_NAMES.fit([layer.name for layer in layers])
+        names = TABLE_NAMES.fit([layer.name for layer in layers])
         for layer, name in zip(layers, names, strict=True):
             if name != layer.name:
                 run.findings.add("layer-renamed", f"it is written as {name}", layer=layer.name)
@@ -85,9 +85,13 @@ class GeoPackageWriter(Writer):
     def open(self, staged: Path, layers: Sequence[Layer], run: Run) -> None:
         self._connection = sqlite3.connect(staged, isolation_level=None, check_same_thread=False)
         with self._database() as connection:
-            schema.start_geopackage(connection)
+            self.start(connection)
             for table in self._tables.values():
                 table.create(connection, run)
+
+    def start(self, connection: sqlite3.Connection) -> None:
+        """Make the database ready for new tables, and leave a transaction open."""
+        schema.start_geopackage(connection)
 
     def write(self, batch: Batch, run: Run) -> None:
         if len(batch):

@@ -92,9 +92,10 @@ class Descriptions:
         for old_name, other, name in self._domains:
             if (old_name, other) == (wanted, domain):
                 return name
-        (name,) = Naming().fit([wanted], taken=[name for _, _, name in self._domains])
-        self._domains.append((wanted, domain, name))
         schema.add_tables(self._connection, "schema")
+        taken = self._connection.execute("SELECT constraint_name FROM gpkg_data_column_constraints")
+        (name,) = Naming().fit([wanted], taken=[name for (name,) in taken])
+        self._domains.append((wanted, domain, name))
         query = "INSERT INTO gpkg_data_column_constraints VALUES (?, ?, ?, ?, ?, ?, ?, ?)"
         self._connection.executemany(query, _constraint_rows(name, domain))
         return name

@@ -78,6 +78,13 @@ def start_geopackage(connection: sqlite3.Connection) -> None:
         srs_id_for(connection, frame)
 
 
+def add_system_tables(connection: sqlite3.Connection) -> None:
+    """Add those that an existing GeoPackage could do without so far."""
+    for statement in _SYSTEM_TABLES.split(";"):
+        if statement.strip().startswith("CREATE TABLE"):
+            connection.execute(statement.replace("CREATE TABLE", "CREATE TABLE IF NOT EXISTS"))
+
+
 def add_tables(connection: sqlite3.Connection, extension: str) -> None:
     """Create an extension's tables, unless they are there."""
     for name, columns in _EXTENSION_TABLES[extension].items():

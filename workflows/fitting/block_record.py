@@ -32,7 +32,7 @@ def block_record(study: BlockStudy, check_points: Mapping[str, Floats]) -> dict[
     network, solution, findings = study.network, study.solution, Findings()
     names = [network.names[point] for point in network.point_of]
     is_tie = network.tie_of >= 0
-    is_suspect = np.isin(np.arange(len(network.names)), network.point_of[study.suspects])
+    is_suspect = np.isin(np.arange(len(network.names)), suspects := _suspect_points(study))
     _at_the_suspects(study, findings)
     _at_the_sheets(study, findings)
     _at_the_block(study, findings)
@@ -55,7 +55,7 @@ def block_record(study: BlockStudy, check_points: Mapping[str, Floats]) -> dict[
             "tie_residuals": Spread.of(_named(names, is_tie), solution.residuals[is_tie]),
             "checks": Spread.of(list(checks), np.reshape(list(checks.values()), (-1, 2))),
             "check_points": [{"name": name, "miss": miss} for name, miss in checks.items()],
-            "suspects": _named(network.names, is_suspect),
+            "suspects": [network.names[point] for point in suspects],
             "failures_by_chance": solution.residuals.size * math.erfc(CRITICAL / math.sqrt(2)),
             **findings_record(findings),
             "sheets": [_sheet(study, index) for index in range(len(study.sheets))],
@@ -125,11 +125,16 @@ def _checks(
     return {name: check_points[name] - np.mean(at, axis=0) for name, at in placed.items() if at}
 
 
+def _suspect_points(study: BlockStudy) -> list[int]:
+    """The worst comes first."""
+    rows = np.flatnonzero(study.suspects)
+    rows = rows[np.argsort(-study.solution.standardised[rows], kind="stable")]
+    return list(dict.fromkeys(study.network.point_of[rows].tolist()))
+
+
 def _at_the_suspects(study: BlockStudy, findings: Findings) -> None:
     network, solution = study.network, study.solution
-    rows = np.flatnonzero(study.suspects)
-    worst_first = rows[np.argsort(-solution.standardised[rows], kind="stable")]
-    for point in dict.fromkeys(network.point_of[worst_first].tolist()):
+    for point in _suspect_points(study):
         name, own = network.names[point], np.flatnonzero(network.point_of == point)
         failing, residuals = own[study.suspects[own]], solution.residuals[own]
         if point < network.tie_count and len(own) == 2:
@@ -150,6 +155,8 @@ def _at_the_sheets(study: BlockStudy, findings: Findings) -> None:
         expected, deviation = solution.expected[index], solution.sheet_deviations[index]
         for code, message in fitted.warnings or ():
             findings.add(code, f"sheet {sheet.name}: {message}")
+        if fitted.linear.scales().area_factor < 0 and not study.recipe.mirror:
+            findings.add("mirrored", f"sheet {sheet.name} is a mirror image: is north first in it?")
         if failing[index]:
             hint = f"; it seems to have shrunk: try --model {sheet.name}=affine"
             hint = hint if _is_stretched(study.adjustments[index], fitted.pairs) else ""

@@ -116,6 +116,18 @@ def test_swapped_names_and_a_wrong_control_point_do_not_pull_the_block(sigma):
         assert np.abs(after.forward(sheet.points) - before.forward(sheet.points)).max() < 0.25
 
 
+@pytest.mark.parametrize("is_on_a_sheet", [True, False])
+def test_a_blunder_of_kilometres_is_the_only_suspect(is_on_a_sheet):
+    made = block(3, 2, noise=0.1)
+    sound, wrong = adjusted(made), made.control[1]
+    points = made.sheets["sheet1"] if is_on_a_sheet else made.truth
+    points[wrong] = np.add(points[wrong], (10_000, 0))
+    study = adjusted(made, robust=3.0)
+    assert block_record(study, {})["suspects"] == [wrong]
+    for sheet, before, after in zip(sound.sheets, sound.fits, study.fits, strict=True):
+        assert np.abs(after.forward(sheet.points) - before.forward(sheet.points)).max() < 0.4
+
+
 def renamed(made, sheets, kept):
     """These sheets share only the kept points with the rest."""
     for sheet in sheets:

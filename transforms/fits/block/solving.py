@@ -5,6 +5,7 @@ Residuals on the ground alone would let a weakly held block shrink, since they s
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -25,12 +26,12 @@ _COLLAPSED = 0.05
 _UNDETERMINED = 300.0
 """A sheet's standard deviation, over that of its points."""
 _POOR_START = 1.0
-_PLAIN_ROUNDS, _MOST_ROUNDS = 2, 60
+_START_ROUNDS, _PLAIN_ROUNDS, _MOST_ROUNDS = 12, 2, 60
 _SETTLED = 0.002
 """In standard deviations."""
 _GROSS = 3.0
-"""Beyond this many corners the weight falls faster than Huber's, so that the pull vanishes."""
-_LEAST_WEIGHT = 1e-8
+"""In corners of the robust weights."""
+_LEAST_WEIGHT, _LEAST_START_WEIGHT = 1e-10, 1e-8
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -67,7 +68,15 @@ def solve(network: Network, *, robust: float, mirror: bool) -> Solution:
                 remedy="Leave out --mirror." if mirror else "Put east first, or add --mirror.",
             )
     _refuse_loose(network, block.collapsed)
+    if robust and block.start_misfit > _POOR_START:
+        block.start_robustly()
     return block.adjusted(robust)
+
+
+def _reductions(errors: Floats, corner: Any) -> Floats:
+    """Give Huber's weights, which fall faster for gross errors so that their pull vanishes."""
+    ratios = np.maximum(errors / corner, 1)
+    return np.asarray(np.maximum(np.minimum(_GROSS / ratios, 1) ** 2 / ratios, _LEAST_WEIGHT))
 
 
 def _refuse_loose(network: Network, loose: Mask) -> None:
@@ -94,7 +103,8 @@ class _Block:
         self.weights = (self.usual / self.sigmas[of]) ** 2
         self.origin = network.control.mean(axis=0)
         self.points = np.vstack([np.zeros((network.tie_count, 2)), network.control - self.origin])
-        self._start()
+        self.reductions: Floats = np.ones(len(of))
+        self.start_misfit = math.sqrt(np.mean(self._start(self.reductions) ** 2))
 
     def _equations(
         self, sizes: Ints, places: Floats, by_tie: Floats, weights: Floats
@@ -109,23 +119,43 @@ class _Block:
         ties = self.network.tie_of
         return Equations(by_sheet, columns[of], by_tie, ties, weights, damping), is_unknown
 
-    def _start(self) -> None:
-        """Solve similarities that are linear on the ground. What is not held shrinks to a point."""
+    def _start(self, reductions: Floats) -> Floats:
+        """Solve similarities that are linear on the ground, and give their misses.
+
+        What is not held shrinks to a point.
+        """
         network, of, turns = self.network, self.network.sheet_of, self.sizes > 2
         by_tie = np.broadcast_to(-np.eye(2), (len(of), 2, 2))
         equations, is_unknown = self._equations(
-            np.where(turns, 4, 2), self.observed, by_tie, self.weights
+            np.where(turns, 4, 2), self.observed, by_tie, self.weights * reductions
         )
         values = np.zeros(is_unknown.shape)
+        self.points[: network.tie_count] = 0
         misses = self.points[network.point_of] - self.observed * ~turns[of, None]
         values[is_unknown], self.points[: network.tie_count] = equations.solve(misses)
         values[~turns, 3] = self.radii[~turns]
         self.centres = values[:, :2]
         forward = np.einsum("sj,jab->sab", values[:, 2:] / self.radii[:, None], _CHANGES)
-        placed = self.centres[of] + np.einsum("nab,nb->na", forward[of], self.observed)
-        self.start_misfit = math.sqrt(np.mean((placed - self.points[network.point_of]) ** 2))
         self.collapsed: Mask = turns & ~(np.hypot(*values[:, 2:4].T) > _COLLAPSED)
         self.matrices = np.linalg.pinv(forward)
+        placed = self.centres[of] + np.einsum("nab,nb->na", forward[of], self.observed)
+        return np.asarray(np.abs(placed - self.points[network.point_of]).max(axis=1))
+
+    def start_robustly(self) -> None:
+        """Blunders of a sheet's size would lead the adjustment astray from its first step."""
+        network, plausible = self.network, np.ones(len(self.observed))
+        # A point far off its sheet has the leverage to hide its own residual.
+        for rows in map(network.rows, range(len(network.sheets))):
+            lengths = np.hypot(*(self.observed[rows] - np.median(self.observed[rows], axis=0)).T)
+            plausible[rows] = _reductions(lengths, _GROSS * np.percentile(lengths, 70) or 1.0) ** 2
+        reductions = plausible
+        for _ in range(_START_ROUNDS):
+            misses = self._start(np.maximum(reductions, _LEAST_START_WEIGHT))
+            reductions = plausible * _reductions(misses, max(2 * np.median(misses), _POOR_START))
+        if self.collapsed.any():
+            self._start(self.reductions)
+        else:
+            self.reductions = np.maximum(reductions, _LEAST_WEIGHT)
 
     def _rescale(self) -> None:
         """Bring each sheet's coordinates to metres, unless its model trusts them to be."""
@@ -148,8 +178,11 @@ class _Block:
     def adjusted(self, robust: float) -> Solution:
         network, of = self.network, self.network.sheet_of
         redundancy = 2 * len(of) - int(self.sizes.sum()) - 2 * network.tie_count
-        reductions, sigma = np.ones(len(of)), self.usual
+        reductions = self.reductions
         self._rescale()
+        unreduced = self._equations(self.sizes, self._computed(), self.matrices[of], self.weights)
+        deviations = self._deviations(*unreduced) * self.usual
+        _refuse_loose(network, ~(deviations < _UNDETERMINED * self.sigmas))
         for rounds in range(1, _MOST_ROUNDS + 1):
             computed = self._computed()
             errors = np.abs(self.observed - computed) * np.sqrt(self.weights)[:, None]
@@ -159,15 +192,10 @@ class _Block:
             )
             sigma = max(float(shown), self.usual if self.is_known else LEAST_SIGMA)
             if robust and rounds > _PLAIN_ROUNDS:
-                ratios = np.maximum(errors.max(axis=1) / (robust * sigma), 1)
-                reductions = np.minimum(_GROSS / ratios, 1) ** 2 / ratios
-                reductions = np.maximum(reductions, _LEAST_WEIGHT)
+                reductions = _reductions(errors.max(axis=1), robust * sigma)
             equations, is_unknown = self._equations(
                 self.sizes, computed, self.matrices[of], self.weights * reductions
             )
-            if rounds == 1:
-                deviations = self._deviations(equations, is_unknown) * self.usual
-                _refuse_loose(network, ~(deviations < _UNDETERMINED * self.sigmas))
             change = self._step(equations, is_unknown, self.observed - computed)
             if rounds > _PLAIN_ROUNDS and change < _SETTLED * sigma:
                 break

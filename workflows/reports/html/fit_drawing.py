@@ -13,7 +13,7 @@ from triframe.pipeline.support.arrays import Floats
 from triframe.workflows.reports.language import _
 
 MOST_LABELLED = 100
-LONGEST_VECTOR = 0.14
+LONGEST_VECTOR = 0.1
 """Of the map's size. A longer one is cut and labelled, so that a blunder does not hide the rest."""
 LEAST_SHOWN = 0.001
 INK = "#1c2126"

@@ -39,6 +39,11 @@ class Flow:
             before, layers = layers, stage.plan(layers, run)
             kept = before if Need.REGROUP in stage.needs else layers
             self._kept[index] = {layer.name for layer in kept}
+        if blocked := [layer for layer in layers if layer.obstacle]:
+            causes = "; ".join(f"layer {layer.name}: {layer.obstacle}" for layer in blocked)
+            names = ",".join(layer.name for layer in blocked)
+            remedy = f"To convert the rest, add --step layers:drop={names}"
+            raise InputError(f"not every layer can be converted: {causes}", remedy=remedy)
         return layers
 
     def apply(self, batches: Iterable[Batch], run: Run) -> Iterator[Batch]:

@@ -75,8 +75,9 @@ def run_conversion(
         idle = report_idle_options(run, (*reader.parts(), run.source, writer), used_elsewhere)
         with naming_strays(run):
             run.routes = conversion.steps.routes(run.source.layers(), run.findings)
-            if target.keeps_format(reader) and not conversion.steps.has_other_work:
-                refuse_idle_run(run, idle)
+            is_blocked = any(layer.obstacle for layer in run.source.layers())
+        if target.keeps_format(reader) and not conversion.steps.has_other_work and not is_blocked:
+            refuse_idle_run(run, idle)
         run.extras.add_height_systems(run.source.layers(), run.routes)
         conversion.plan()
         refuse_on_findings(run)
@@ -204,6 +205,7 @@ class _FeatureConversion:
         self.run.rejects.write_reasons(reasons)
         run = self.run.aside()
         layers = [layer for layer in run.reader.layers() if layer.name not in self._skipped]
+        layers = [layer for layer in layers if not layer.obstacle]
         heights = {layer.name: layer.height_system for layer in layers}
         run.routes = {
             name: Route(old.source, old.source, height_system=heights.get(name))

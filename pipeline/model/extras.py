@@ -134,6 +134,8 @@ class Extra:
     field: str | None = None
     value: object = None
     """What a writer needs to carry it. Its type goes with the kind."""
+    own_finding: tuple[str, str] | None = None
+    """A code and a message by which its loss is also known."""
 
     def __str__(self) -> str:
         return " of ".join(part for part in (self.name, self.field) if part)
@@ -229,6 +231,8 @@ class Extras:
         for extra in self:
             if extra not in self._carried and extra.layer not in left_out:
                 groups[extra.layer, extra.kind].append(str(extra))
+                if extra.own_finding:
+                    findings.add(*extra.own_finding, layer=extra.layer)
         for (layer, kind), texts in groups.items():
             names = [text for text in dict.fromkeys(texts) if text]
             listed = ", ".join(names[:_NAMES_SHOWN])

@@ -100,7 +100,9 @@ def _of_entry(entry: Entry, table: Table, domains: dict[str, Domain | None]) -> 
         if (alias := info.findtext("AliasName") or field.alias) not in ("", name):
             yield extra(ExtraKind.ALIAS, alias, name, alias)
         if domain := info.findtext("DomainName"):
-            yield extra(ExtraKind.DOMAIN, domain, name, domains.get(domain))
+            message = f"field {name} keeps its codes, but not the domain that explains them"
+            listed = extra(ExtraKind.DOMAIN, domain, name, domains.get(domain))
+            yield replace(listed, own_finding=("domain-not-read", message))
         if (default := _default(table, field, info)) is not None:
             yield extra(ExtraKind.DEFAULT, "", name, default or None)
         if not field.is_nullable:

@@ -22,10 +22,6 @@ def is_geometry(field: pa.Field) -> bool:
     return _extension(field) in _GEOMETRY_MARKS
 
 
-def has_domain(field: pa.Field) -> bool:
-    return b"GDAL:OGR:domain_name" in (field.metadata or {})
-
-
 def our_field(field: pa.Field) -> pa.Field:
     """With the `width` and `type` that builders look for."""
     theirs, metadata = field.metadata or {}, {}

@@ -3,7 +3,7 @@
 import re
 import shutil
 from collections.abc import Callable
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 
 from triframe.pipeline.model.errors import InputError
 from triframe.pipeline.support.text import (
@@ -14,21 +14,15 @@ from triframe.pipeline.support.text import (
 )
 from triframe.readers.ogr import formats
 from triframe.readers.ogr.gdal import is_misread
-from triframe.readers.shapefile.fileset import open_archive, open_member
 
 TEXT_MARK = "\ue000"
-_CATALOGUE = "a00000001.gdbtable"
 _TEXT_SUFFIXES = (".geojson", ".json", ".gml", ".kml", ".gpx", ".mif", ".mid", ".tab")
 _XML_ENCODING = r"""^(\s*<\?xml[^>]*?encoding\s*=\s*["'])([\w.-]+)"""
 _CHARSET = r'(?im)^(\s*charset\s+")(\w+)'
 
 
 def readable(path: Path, encoding: str | None, scratch: Callable[[], Path]) -> Path:
-    """The path itself; or a copy that is unpacked, in UTF-8 and plainly named."""
-    if path.suffix.lower() == ".zip":
-        return _unpacked(path, scratch() / "data.gdb")
-    if path.is_dir():
-        return _copied(path, scratch() / "data.gdb") if is_misread(path) else path
+    """The path itself; or a copy that is in UTF-8 and plainly named."""
     parts = formats.existing_parts(path)
     recodings = _recodings(parts, encoding and codec_name(encoding))
     is_gpx = formats.format_of(path) is formats.GPX
@@ -60,33 +54,6 @@ def unknown_charset(path: Path) -> str | None:
 def _as_text(extensions: re.Match[bytes]) -> bytes:
     """GDAL would take the parcel number 007 for 7, but not with a mark in front."""
     return re.sub(rb">(?=\s*[-+.\d])", b">" + TEXT_MARK.encode(), extensions[0])
-
-
-def _copied(path: Path, folder: Path) -> Path:
-    """The copy has neither ArcGIS's locks, which nobody may read, nor read-only files."""
-    folder.mkdir()
-    for file in path.iterdir():
-        if file.is_file() and not formats.is_lock(file):
-            shutil.copyfile(file, folder / file.name)
-    return folder
-
-
-def _unpacked(path: Path, folder: Path) -> Path:
-    with open_archive(path) as archive:
-        names = {name: PurePosixPath(name.replace("\\", "/")) for name in archive.namelist()}
-        homes = [name.parent for name in names.values() if name.name.lower() == _CATALOGUE]
-        if len(homes) != 1:
-            cause = f"the archive holds {len(homes) or 'no'} File Geodatabases"
-            raise InputError(cause, remedy="Unpack it first.")
-        folder.mkdir()
-        for member, name in names.items():
-            if name.parent == homes[0] and re.fullmatch(
-                r"a[\da-f]{8}\.[\w.]+|gdb", name.name, re.I
-            ):
-                copy = folder / name.name.lower()
-                with open_member(archive, member) as packed, copy.open("wb") as file:
-                    shutil.copyfileobj(packed, file)
-    return folder
 
 
 def _recodings(parts: list[Path], given: str | None) -> dict[Path, str]:

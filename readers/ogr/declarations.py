@@ -10,10 +10,6 @@ CODES = (
         "GDAL warned of something while it read the source.",
         de="GDAL hat beim Lesen der Quelle gewarnt.",
         fr="GDAL a émis un avertissement en lisant la source."),
-    Code("domain-not-read", "warning",
-        "A field keeps its codes, but not the domain that explains them.",
-        de="Ein Attribut behält seine Codes, aber nicht den Wertebereich, der sie erklärt.",
-        fr="Un champ garde ses codes, mais pas le domaine qui les explique.", loss=True),
     Code("style-not-read", "info",
         "Pens, brushes and symbols are not read, and arcs and ellipses become chords.",
         de="Linienstile, Füllungen und Symbole werden nicht gelesen; Bogen und Ellipsen "

@@ -61,8 +61,3 @@ def sidecar(path: Path, suffix: str) -> Path | None:
 def existing_parts(path: Path) -> list[Path]:
     sidecars = (sidecar(path, suffix) for suffix in format_of(path).sidecars)
     return [*([path] if path.exists() else []), *filter(None, sidecars)]
-
-
-def is_lock(path: Path) -> bool:
-    """ArcGIS keeps its locks inside the geodatabase, and lets nobody read them."""
-    return path.suffix.lower() == ".lock"

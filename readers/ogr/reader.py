@@ -50,7 +50,6 @@ class OgrReader(Reader):
     """GeoJSON, FlatGeobuf, GML, MapInfo, KML and GPX."""
 
     accepts = (ENCODING,)
-    reads_folders = True
 
     def __init__(self, path: Path, options: Options) -> None:
         super().__init__(path, options)
@@ -66,7 +65,7 @@ class OgrReader(Reader):
         return False
 
     def keeps_format(self, target: Path) -> bool:
-        return target.suffix.lower() == self.path.suffix.lower() != ".zip"
+        return target.suffix.lower() == self.path.suffix.lower()
 
     @property
     def schemas(self) -> list[str]:
@@ -100,10 +99,6 @@ class OgrReader(Reader):
     @classmethod
     def members(cls, path: Path) -> list[Path]:
         return formats.existing_parts(path)
-
-    @classmethod
-    def is_trace(cls, member: Path) -> bool:
-        return formats.is_lock(member)
 
     @classmethod
     def recognises(cls, path: Path) -> bool:
@@ -218,6 +213,3 @@ def _report_table(source: _Source, findings: Findings) -> None:
     for name in table.repeated:
         message = f"field {name} is a JSON list where a feature has several values"
         findings.add("field-retyped", message, layer=source.name)
-    for name in table.domains:
-        message = f"field {name} keeps its codes, but not the domain that explains them"
-        findings.add("domain-not-read", message, layer=source.name)

@@ -32,7 +32,7 @@ class Rows(NamedTuple):
 def layer_names(path: Path) -> list[str | None]:
     """None stands for the only layer: to learn its name, GDAL would parse the file once more."""
     kind = formats.format_of(path)
-    if kind in (formats.GEODATABASE, formats.KML, formats.GPX):
+    if kind in (formats.KML, formats.GPX):
         with gdal(_damaged(kind)):
             return [name for name, _ in pyogrio.list_layers(path)]
     if kind is not formats.GML:
@@ -96,7 +96,6 @@ class Table:
         self._guesses_lists = self.format is formats.GML and not formats.sidecar(path, ".xsd")
         self.repeated: dict[str, None] = {}
         """The fields of GML in which some feature has several values."""
-        self.domains = [field.name for field in fields if attributes.has_domain(field)]
 
     @cached_property
     def frame(self) -> Frame | None:

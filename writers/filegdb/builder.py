@@ -31,6 +31,7 @@ from triframe.writers.building.spool import SpooledLayer, SpoolingWriter
 from triframe.writers.building.sublayers import Sublayer, sublayers_of
 from triframe.writers.filegdb.schema import Schema
 from triframe.writers.filegdb.target import refuse_other_folder
+from triframe.writers.ogr.descriptions import described_schema
 from triframe.writers.ogr.dialects import dialect_of
 from triframe.writers.ogr.fields import Fields
 from triframe.writers.ogr.paths import plain_path
@@ -95,7 +96,9 @@ class GeodatabaseWriter(SpoolingWriter):
         east, north = grids.usual_origin(route.target)
         options = {"XYSCALE": str(scale), "XORIGIN": f"{east:.0f}", "YORIGIN": f"{north:.0f}"}
         options |= fields.options | content.naming(fields) | schema.layer_options(layer.name)
-        described = schema.described(layer.name, content.name, fields.columns, fields.schema)
+        features = content.features(Losses())
+        described = described_schema(GEODATABASE, layer.name, fields, features, run.extras)
+        described = schema.described(layer.name, content.name, fields.columns, described)
         if content.kind:
             described = described.append(pa.field(_GEOMETRY, pa.binary()))
             heights = height_label(layer, run)

@@ -1,4 +1,4 @@
-"""Carries aliases, defaults and domains into a geodatabase that is built from features."""
+"""Carries titles, defaults and domains into a geodatabase that is built from features."""
 
 import math
 import re
@@ -46,12 +46,11 @@ _NAMESPACES = (
     'xmlns:xs="http://www.w3.org/2001/XMLSchema" '
     'xmlns:typens="http://www.esri.com/schemas/ArcGIS/10.1"'
 )
-_LONGEST_ALIAS = 255
 _NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
 
 
 class Schema:
-    """GDAL takes aliases and defaults with the fields. Domains are added to what it has written."""
+    """GDAL takes defaults with the fields. Domains are added to what it has written."""
 
     def __init__(self, extras: Extras) -> None:
         self._extras = extras
@@ -63,7 +62,7 @@ class Schema:
     def layer_options(self, layer: str) -> dict[str, str]:
         options = {}
         for extra in self._of(layer, ExtraKind.ALIAS, None):
-            if _is_alias(extra.value):
+            if isinstance(extra.value, str) and not _NOT_IN_XML.search(extra.value):
                 options["LAYER_ALIAS"] = self._carry(extra)
         for extra in self._of(layer, ExtraKind.METADATA, None):
             if isinstance(extra.value, Document) and extra.value.standard == ARCGIS_METADATA:
@@ -76,13 +75,10 @@ class Schema:
     def described(
         self, layer: str, name: str, columns: Sequence[Column], schema: pa.Schema
     ) -> pa.Schema:
-        """The fields of the class `name`, with their aliases and defaults as GDAL asks for them."""
+        """The fields of the class `name`, with their defaults as GDAL asks for them."""
         fields = []
         for column, field in zip(columns, schema, strict=True):
             metadata, source = dict(field.metadata or {}), column.source.name
-            for extra in self._of(layer, ExtraKind.ALIAS, source):
-                if _is_alias(extra.value) and column.index is not None:
-                    metadata[b"GDAL:OGR:alternative_name"] = self._carry(extra).encode()
             for extra in self._of(layer, ExtraKind.DEFAULT, source):
                 if literal := _literal(extra.value, column.kind):
                     metadata[b"GDAL:OGR:default"] = literal.encode()
@@ -157,10 +153,6 @@ def _new_key() -> str:
 
 def _xml(text: str) -> str:
     return escape(_NOT_IN_XML.sub(" ", text), quote=False)
-
-
-def _is_alias(value: object) -> bool:
-    return isinstance(value, str) and len(value) <= _LONGEST_ALIAS and not _NOT_IN_XML.search(value)
 
 
 def _number(value: object, kind: str) -> str | None:

@@ -23,6 +23,7 @@ from triframe.writers.filegdb.catalogue import update_catalogue
 from triframe.writers.filegdb.class_copy import ClassCopy
 from triframe.writers.filegdb.labels import Label
 from triframe.writers.filegdb.omissions import Omissions
+from triframe.writers.ogr.paths import pack
 
 _VIA_GEOPACKAGE = "Write a .gpkg, and from that a geodatabase."
 
@@ -108,7 +109,7 @@ class VerbatimGeodatabaseWriter(Writer):
                 holder = item.name if item.name in self._copies else child
                 run.findings.add("dangling-references", message, layer=holder)
         if self._folder != self._staged:
-            target.pack(self._folder, self._staged)
+            pack(self._folder, self._staged)
             shutil.rmtree(self._folder)
 
     def close(self) -> None:

@@ -97,6 +97,7 @@ _DIALECTS = {
             longest=150,
             reserved=_SQL_WORDS,
         ),
+        describes_fields=("alternative_name", "required"),
         narrows_integers=True,
     ),
 }

@@ -1,4 +1,4 @@
-"""The integer grids on which MapInfo and File Geodatabases keep coordinates."""
+"""The integer grid on which MapInfo keeps coordinates."""
 
 import math
 from collections.abc import Iterable
@@ -10,20 +10,6 @@ from triframe.writers.building.features import Features
 
 _MAPINFO_REACH = 1e9
 """Steps from the middle of the bounds to either end."""
-
-
-def geodatabase_decimals(frame: Frame, precision: int | None) -> int:
-    """ArcGIS's usual resolution, unless more is asked for and a double can tell it."""
-    usual = 9 if frame.geographic else 4
-    return min(max(usual, precision or 0), usual + 3)
-
-
-def geodatabase_grid(frame: Frame, precision: int | None) -> tuple[float, dict[str, str]]:
-    """The step, and GDAL's options for it."""
-    scale = 10 ** geodatabase_decimals(frame, precision)
-    # GDAL's own origin is so far away that the eighth decimal becomes noise.
-    origin = "-400" if frame.geographic else "-32000000"
-    return 1 / scale, {"XYSCALE": str(scale), "XORIGIN": origin, "YORIGIN": origin}
 
 
 def mapinfo_grid(frame: Frame, all_features: Iterable[Features]) -> tuple[float, dict[str, str]]:

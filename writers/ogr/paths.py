@@ -27,9 +27,7 @@ def plain_path(final: Path) -> Iterator[Path]:
         path = folder / ("data.gdb" if is_zip else f"{stem}{final.suffix.lower()}")
         yield path
         if is_zip:
-            with zipfile.ZipFile(final, "w", zipfile.ZIP_DEFLATED) as archive:
-                for file in sorted(path.iterdir()):
-                    archive.write(file, f"{final.stem}/{file.name}")
+            pack(path, final)
             return
         for file in folder.iterdir():
             shutil.move(file, final if file == path else final.with_suffix(file.suffix))
@@ -38,3 +36,10 @@ def plain_path(final: Path) -> Iterator[Path]:
 def _as_link(name: str) -> str:
     """GDAL copies a GML file's name into the link to its schema, where "&" would break the XML."""
     return re.sub(r"[^\w.\x80-\U0010ffff-]", lambda found: f"%{ord(found[0]):02X}", name)
+
+
+def pack(folder: Path, path: Path) -> None:
+    """In name.gdb.zip, programs look for the folder name.gdb."""
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        for file in sorted(folder.iterdir()):
+            archive.write(file, f"{path.stem}/{file.name}")

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +16,7 @@ from triframe.pipeline.model.frames import LOCAL, WGS84, Frame
 from triframe.pipeline.model.geometry import shapes as kinds
 from triframe.pipeline.model.geometry import wkb
 from triframe.pipeline.model.geometry.envelopes import envelopes
-from triframe.pipeline.model.geometry.shapes import ARC_MIDDLE, HAS_M, HAS_Z, KIND_NAMES
+from triframe.pipeline.model.geometry.shapes import HAS_M, HAS_Z, KIND_NAMES
 from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.options import Options
 from triframe.pipeline.stages import Run
@@ -32,7 +31,7 @@ from triframe.writers.building.features import Features, Losses
 from triframe.writers.building.labels import height_label, refuse_other_frames
 from triframe.writers.building.rings import counter_clockwise
 from triframe.writers.building.spool import SpooledLayer, SpoolingWriter
-from triframe.writers.building.sublayers import sublayers_of, taken_apart
+from triframe.writers.building.sublayers import taken_apart
 from triframe.writers.ogr import flatgeobuf_index, grids, mapinfo
 from triframe.writers.ogr.descriptions import describe_layer, described_schema
 from triframe.writers.ogr.dialects import dialect_of
@@ -57,7 +56,7 @@ class _Content:
 
 
 class OgrWriter(SpoolingWriter):
-    """GeoJSON, FlatGeobuf, GML, MapInfo and File Geodatabase."""
+    """GeoJSON, FlatGeobuf, GML, KML and MapInfo."""
 
     accepts = (CREATION_OPTIONS,)
 
@@ -73,9 +72,9 @@ class OgrWriter(SpoolingWriter):
         return siblings.members(path, formats.existing_parts)
 
     def check(self, layers: Sequence[Layer], run: Run) -> None:
-        dialect, is_geodatabase = self._dialect, self._format is formats.GEODATABASE
+        dialect = self._dialect
         self._given = creation_options(self.options[CREATION_OPTIONS])
-        if self.path.is_dir() and any(self.path.iterdir()) and not (self.path / "gdb").exists():
+        if self.path.is_dir() and any(self.path.iterdir()):
             raise OutputError("it is a folder with other content", remedy="Choose another name.")
         refuse_other_frames(self, layers, run)
         self._solids = {layer.name for layer in layers if layer.is_multipatch}
@@ -89,8 +88,6 @@ class OgrWriter(SpoolingWriter):
         }
         if self._format.name == "mapinfo":  # it needs at least one field
             self._columns = {name: own or [ROW_NUMBERS] for name, own in self._columns.items()}
-        for layer in layers if is_geodatabase else ():
-            run.decimals[layer.name] = grids.geodatabase_decimals(_frame(layer, run), None)
 
     def prepare(self, features: Features, run: Run) -> Features:
         dialect, losses = self._dialect, self.losses
@@ -105,20 +102,9 @@ class OgrWriter(SpoolingWriter):
         has_ring_order = self._is_rfc_7946(features.layer, run) or self._format is formats.KML
         if has_ring_order and features.layer not in self._solids:
             features = counter_clockwise(features)
-        if self._format is formats.GEODATABASE:
-            has_more = features.having(features.segment_types == ARC_MIDDLE) & (
-                features.dimensions > 0
-            )
-            message = "an arc keeps heights and measures only at its ends"
-            losses.add(features, has_more, "z-dropped", message)
         return features if dialect.has_collections else taken_apart(features, losses)
 
     def build(self, staged: Path, layers: Sequence[SpooledLayer], run: Run) -> None:
-        if self._format is formats.GEODATABASE:
-            with plain_path(staged) as path:
-                for content in self._feature_classes(layers, run):
-                    self._write(path, content, run)
-            return
         contents = [self._whole(source, run) for source in layers]
         if self._format is formats.TAB:
             # One grid for all layers of a frame, so that shared vertices stay shared.
@@ -154,23 +140,6 @@ class OgrWriter(SpoolingWriter):
 
         return _Content(layer, name, features, kind, dimensions & self._dialect.dimensions)
 
-    def _feature_classes(self, layers: Sequence[SpooledLayer], run: Run) -> Iterator[_Content]:
-        sublayers = [
-            sublayer for source in layers for sublayer in sublayers_of(source, run.findings)
-        ]
-        labels = [sublayer.content.label for sublayer in sublayers]
-        for sublayer, label, name in zip(
-            sublayers, labels, self._dialect.layers.fit(labels), strict=True
-        ):
-            _report_name(sublayer.layer, label, name, run)
-            is_single = sublayer.geometry_dimension == kinds.POINT and not sublayer.is_multi
-            kind = sublayer.geometry_dimension and sublayer.geometry_dimension + (
-                0 if is_single else kinds.TO_MULTI
-            )
-            grid = grids.geodatabase_grid(_frame(sublayer.layer, run), self.options.precision)
-            features = partial(sublayer.uniform_features, as_single=is_single)
-            yield _Content(sublayer.layer, name, features, kind, sublayer.dimensions, *grid)
-
     def _write(self, path: Path, content: _Content, run: Run) -> None:
         layer = content.layer
         columns = self._columns[layer.name]
@@ -180,10 +149,8 @@ class OgrWriter(SpoolingWriter):
         description = describe_layer(self._format, layer.name, run.extras)
         options = self._dialect.layer_options | content.options | fields.options
         options |= description.layer_options
-        options |= self._naming_options(content, fields) | self._given
-        is_spatial = bool(
-            content.kind or (layer.geometry and self._format is not formats.GEODATABASE)
-        )
+        options |= self._id_option(fields) | self._given
+        is_spatial = bool(content.kind or layer.geometry)
         schema = described_schema(
             self._format, layer.name, fields, content.features(Losses()), run.extras
         )
@@ -244,26 +211,19 @@ class OgrWriter(SpoolingWriter):
         is_open = is_rebuilt and "SPATIAL_INDEX" not in self._given
         return is_open and flatgeobuf_index.has_index(run.source.path)
 
-    def _naming_options(self, content: _Content, fields: Fields) -> dict[str, str]:
-        """Where the key goes, and what the geometry is called."""
-        key = next((column for column in fields.columns if column.index is None), None)
-        if self._format is formats.GEOJSON:
-            marked = (column for column in fields.columns if column.source.metadata == FEATURE_ID)
-            own = key if key and key.name == "id" else next(marked, None)
-            return {"ID_FIELD": own.name} if own else {}
-        if self._format is not formats.GEODATABASE:
+    def _id_option(self, fields: Fields) -> dict[str, str]:
+        """Where the key goes."""
+        if self._format is not formats.GEOJSON:
             return {}
-        wanted = ["OBJECTID", content.layer.geometry_column or "SHAPE"]
-        number, shape = self._dialect.fields.fit(wanted, taken=fields.schema.names)
-        if key and key.kind == "int32":
-            ids = (features.ids for features in content.features(Losses()))
-            number = key.name if all(some.min() > 0 for some in ids) else number
-        return {"FID": number, "GEOMETRY_NAME": shape}
+        key = next((column for column in fields.columns if column.index is None), None)
+        marked = (column for column in fields.columns if column.source.metadata == FEATURE_ID)
+        own = key if key and key.name == "id" else next(marked, None)
+        return {"ID_FIELD": own.name} if own else {}
 
     def _read_back(self, path: Path, content: _Content, fields: Fields, run: Run) -> None:
         layer, frame = content.layer, _frame(content.layer, run)
         try:
-            table = Table(path, content.name if self._format is formats.GEODATABASE else None)
+            table = Table(path, None)
             if self._given:
                 message = "with --co, the result is not read back and compared"
                 run.findings.add("not-compared", message, layer=layer.name)

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from triframe.pipeline.model.errors import InputError
+from triframe.pipeline.support.text import decode_unmarked
 from triframe.readers.geojson.scanner import Member, Scanner
 
 CHUNK_BYTES = 1 << 20
@@ -189,7 +190,8 @@ class Document:
             for child in node.children:
                 self._add_node(chunk, child)
         elif node.members:
-            cause = f"Unsupported geometry type or feature type: {node.get('type')!r}"
+            name = decode_unmarked(repr(node.get("type"))[:60].encode("latin-1", "replace"))
+            cause = f"Unsupported geometry type or feature type: {name}"
             raise self._scanner.refusal(cause, node.start)
         for key in ("bbox", "crs"):
             if node.get(key):

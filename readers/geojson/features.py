@@ -1,11 +1,13 @@
 """GeoJSON as features: GDAL reads them, and a pass of our own lists what it passes over."""
 
 import json
+from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import pyarrow as pa
 
@@ -31,19 +33,44 @@ class _Survey:
     has_id_field: bool = False
     ids_differ: bool = False
     """From the property of that name."""
-    has_fifth_numbers: bool = False
+    has_fourth_numbers: bool = False
 
-    def add(self, feature: Node) -> None:
+    def add(self, feature: dict[str, Any]) -> None:
         own, properties = feature.get("id"), feature.get("properties")
         properties = properties if isinstance(properties, dict) else {}
         self.id_types.add(type(own))
         self.has_id_field |= "id" in properties
         self.ids_differ |= own is not None and properties.get("id") != own
-        for node in feature.walk():
-            for name, member in node.members.items():
-                is_known = node.kind == "feature" and name in ("id", "properties")
-                if not is_known and name not in _STANDARD:
-                    self.foreign[member.key] = None
+        self._add_members(feature, ("id", "properties"))
+
+    def _add_members(self, members: object, known: tuple[str, ...] = ()) -> None:
+        for key, value in members.items() if isinstance(members, dict) else ():
+            name = key.lower()
+            if name == "geometry":
+                self._add_members(value)
+            elif name == "geometries" and isinstance(value, list):
+                for part in value:
+                    self._add_members(part)
+            elif name == "coordinates":
+                while isinstance(value, list) and value and isinstance(value[0], list):
+                    value = value[0]
+                self.has_fourth_numbers |= isinstance(value, list) and len(value) > 3
+            elif name not in _STANDARD and name not in known:
+                self.foreign[key] = None
+
+
+class _SurveyedDocument(Document):
+    """It parses each feature in one go, which is faster and tells no places."""
+
+    def __init__(self, path: Path, survey: _Survey) -> None:
+        super().__init__(path)
+        self._survey = survey
+
+    def _node(self) -> Node:
+        self._scanner.peek()
+        if isinstance(feature := self._scanner.value(), dict):
+            self._survey.add(feature)
+        return Node(0)
 
 
 class GeoJsonFeatureReader(OgrReader):
@@ -64,20 +91,17 @@ class GeoJsonFeatureReader(OgrReader):
             yield Extra(ExtraKind.METADATA, key, layer=layer.name, value=text)
         for key in survey.foreign:
             yield Extra(ExtraKind.OTHER, f"the member {text_of(key)}", layer=layer.name)
-        if survey.has_fifth_numbers:
-            yield Extra(ExtraKind.OTHER, "a position's numbers after the fourth", layer=layer.name)
+        if survey.has_fourth_numbers:
+            yield Extra(ExtraKind.OTHER, "the numbers after a position's height", layer=layer.name)
         is_key = layer.id_column and survey.id_types == {int}
         if survey.has_id_field and survey.ids_differ and not is_key:
             yield Extra(ExtraKind.IDS, layer=layer.name)
 
     @cached_property
     def _survey(self) -> _Survey:
-        survey, document = _Survey(), Document(self._readable)
-        with closing(document.chunks()) as chunks:
-            for chunk in chunks:
-                survey.has_fifth_numbers |= max(chunk.sizes, default=0) > 4
-                for feature in chunk.features:
-                    survey.add(feature)
+        survey = _Survey()
+        document = _SurveyedDocument(self._readable, survey)
+        deque(document.chunks(), maxlen=0)
         for margin in (document.head, document.tail):
             for name, member in margin.members.items():
                 if name not in (*_STANDARD, *_READ_BY_GDAL):

@@ -140,6 +140,12 @@ def test_ids_that_a_property_hides_are_a_finding(tmp_path):
     assert "feature ids" in str(finding) and read(tmp_path / "a.gpkg")["id"] == [10]
 
 
+def test_a_fourth_number_that_another_format_lacks_is_a_finding(tmp_path):
+    (tmp_path / "a.json").write_text(collection(POINT.replace("200100", "200100, 5, 7")))
+    (finding,) = convert(tmp_path / "a.json", tmp_path / "a.gpkg").findings
+    assert "after a position's height" in str(finding)
+
+
 def test_built_wgs84_follows_rfc_7946(tmp_path):
     rings = ["(0 0,0 9,9 9,9 0,0 0),(1 1,2 1,2 2,1 1)", "(20 0,29 0,29 9,20 0)"]
     source = source_file(

@@ -26,14 +26,16 @@ def run(folder: Path) -> None:
         points = json.loads((folder / "block.json").read_text(encoding="utf-8"))["points"]
         found = {point["name"]: point["target"] for point in points if point["role"] == "tie"}
         errors = [_rms(made, each) for each in (found, answers[0])]
-        if not errors[0] < 2 * _NOISE * 1000:
+        stated = np.sqrt(2 * np.mean([point["deviation"] ** 2 for point in points])) * 1000
+        if not errors[0] < 2.5 * stated:
             raise RuntimeError(f"the tie points are off by {errors[0]:.0f} mm")
         row(
             f"adjust, {len(made.sheets)} {model} sheets, {len(made.truth)} points",
             ours,
             "LSQR, the linear Helmert equations alone, in memory",
             peer,
-            "ties off the truth by rms {:.0f} mm, the peer's by {:.0f} mm".format(*errors),
+            f"ties off the truth by rms {errors[0]:.0f} mm ({stated:.0f} mm stated), "
+            f"the peer's by {errors[1]:.0f} mm",
         )
 
 

@@ -200,7 +200,8 @@ class Sectors(Transformation):
         return self.inverted() if chosen.backwards else self
 
     def describe(self) -> list[dict[str, Any]]:
-        return [step for sector in self._sectors for step in sector.fit.describe()]
+        steps = (step for sector in self._sectors for step in sector.fit.describe())
+        return [step | {"name": f"{step['name']}, in its sector"} for step in steps]
 
     def findings(self) -> list[tuple[str, str]]:
         found = [each for sector in self._sectors for each in sector.fit.findings()]

@@ -216,7 +216,13 @@ def show_lines(lines: Sequence[str], *, verbose: bool) -> None:
 def _show_stale(report: "JobReport", *, quiet: bool, verbose: bool) -> None:
     """Even a quiet run tells of an output that only looks current."""
     stale = [item for item in report.stale if not (quiet and item.status == "pruned")]
-    show_lines([f"stale: {item.target}: {item.message}" for item in stale], verbose=verbose)
+    show_lines(
+        [
+            f"{'pruned' if item.status == 'pruned' else 'stale'}: {item.target}: {item.message}"
+            for item in stale
+        ],
+        verbose=verbose,
+    )
 
 
 def show_job_summary(report: "JobReport", *, dry_run: bool, verbose: bool) -> None:

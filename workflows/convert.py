@@ -73,6 +73,7 @@ def convert(
     given = _only_source(sources, target)
     is_missing = isinstance(given, str | os.PathLike) and not os.path.lexists(given)
     for_folders: dict[str, Any] = {"--scheduler": scheduler, "--prune": prune}
+    _refuse_lone_project(given)
     work: Work = _convert
     if _is_delivery(given, target):
         work = partial(_convert_delivery, format=format, exclude=exclude)
@@ -120,6 +121,15 @@ def _convert(source: Source, target: Target, options: Options) -> Report:
     if report.outputs:
         caller().published()
     return report
+
+
+def _refuse_lone_project(source: Any) -> None:
+    if isinstance(source, str | os.PathLike) and Path(source).suffix.lower().startswith(".q"):
+        from triframe.readers.qgis.files import is_project
+
+        if is_project(Path(source)):
+            remedy = "Convert the folder that holds both."
+            raise UsageError("a QGIS project only follows its data", path=source, remedy=remedy)
 
 
 def _is_delivery(source: Any, target: Any) -> bool:

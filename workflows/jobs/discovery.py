@@ -178,9 +178,9 @@ def _add_data_sets(
 
 def _add_rest(paths: list[Path], asked: set[Path], task: Task, found: Contents) -> None:
     """What belongs to excluded geodata is excluded with it, though no reader names its parts."""
-    excluded = [path for path in sorted(asked) if task.excludes(path) and path.is_file()]
+    excluded = {path for path in asked if task.excludes(path) and path.is_file()}
     taken: set[Path] = set()
-    for files, error in unconvertible_among([*paths, *excluded] if paths else []):
+    for files, error in unconvertible_among([*paths, *sorted(excluded)] if paths else []):
         own = [path for path in files if path not in excluded]
         taken.update(own)
         if files[0] in excluded:

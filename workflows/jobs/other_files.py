@@ -84,10 +84,21 @@ def unconvertible_among(paths: Sequence[Path]) -> Iterator[Unconvertible]:
         taken: set[Path] = set()
         for find in (_known_kind, _orphaned_shapefile, _placed_picture):
             for path in namesakes:
-                rest = [other for other in namesakes if other != path and other not in taken]
-                if path not in taken and (found := find(path, rest)):
-                    taken.update(found.files)
-                    yield found
+                if path not in taken and (found := find(path, namesakes)):
+                    files = [file for file in found.files if file not in taken]
+                    taken.update(files)
+                    yield Unconvertible(files, found.error)
+
+
+def may_be_geodata(name: Path) -> bool:
+    """Whether its name leaves that open, as a letter's does not."""
+    suffix = name.suffix.lower()
+    return bool(
+        registry.extension_of(name, *registry.READERS)
+        or any(suffix in kind.suffixes.split() for kind in _KINDS)
+        or suffix in (*_SHAPEFILE_SIGNS, ".prj", *_ARCHIVES)
+        or _WORLD_FILE.fullmatch(suffix)
+    )
 
 
 def lost_parts_error(names: Sequence[str]) -> InputError:
@@ -128,9 +139,10 @@ def _known_kind(path: Path, namesakes: list[Path]) -> Unconvertible | None:
 
 def _orphaned_shapefile(path: Path, namesakes: list[Path]) -> Unconvertible | None:
     """A .dbf by itself is a plain table."""
-    suffix, others = path.suffix.lower(), _named_after(path, namesakes)
-    has_frame = any(other.suffix.lower() == ".prj" for other in others)
-    if not (suffix in _SHAPEFILE_SIGNS or (suffix == ".dbf" and has_frame)):
+    if (suffix := path.suffix.lower()) not in (*_SHAPEFILE_SIGNS, ".dbf"):
+        return None
+    others = _named_after(path, namesakes)
+    if suffix == ".dbf" and not any(other.suffix.lower() == ".prj" for other in others):
         return None
     from triframe.readers.shapefile.fileset import existing_parts
 
@@ -159,10 +171,10 @@ def _refusal(files: list[Path], cause: str, way_out: str) -> Unconvertible:
 def _named_after(path: Path, namesakes: list[Path]) -> list[Path]:
     """As a.prj and a.ecw.aux.xml are after a.ecw, and a.2019.prj is not."""
     stem, name = path.stem.lower(), path.name.lower()
+    longer = (f"{name}.", f"{stem}.shp.")
+    others = (other for other in namesakes if other != path)
     return [
-        other
-        for other in namesakes
-        if other.stem.lower() == stem or other.name.lower().startswith((f"{name}.", f"{stem}.shp."))
+        one for one in others if one.stem.lower() == stem or one.name.lower().startswith(longer)
     ]
 
 

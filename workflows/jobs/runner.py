@@ -178,6 +178,9 @@ class _JobRun:
             if stale.status in ("kept", "altered"):
                 finding = Finding(code="stale-output", message=stale.message)
                 self.report.findings.append((stale.target, finding))
+                if {"warning", finding.code}.intersection(orphan.task.options.fail_on):
+                    error_text = f"{stale.target}: --fail-on stops at it: {stale.message}"
+                    self._add(task_failure(orphan.task, error_text, source=stale.target), 1.0)
 
     def _left_out(self, task: Task) -> set[Path]:
         """What the job itself writes is no source, unless a later task asks for it."""

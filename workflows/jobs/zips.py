@@ -17,7 +17,7 @@ from triframe.pipeline.model.errors import InputError
 from triframe.pipeline.sources import reader_for
 from triframe.pipeline.support.files import remove_tree
 from triframe.readers.qgis.files import is_project
-from triframe.workflows.jobs.other_files import unconvertible_among
+from triframe.workflows.jobs.other_files import may_be_geodata, unconvertible_among
 
 DEEPEST_NESTING = 3
 
@@ -28,9 +28,9 @@ def is_zip(path: Path) -> bool:
     return path.suffix.lower() == ".zip" and extension in (None, "zip")
 
 
-def is_delivery(path: Path) -> bool:
+def is_delivery(path: Path, depth: int = 1) -> bool:
     """Whether it is a zip with geodata besides Shapefiles, whose reader takes a zip by itself."""
-    if not (is_zip(path) and path.is_file()):
+    if not (is_zip(path) and path.is_file()) or _holds_only_documents(path):
         return False
     from triframe.readers.shapefile import fileset
 
@@ -43,7 +43,7 @@ def is_delivery(path: Path) -> bool:
             return True
         with scratch_folder() as folder:
             _unpack(archive, rest, folder)
-            return _holds_geodata(folder)
+            return _holds_geodata(folder, depth)
 
 
 def refuse_deep_nesting(depth: int) -> None:
@@ -112,13 +112,28 @@ def _is_geodata_by_name(name: PurePosixPath) -> bool:
     return in_geodatabase or is_project(Path(name)) or name.suffix.lower() in (".dxf", ".gpkg")
 
 
-def _holds_geodata(folder: Path) -> bool:
+def _holds_only_documents(path: Path) -> bool:
+    """Such a zip may be encrypted, or beyond our limits, and still be copied."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            names = [name_of(member) for member in archive.infolist()]
+    except (zipfile.BadZipFile, NotImplementedError, ValueError):
+        return False  # so that the damage is reported
+    return not any(_is_geodata_by_name(name) or may_be_geodata(Path(name)) for name in names)
+
+
+def _holds_geodata(folder: Path, depth: int) -> bool:
     for parent, _, names in os.walk(folder):
         paths = [Path(parent, name) for name in names if not name.startswith(".")]
-        for path in paths:
-            # A zip within is left to the conversion, which bounds the depth.
-            if is_zip(path) or ((reader := reader_for(path)) and reader.recognises(path)):
-                return True
-        if any(unconvertible_among(paths)):
+        if any(_is_geodata(path, depth) for path in paths) or any(unconvertible_among(paths)):
             return True
     return False
+
+
+def _is_geodata(path: Path, depth: int) -> bool:
+    try:
+        if is_zip(path) and (depth >= DEEPEST_NESTING or is_delivery(path, depth + 1)):
+            return True
+        return bool((reader := reader_for(path)) and reader.recognises(path))
+    except InputError:  # the conversion will say why, and name the member
+        return True

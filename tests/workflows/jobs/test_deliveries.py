@@ -74,10 +74,14 @@ def test_format_and_exclude_reach_inside():
 
 def test_zipped_shapefiles_and_zipped_letters_are_no_deliveries():
     deliver({**SHAPEFILE, "readme.txt": b"As built."})
-    Path("in/letters.zip").write_bytes(packed({"a.pdf": b"%PDF", "b.txt": b"Hello."}))
+    Path("in/letters.zip").write_bytes(
+        packed({"a.pdf": b"%PDF", "b.zip": packed({"b.txt": b"Hello."})})
+    )
+    with zipfile.ZipFile("in/bzip2.zip", "w", zipfile.ZIP_BZIP2) as archive:
+        archive.writestr("a.pdf", b"%PDF")
     assert convert("in/d.zip", "d.zip").source_format == info("in/d.zip").format == "shapefile"
     convert("in", "out", format="gpkg", others="copy")
-    assert contents(Path("out")).keys() == {"d.gpkg", "letters.zip"}
+    assert contents(Path("out")).keys() == {"d.gpkg", "letters.zip", "bzip2.zip"}
 
 
 def test_a_member_that_cannot_be_converted_is_left_out_and_gives_exit_3(cli):

@@ -132,3 +132,9 @@ def test_a_stop_just_after_a_publication_gives_exit_3(cli, monkeypatch):
     assert result.code == 3 and "stopped before the end" in result.err
     report = json.loads(Path("r.json").read_text(encoding="utf-8"))
     assert report["status"] == "incomplete" and report["counts"]["converted"] == 1
+
+
+def test_a_stale_output_fails_the_run_on_request(cli):
+    remove("c.*")
+    assert cli("convert", "in", "out", "--fail-on", "stale-output").code == 3
+    assert cli("convert", "in", "out", "--fail-on", "stale-output", "--prune").code == 0

@@ -147,3 +147,9 @@ def test_damaged_projects_get_clear_errors(is_packed):
         with suppress(TriframeError):
             passed += bool(followed_file(damaged, following))
     assert 0 < passed < 150
+
+
+def test_a_project_by_itself_is_refused_with_the_way_out(cli):
+    Path("in/p.qgs").write_text(project([PIPES]), encoding="utf-8")
+    result = cli("convert", "in/p.qgs", "q.qgs")
+    assert result.code == 2 and "Convert the folder" in result.err

@@ -112,7 +112,7 @@ def test_fits_are_replaced_only_on_request(cli, tmp_path):
 
 def test_the_page_in_a_browser(cli, tmp_path):
     name = "<b>$\\ü$"
-    for path in (tmp_path / "sheets").iterdir():
+    for path in (tmp_path / "sheets").glob("*.csv"):
         text = path.read_text(encoding="utf-8").replace(make_sheets.BLUNDER, name)
         path.write_text(text, encoding="utf-8")
     options = ["--scale", "500", *MENDED[2:], "--report", "block.html"]

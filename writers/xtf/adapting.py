@@ -234,8 +234,10 @@ class _ChunkAdapter:
                 raise self._refusal(
                     owner, f"{name} has no attribute {new}", suggestion(new, members)
                 )
+        for old in rule.values.keys() - rule.attributes.keys() - members.keys():
+            raise self._refusal(owner, f"{name} has no attribute {old}", suggestion(old, members))
         for new, value in rule.constants.items():
-            if members[new].is_geometry or members[new].kind == "STRUCTURE":
+            if value and (members[new].is_geometry or members[new].kind == "STRUCTURE"):
                 raise self._refusal(
                     owner, f"{new} is {members[new].type_text}, and takes no constant"
                 )

@@ -1,6 +1,6 @@
 """Lists what differs between two models for one class, and whether old data may still fit."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 from triframe.readers.interlis.declared import Declared, Members, listed
@@ -69,3 +69,19 @@ def _value_changes(
     moved = [value for code, value in enumerate(old) if value in new and new.index(value) != code]
     if by_position and moved:
         yield f"has other codes for {listed(moved)}", True
+
+
+def misfits(
+    count: int, counts: Mapping[str, int], values: Mapping[str, Iterable[str]], new: Members
+) -> list[Difference]:
+    """Hold what `count` objects use against a class, where the old model is not at hand."""
+    texts = [f"{name} is gone" for name in counts if name not in new]
+    for item in new.values():
+        if item.is_mandatory and (lacking := count - counts.get(item.name, 0)) > 0:
+            texts.append(f"{item.name} is mandatory, and missing from {lacking} objects")
+        refused = [text for text in values.get(item.name, ()) if item.fault_of(text)]
+        if refused and item.kind == "ENUMERATION":
+            texts.append(f"{item.name} lacks {listed(refused, 30)}")
+        elif refused:
+            texts.append(f"{item.name} {item.fault_of(refused[0])}")
+    return [Difference(text) for text in texts]

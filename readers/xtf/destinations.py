@@ -72,6 +72,10 @@ class Destinations:
             members = self.aid.members(self.names.twin(model) + dot + rest) or members
         name = self.rule(slot.owner).attributes.get(slot.attribute, slot.attribute)
         found = sibling_of(name, members, *self._frames) or members.get(name)
+        if "." in name and (
+            path := self.aid.path_in(self.class_name(slot.owner, slot.basket), name)
+        ):
+            found = path[-1][1]
         return found if found and found.is_geometry else None
 
     def generic(self, slot: Slot, domains: str) -> Declared | None:

@@ -19,6 +19,14 @@ MISPLACED, TRANSFER, HEADER, DATA, BASKET, OBJECT, ATTRIBUTE, BLACKBOX, OPAQUE, 
 MULTI, SURFACE, CLIPPED_SURFACE, BOUNDARY, POLYLINE, CLIPPED_LINE, COORD, ARC = range(10, 18)
 C1, C2, C3, A1, A2, RADIUS = range(18, 24)
 
+DECLARED_KINDS = {
+    COORD: ("POINT",),
+    POLYLINE: ("POLYLINE",),
+    SURFACE: ("SURFACE", "AREA"),
+    MULTI: ("MULTICOORD", "MULTIPOLYLINE", "MULTISURFACE", "MULTIAREA"),
+}
+"""For the outermost element of a geometry, the types that a model may declare."""
+
 _EASTING = re.compile(r"2?[4-8]\d{5}(?:\.\d*)?")
 _GEOMETRIES = {
     "coord": COORD,

@@ -10,7 +10,7 @@ from triframe.pipeline.model.frames import LV03, LV95, Frame
 from triframe.pipeline.options import Options
 from triframe.pipeline.stages import Run
 from triframe.readers.interlis.catalogue import Catalogue
-from triframe.readers.interlis.declared import Members, declared_of
+from triframe.readers.interlis.declared import Declared, Members, declared_of
 from triframe.readers.interlis.ili2.definitions import Attribute, Class, Model, Name, Range, Type
 from triframe.readers.interlis.ili2.models import Models
 from triframe.readers.interlis.search import RepositoryError
@@ -71,6 +71,28 @@ class ModelAid:
                 c for m in dict.fromkeys(models) for c in m.classes.values() if c.scope in scopes
             ]
         return []
+
+    def structure_of(self, owner: str, name: str) -> str | None:
+        """Name the structure that an attribute of a class declares."""
+        attribute = self.attributes(owner).get(name)
+        with self._trying():
+            found = attribute and attribute.type.base and self._models.resolve(attribute.type.base)
+            return found.name if isinstance(found, Class) else None
+        return None
+
+    def path_in(self, owner: str, dotted: str) -> list[tuple[str, Declared]]:
+        """Follow `Attribute.Inner` through structures: each attribute with the class that has it.
+
+        The list is empty if there is no such attribute.
+        """
+        path: list[tuple[str, Declared]] = []
+        for name in dotted.split("."):
+            owner = (self.structure_of(owner, path[-1][1].name) or "") if path else owner
+            declared = (self.members(owner) or {}).get(name) if owner else None
+            if declared is None:
+                return []
+            path.append((owner, declared))
+        return path
 
     def is_kind_of(self, owner: str, targets: Iterable[Name]) -> bool:
         with self._trying():

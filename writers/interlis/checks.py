@@ -33,6 +33,10 @@ class UsedClass(NamedTuple):
     new_model: str
     members_in: Callable[[str], Members | None]
     """It looks the class up in a model of this name."""
+    misfits_in: Callable[[Members], list[Difference]] = lambda members: []
+    """It holds the data against a new class, for want of the old one."""
+    moved_in: Callable[[str], tuple[str, Members] | None] = lambda model: None
+    """It finds the class in another topic of a model."""
 
 
 class Checks:
@@ -152,6 +156,9 @@ class Checks:
                     f"{_listed(item, new, found)}{advice}",
                     severity=None if is_harmful else "info",
                 )
+        if has_new and not has_old and relation is None:
+            message = f"model {name} is not at hand, so it is not compared with {new}"
+            run.findings.add("model-twin-differs", message, severity="info")
         if not (has_old and has_new) and relation in (twins.DIFFERS, twins.SUCCESSOR):
             run.findings.add(
                 "model-twin-differs",
@@ -189,25 +196,37 @@ class Checks:
         compared = list(self._compared((c for c in self.classes.values() if c.model == name), new))
         for item, found in compared:
             run.findings.add("model-successor", _listed(item, new, found))
-        if self._models.has(name) and not any(d.is_harmful for _, ds in compared for d in ds):
+        if any(difference.is_harmful for _, found in compared for difference in found):
+            return f", which differs{self._advice()}"
+        if self._models.has(name):
             return f", which takes the classes of this transfer as they are: add {renaming}"
-        return f", which differs{self._advice()}"
+        return f"; try {renaming}, and validate the result"
 
     def _compared(
         self, classes: Iterable[UsedClass], new_model: str
     ) -> Iterable[tuple[UsedClass, list[Difference]]]:
-        source, target = self._route.source, self._route.target
         for item in classes:
-            old, new = item.members_in(item.model), item.members_in(new_model)
+            old, new, found = item.members_in(item.model), item.members_in(new_model), []
+            if new is None and (moved := item.moved_in(new_model)):
+                found, new = [Difference(f"it is now {moved[0]}")], moved[1]
             if new is None:
-                yield item, [Difference("it is gone")]
-            elif old is not None:
-                moved = {
-                    n: s for n in old if n not in new and (s := sibling_of(n, new, source, target))
-                }
-                old = {moved[n].name if n in moved else n: member for n, member in old.items()}
-                if found := differences(old, new, by_position=self._models.version == 1):
-                    yield item, found
+                found = [Difference("it is gone")]
+            elif old is None:
+                found += item.misfits_in(new)
+            else:
+                found += differences(
+                    self._with_siblings(old, new), new, by_position=self._models.version == 1
+                )
+            if found:
+                yield item, found
+
+    def _with_siblings(self, old: Members, new: Members) -> Members:
+        """An attribute that goes to its sibling is no difference."""
+        frames, renamed = (self._route.source, self._route.target), {}
+        for name, member in old.items():
+            sibling = None if name in new else sibling_of(name, new, *frames)
+            renamed[sibling.name if sibling else name] = member
+        return renamed
 
     def _advice(self) -> str:
         if self._models.version == 1:

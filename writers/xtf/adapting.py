@@ -2,50 +2,22 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Callable
+from itertools import pairwise
 
 import numpy as np
 
-from triframe.pipeline.model.errors import InputError, suggestion
 from triframe.pipeline.stages import Run
 from triframe.readers.interlis.declared import Declared, Members
-from triframe.readers.interlis.ili2.definitions import Class
 from triframe.readers.interlis.mapping_file import ClassRule
 from triframe.readers.xtf import grammar
 from triframe.readers.xtf.chunks import Basket, Chunk
 from triframe.readers.xtf.destinations import Destinations
 from triframe.readers.xtf.transfer import model_elements
 from triframe.writers.splicing import Splicer
+from triframe.writers.xtf.mapping_checks import check_rule
 from triframe.writers.xtf.markup import element as markup_of
 from triframe.writers.xtf.markup import escaped, quoted
 from triframe.writers.xtf.spelt_names import SpeltNames
-
-_GEOMETRY_KINDS = {
-    grammar.COORD: ("POINT",),
-    grammar.POLYLINE: ("POLYLINE",),
-    grammar.SURFACE: ("SURFACE", "AREA"),
-    grammar.MULTI: ("MULTICOORD", "MULTIPOLYLINE", "MULTISURFACE", "MULTIAREA"),
-}
-
-
-def check_mapping(destinations: Destinations) -> None:
-    """Refuse a mapping that names what the new models do not have."""
-    aid, mapping = destinations.aid, destinations.mapping
-
-    def refusal(cause: str, place: str, remedy: str | None) -> InputError:
-        return InputError(cause, path=mapping.path, place=place, remedy=remedy)
-
-    targets = [*mapping.topics.values(), *(rule.to for rule in mapping.classes.values() if rule.to)]
-    for name in (*mapping.models.values(), *targets):
-        model = aid.model(name.partition(".")[0])
-        if model is None:
-            cause = f"model {name.partition('.')[0]} is not at hand, or cannot be read"
-            raise refusal(cause, name, "Name the folder of its .ili file with --model-dir.")
-        known = [model.name, *model.topics, *model.classes]
-        if name not in known:
-            raise refusal("the model has no such topic or class", name, suggestion(name, known))
-    for name in mapping.classes:
-        if aid.has(name.partition(".")[0]) and not aid.definition(name):
-            raise refusal("the old model has no such class", name, None)
 
 
 class Adaptation:
@@ -54,7 +26,7 @@ class Adaptation:
     def __init__(self, destinations: Destinations, renamed: Callable[[str], str], run: Run) -> None:
         self.destinations, self.renamed, self.run = destinations, renamed, run
         self.dropped: Counter[tuple[str, str]] = Counter()
-        self.checked: set[tuple[str, str]] = set()
+        self.checked: set[tuple[str, str | None]] = set()
 
     def edit(self, chunk: Chunk, edits: Splicer) -> None:
         _ChunkAdapter(chunk, self).edit(edits)
@@ -124,19 +96,27 @@ class _ChunkAdapter:
         pieces: list[tuple[str, bytes]] = []
         at = xml.contents[element]
         for child in self._children[element]:
-            old = xml.tag(child).local
-            new, gap, at = (
-                rule.attributes.get(old, old),
-                xml.data[at : xml.starts[child]],
-                xml.stops[child],
-            )
+            old, gap = xml.tag(child).local, xml.data[at : xml.starts[child]]
+            new, at = rule.attributes.get(old, old), xml.stops[child]
             if not new:
                 self._shared.dropped[self._title, f"values of {old}"] += 1
-            elif (
-                content := self._content(child, basket, rule, (members or {}).get(new))
-            ) is not None:
-                tag = self._attribute_tag(name, topic, new)
-                pieces.append((new, gap + self._element(child, tag, content)))
+                continue
+            path = self._aid.path_in(name, new) if "." in new else []
+            declared = path[-1][1] if path else (members or {}).get(new)
+            if (content := self._content(child, basket, rule, declared)) is None:
+                continue
+            if path:
+                inner = self._element(
+                    child, self._attribute_tag(path[-1][0], None, path[-1][1].name), content
+                )
+                pieces.append((path[0][1].name, gap + self._wrapped(path, inner)))
+            else:
+                pieces.append(
+                    (
+                        new,
+                        gap + self._element(child, self._attribute_tag(name, topic, new), content),
+                    )
+                )
         indent = xml.indentation(self._children[element][0]) if self._children[element] else b""
         for new, value in rule.constants.items():
             if value and members and all(new != present for present, _ in pieces):
@@ -160,7 +140,7 @@ class _ChunkAdapter:
             kept = b"".join(indent + value for indent, value in values if value)
             return kept + xml.data[xml.stops[children[-1]] : xml.closes[element]] if kept else None
         if children:
-            if kinds := _GEOMETRY_KINDS.get(roles[children[0]]):
+            if kinds := grammar.DECLARED_KINDS.get(roles[children[0]]):
                 self._check_kind(declared, kinds, kinds[0])
             return content
         old, text = xml.tag(element).local, xml.texts(np.array([element]))[0]
@@ -178,6 +158,18 @@ class _ChunkAdapter:
             if fault:
                 self._misfit(f"{declared.name} {fault}")
         return content if new == text else xml.encoded(escaped(new))
+
+    def _wrapped(self, path: list[tuple[str, Declared]], inner: bytes) -> bytes:
+        """Put an attribute into the structures that lead to it."""
+        for (owner, declared), (structure, _) in reversed(list(pairwise(path))):
+            for tag, marks in (
+                self._class_tag(structure),
+                self._attribute_tag(owner, None, declared.name),
+            ):
+                inner = (
+                    self._xml.encoded(f"<{tag}{marks}>") + inner + self._xml.encoded(f"</{tag}>")
+                )
+        return inner
 
     def _is_structure(self, element: int) -> bool:
         """Before 2.4, a black box is spelt like one, but for the dots."""
@@ -225,32 +217,9 @@ class _ChunkAdapter:
     ) -> None:
         if members is None and self._aid.has(name.partition(".")[0]):
             self._misfit(f"the new model has no class {name}")
-        if (owner, topic or "") in self._shared.checked or members is None:
-            return
-        self._shared.checked.add((owner, topic or ""))
-        rule, definition = self._to.rule(owner), self._aid.definition(name)
-        for new in (*filter(None, rule.attributes.values()), *rule.constants):
-            if new not in members:
-                raise self._refusal(
-                    owner, f"{name} has no attribute {new}", suggestion(new, members)
-                )
-        for old in rule.values.keys() - rule.attributes.keys() - members.keys():
-            raise self._refusal(owner, f"{name} has no attribute {old}", suggestion(old, members))
-        for new, value in rule.constants.items():
-            if value and (members[new].is_geometry or members[new].kind == "STRUCTURE"):
-                raise self._refusal(
-                    owner, f"{new} is {members[new].type_text}, and takes no constant"
-                )
-            if value and (fault := members[new].fault_of(value)):
-                raise self._refusal(owner, f"{new} {fault}")
-        if topic and not self._belongs(definition, topic):
-            cause = f"its objects go into a basket of {topic}, which cannot hold {name}"
-            raise self._refusal(owner, cause, "Give the basket's new topic under [topics].")
-
-    def _belongs(self, definition: Class | None, topic: str) -> bool:
-        return not self._aid.has(topic.partition(".")[0]) or definition in self._aid.classes_of(
-            topic
-        )
+        if members is not None and (owner, topic) not in self._shared.checked:
+            self._shared.checked.add((owner, topic))
+            check_rule(self._to, owner, name, topic)
 
     def _check_members(self, present: list[str], owner: str, members: Members) -> None:
         for name, count in Counter(present).items():
@@ -269,6 +238,3 @@ class _ChunkAdapter:
     def _misfit(self, message: str) -> None:
         findings = self._shared.run.findings
         findings.add("mapping-misfit", message, layer=self._title, feature=self._id or None)
-
-    def _refusal(self, owner: str, cause: str, remedy: str | None = None) -> InputError:
-        return InputError(cause, path=self._to.mapping.path, place=owner, remedy=remedy)

@@ -2,13 +2,9 @@
 
 import json
 import re
-from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
-from dataclasses import dataclass, field
 from difflib import SequenceMatcher
 from pathlib import Path
-
-import numpy as np
 
 from triframe.pipeline.model.errors import OutputError
 from triframe.pipeline.model.frames import LV95
@@ -21,24 +17,14 @@ from triframe.readers.interlis.ili2.definitions import Class
 from triframe.readers.interlis.mapping_file import OPEN, VERSION
 from triframe.readers.xtf import grammar
 from triframe.readers.xtf.transfer import Transfer
-from triframe.readers.xtf.tree import groups
+from triframe.readers.xtf.usage import MOST_VALUES, Usage, Use
 
-_MOST_VALUES = 200
+_DEEPEST_WRAPPING = 3
+_LIKELY = 0.6
 _HEAD = f"""# For --model-mapping. Put a name or value in the place of each "{OPEN}".
 # "" leaves a class, attribute or value out. What is not listed keeps its name.
 version = {VERSION}
 """
-
-
-@dataclass
-class _Use:
-    """What the data holds of one class or structure."""
-
-    topic: str | None
-    """That of its first basket; a structure has none."""
-    count: int = 0
-    counts: dict[str, int] = field(default_factory=lambda: defaultdict(int))
-    values: dict[str, dict[str, None]] = field(default_factory=lambda: defaultdict(dict))
 
 
 def write_draft(path: Path, transfer: Transfer, route: Route, run: Run) -> None:
@@ -62,7 +48,10 @@ def write_draft(path: Path, transfer: Transfer, route: Route, run: Run) -> None:
 class _Draft:
     def __init__(self, transfer: Transfer, route: Route) -> None:
         self._aid, self._route = transfer.aid, route
-        self._uses, self._topics = _prescan(transfer)
+        usage = Usage()
+        for chunk in transfer.chunks():
+            usage.add(chunk)
+        self._uses, self._topics = usage.classes, usage.topics
         self._models = self._new_models(transfer)
 
     def lines(self) -> Iterator[str]:
@@ -126,7 +115,7 @@ class _Draft:
 
         return max(model.topics, key=likeness), False
 
-    def _class_lines(self, name: str, use: _Use, topic: str | None) -> Iterator[str]:
+    def _class_lines(self, name: str, use: Use, topic: str | None) -> Iterator[str]:
         new = self._renamed(name)
         model = new.partition(".")[0]
         if model == name.partition(".")[0] or not self._aid.has(model):
@@ -136,12 +125,17 @@ class _Draft:
             same = _namesake(name, candidates)
 
             def likeness(other: str) -> float:
-                shared = use.counts.keys() & (self._aid.members(other, topic) or {}).keys()
+                members = self._aid.members(other, topic) or {}
+                shared = [name for name in use.counts if _namesake(name, members)]
                 return len(shared) / max(len(use.counts), 1) + _likeness(name, other)
 
             new = same or max(candidates, key=likeness, default="")
+            if not same and (not new or likeness(new) < _LIKELY):
+                hint = f"no class of {topic or model} is like it"
+                yield f"{_entry('to', OPEN)}  # {hint}; it has {use.count} objects"
+                return
             yield _choice("to", new, bool(same)) + ("" if same else f"; it has {use.count} objects")
-        yield from self._attribute_lines(use, self._aid.members(new, topic) or {})
+        yield from self._attribute_lines(use, new, self._aid.members(new, topic) or {})
 
     def _candidates(self, model: str, topic: str | None) -> Iterable[Class]:
         if topic:
@@ -152,7 +146,7 @@ class _Draft:
         concrete = (item for item in classes if "ABSTRACT" not in item.properties)
         return (item for item in concrete if item.kind != ("STRUCTURE" if topic else "CLASS"))
 
-    def _attribute_lines(self, use: _Use, members: Members) -> Iterator[str]:
+    def _attribute_lines(self, use: Use, owner: str, members: Members) -> Iterator[str]:
         frames = (self._route.source, self._route.target)
         free = [name for name in members if name not in use.counts]
         filled: dict[str, int] = {}
@@ -163,10 +157,11 @@ class _Draft:
                 ranked = sorted(free, key=lambda other: -_likeness(old, other))
                 hint = f"perhaps {listed(ranked, 6)}" if ranked else "no attribute is left for it"
                 yield f"attributes.{_entry(old, OPEN)}  # {hint}"
-                new = ranked[0] if ranked and _likeness(old, ranked[0]) > 0.6 else None
+                new = ranked[0] if ranked and _likeness(old, ranked[0]) > _LIKELY else None
             else:
                 filled[new] = count
-                yield from [f"attributes.{_entry(old, new)}"] if new != old else []
+                if (path := self._wrapping(owner, members[new], use.roles.get(old))) != old:
+                    yield f"attributes.{_entry(old, path)}"
             if new:
                 yield from _value_lines(old, use.values[old], members[new])
         is_open = len(filled) < len(use.counts)
@@ -180,9 +175,24 @@ class _Draft:
                 hint = '; "" if an attribute above gives it' if is_open else ""
                 yield f"constants.{_entry(item.name, OPEN)}  # mandatory: {takes}{hint}"
 
+    def _wrapping(self, owner: str, declared: Declared, role: int | None) -> str:
+        """Give the path to the one place for a text or geometry that now needs a structure."""
+        kinds = ("TEXT", "MTEXT") if role is None else grammar.DECLARED_KINDS.get(role, ())
+
+        def paths(holder: str, item: Declared, depth: int) -> Iterator[str]:
+            inner = self._aid.structure_of(holder, item.name)
+            if inner is None:
+                yield from [item.name] if item.kind in kinds else []
+            elif depth < _DEEPEST_WRAPPING:
+                for member in (self._aid.members(inner) or {}).values():
+                    yield from (f"{item.name}.{rest}" for rest in paths(inner, member, depth + 1))
+
+        found = list(paths(owner, declared, 0)) if declared.kind == "STRUCTURE" else []
+        return found[0] if len(found) == 1 else declared.name
+
 
 def _value_lines(name: str, values: Collection[str], new: Declared) -> Iterator[str]:
-    if new.kind not in ("ENUMERATION", "BOOLEAN") or len(values) > _MOST_VALUES:
+    if new.kind not in ("ENUMERATION", "BOOLEAN") or len(values) > MOST_VALUES:
         return
     allowed = new.values or ("true", "false")
     for value in (value for value in values if value not in allowed):
@@ -190,31 +200,6 @@ def _value_lines(name: str, values: Collection[str], new: Declared) -> Iterator[
         ranked = sorted(allowed, key=lambda other: -_likeness(value, other))
         hint = "" if same else f"  # perhaps {listed(ranked, 6)}"
         yield f"values.{_key(name)}.{_entry(value, same or OPEN)}{hint}"
-
-
-def _prescan(transfer: Transfer) -> tuple[dict[str, _Use], list[str]]:
-    uses: dict[str, _Use] = {}
-    topics: dict[str, None] = {}
-    for chunk in transfer.chunks():
-        xml, roles = chunk.xml, chunk.roles
-        topics.update(dict.fromkeys(basket.topic for basket in chunk.baskets.values()))
-        for basket, element in chunk.used_classes():
-            is_object = roles[xml.parents[element]] == grammar.BASKET
-            uses.setdefault(chunk.name(element), _Use(basket.topic if is_object else None))
-        for tag, rows in groups(xml.tag_of[roles == grammar.OBJECT]):
-            uses[chunk.names[tag]].count += len(rows)
-        attributes = np.flatnonzero(
-            (roles == grammar.ATTRIBUTE) & (roles[xml.parents] == grammar.OBJECT)
-        )
-        keys = (xml.tag_of[xml.parents[attributes]].astype(np.int64) << 32) + xml.tag_of[attributes]
-        for _, rows in groups(keys):
-            elements = attributes[rows]
-            use, name = uses[chunk.name(xml.parents[elements[0]])], xml.tag(elements[0]).local
-            use.counts[name] += len(np.unique(xml.parents[elements]))
-            if len(use.values[name]) <= _MOST_VALUES:
-                texts = xml.texts(elements[~np.isin(elements, xml.parents)])
-                use.values[name].update(dict.fromkeys(filter(None, map(str.strip, texts))))
-    return uses, list(topics)
 
 
 def _namesake(name: str, others: Iterable[str]) -> str | None:

@@ -1,19 +1,21 @@
 """Renames the models of a converted transfer, and has it checked against them."""
 
 from collections.abc import Sequence
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
 from triframe.pipeline.model.batch import Batch
 from triframe.pipeline.model.route import Route
 from triframe.pipeline.stages import Run
-from triframe.readers.interlis.declared import Declared, Members, is_orientation_name
+from triframe.readers.interlis.comparison import Difference, misfits
+from triframe.readers.interlis.declared import Declared, Members, is_orientation_name, sibling_of
 from triframe.readers.interlis.frame_marks import is_named_for
 from triframe.readers.xtf import grammar
 from triframe.readers.xtf.chunks import Basket, Chunk, Slot, distinct, title_of
 from triframe.readers.xtf.destinations import Sibling
 from triframe.readers.xtf.reader import Origin, XtfReader
+from triframe.readers.xtf.usage import Usage
 from triframe.writers.interlis.checks import Checks, UsedClass
 from triframe.writers.interlis.orientations import Orientations
 from triframe.writers.splicing import Splicer
@@ -22,7 +24,7 @@ from triframe.writers.xtf.renaming import Renaming, edit_local_names
 
 class TargetModels:
     def __init__(self, reader: XtfReader, route: Route, run: Run) -> None:
-        transfer = reader.transfer
+        self._transfer = transfer = reader.transfer
         self._aid, self._route, self._run = transfer.aid, route, run
         self.destinations = transfer.destinations(route)
         self._checks = Checks(transfer.aid, route, transfer.sample)
@@ -98,18 +100,48 @@ class TargetModels:
             )
         for basket, element in chunk.used_classes():
             name = chunk.name(element)
+            if "." not in name:
+                continue  # a black box
             model, _, title = name.partition(".")
             is_object = chunk.roles[chunk.xml.parents[element]] == grammar.BASKET
-            topic = basket.topic if is_object and basket.model == model else None
-            members_in = partial(self._members, name, topic)
-            classes[name] = UsedClass(title, model, self.renaming.within(basket, model), members_in)
+            members_in = partial(self._members, name, basket if is_object else None)
+            new = self.renaming.within(basket, model)
+            others = partial(self._misfits, name), partial(self._moved, name)
+            classes[name] = UsedClass(title, model, new, members_in, *others)
+
+    @cached_property
+    def _usage(self) -> Usage:
+        """It takes a pass, which is made only if a new model is at hand and the old one is not."""
+        usage = Usage()
+        for chunk in self._transfer.chunks():
+            usage.add(chunk)
+        return usage
+
+    def _misfits(self, name: str, new: Members) -> list[Difference]:
+        use, frames = self._usage.classes[name], (self._route.source, self._route.target)
+        siblings = {old: sibling_of(old, new, *frames) for old in use.counts}
+        counts = {found.name if found else old: use.counts[old] for old, found in siblings.items()}
+        return misfits(use.count, counts, use.values, new)
+
+    def _moved(self, name: str, model: str) -> tuple[str, Members] | None:
+        found, short = self._aid.model(model), name.rpartition(".")[2]
+        alike = [c for c in found.classes.values() if c.short_name == short] if found else []
+        if len(alike) != 1 or found is None:
+            return None
+        topic = alike[0].scope if alike[0].scope in found.topics else None
+        return alike[0].name.partition(".")[2], self._aid.members(alike[0].name, topic) or {}
 
     def _topic(self, basket: Basket, model: str) -> Members | None:
         found = self._aid.model(model)
         return {} if found and _in_model(basket.topic, model) in found.topics else None
 
-    def _members(self, name: str, topic: str | None, model: str) -> Members | None:
-        return self._aid.members(_in_model(name, model), topic and _in_model(topic, model))
+    def _members(self, name: str, basket: Basket | None, model: str) -> Members | None:
+        """A basket's topic adds roles to a class, which it may inherit from another model."""
+        own, topic = name.partition(".")[0], basket.topic if basket else None
+        if basket and model != own:
+            new = model if basket.model == own else self.renaming.within(basket, basket.model)
+            topic = _in_model(basket.topic, new)
+        return self._aid.members(_in_model(name, model), topic)
 
     def _note_orientations(self, chunk: Chunk) -> None:
         xml = chunk.xml

@@ -23,8 +23,9 @@ from triframe.readers.xtf.reader import Origin, XtfReader
 from triframe.readers.xtf.vertices import RADIUS_COLUMN
 from triframe.readers.xtf.xml_chunks import rescanned
 from triframe.writers.splicing import Splicer
-from triframe.writers.xtf.adapting import Adaptation, check_mapping
+from triframe.writers.xtf.adapting import Adaptation
 from triframe.writers.xtf.dropping import DroppedObjects
+from triframe.writers.xtf.mapping_checks import check_mapping
 from triframe.writers.xtf.models import TargetModels
 from triframe.writers.xtf.radii import Arcs
 

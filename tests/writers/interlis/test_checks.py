@@ -229,3 +229,11 @@ def test_a_coord_of_one_axis_is_a_number(tmp_path):
     assert xtf.rows(tmp_path / "out.gpkg", "T.C")[0]["Level"] == 432.1
     convert(tmp_path / "out.gpkg", tmp_path / "back.xtf", xtf_model="M_LV95")
     assert level in (tmp_path / "back.xtf").read_text("utf-8")
+
+
+def test_without_the_old_model_the_data_is_held_against_the_new_one(tmp_path):
+    trees = Trees(tmp_path, "xtf")
+    (tmp_path / "Trees.ili").unlink()
+    trees.model("Trees_LV95", attributes={"Kind": "(oak)", "N": "TEXT*2"})
+    said = "Ori is gone; Kind lacks elm; N is mandatory, and missing from 1 objects"
+    assert said in messages(trees.convert(), "model-twin-differs")[0]

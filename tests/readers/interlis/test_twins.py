@@ -1,11 +1,12 @@
 import pytest
 
-from tests.itf import POINTS, model_text
+from tests.itf import LV03_RANGE, LV95_RANGE, POINTS, model_text
+from tools.model_pairs import table_of
 from triframe.pipeline.model.errors import UsageError
 from triframe.pipeline.model.frames import LV03, LV95, WGS84
 from triframe.pipeline.options import Options
 from triframe.readers.interlis.catalogue import Catalogue
-from triframe.readers.interlis.twins import twin_of
+from triframe.readers.interlis.twins import published_pairs, twin_of
 
 
 def twin(folder, name, source=LV03, target=LV95, version=1, **given):
@@ -79,3 +80,28 @@ def test_a_given_name_wins(tmp_path):
 def test_a_faulty_renaming_is_wrong_usage(tmp_path, given):
     with pytest.raises(UsageError, match="--rename-model"):
         twin(tmp_path, "A", rename_models=given)
+
+
+def test_a_model_that_only_the_twins_name_implies_is_never_a_target(tmp_path):
+    assert twin(tmp_path, "VSADSSMINI_2015", version=2) == "VSADSSMINI_2015_LV95"
+    assert twin(tmp_path, "VSADSSMINI_2015_LV95", LV95, LV03, 2) is None
+    assert twin(tmp_path, "KbS_V1", version=2) is None  # it has only a successor
+
+
+def test_the_script_finds_twins_and_successors(tmp_path):
+    wider = POINTS.replace("Lage: Lage;", "Lage: Lage; Neu: DATE;")
+    models = {"A": (POINTS, LV03_RANGE), "A_LV95": (POINTS, LV95_RANGE)}
+    models |= {"B_MN03": (POINTS, LV03_RANGE), "B_MN95": (wider, LV95_RANGE)}
+    models |= {"C_V1": (POINTS, LV03_RANGE), "C_V2": (wider, LV95_RANGE)}
+    for name, (tables, bounds) in models.items():
+        (tmp_path / f"{name}.ili").write_text(model_text(tables, name, bounds), "ascii")
+    assert table_of([tmp_path]).splitlines()[1:] == [
+        "1\tA\tA_LV95\tsame",
+        "1\tB_MN03\tB_MN95\tdiffers",
+        "1\tC_V1\tC_V2\tsuccessor",
+    ]
+
+
+def test_the_table_has_every_pair_that_the_corpus_lists(corpus):
+    rows = (corpus / "MODEL_PAIRS.tsv").read_text("utf-8").splitlines()[1:]
+    assert {tuple(row.split("\t")[:3]) for row in rows} <= {pair[:3] for pair in published_pairs()}

@@ -208,3 +208,12 @@ def test_a_municipality_has_gap_free_parcels_of_their_registered_area(corpus, tm
     # The areas were registered in LV03. The change of frame adds 5 m² to the largest parcel.
     moved, official = parcels("ch_254900.itf", "lv95"), parcels("ch_lv95_254900.itf", "lv95")
     np.testing.assert_allclose(moved, official, rtol=0, atol=0.1)
+
+
+def test_rings_that_overlap_are_invalid_and_no_separate_parts(tmp_path):
+    tables = "TABLE S = G: SURFACE WITH (STRAIGHTS) VERTEX Lage; NO IDENT END S;"
+    rings = [line((a, a), (a + 10, a), (a + 10, a + 10), (a, a + 10), (a, a)) for a in (0, 5)]
+    content = {"S": ["OBJE 1"], "S_G": ["OBJE 1 1", *rings[0], "OBJE 2 1", *rings[1]]}
+    (finding,) = convert(write_transfer(tmp_path, tables, content), tmp_path / "out.gpkg").findings
+    assert (finding.code, finding.feature) == ("polygon-invalid", "1")
+    assert finding.position in ((600_005, 200_010), (600_010, 200_005))

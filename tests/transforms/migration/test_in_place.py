@@ -101,6 +101,13 @@ def test_xtf_filter_removes_whole_objects_only(tmp_path, models):
     assert result(source, tmp_path, "filter:field=Nennweite,min=45", model_dirs=models) == expected
 
 
+def test_xtf_objects_that_refer_to_a_filtered_one_are_named(tmp_path):
+    report = convert(UTILITIES, tmp_path / "out.xtf", steps=["filter:field=Nennweite,min=45"])
+    assert xtf.messages(report, "reference-loose") == [
+        "layer Wasser.Schieber, feature s2: it refers to l2, which is left out"
+    ]
+
+
 def test_xtf_steps_see_what_earlier_ones_did(tmp_path):
     (tmp_path / "m.csv").write_text("Kunststoff.PE;Kunststoff.PVC\n")
     steps = [f"map:field=Material,table={tmp_path / 'm.csv'},unknown=keep"]

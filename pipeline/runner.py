@@ -72,7 +72,10 @@ def run_conversion(
         target.check([path for part in reader.parts() for path in _protected(part)], options)
         check_source = unchanged_meanwhile(reader)
 
-        idle = report_idle_options(run, (*reader.parts(), run.source, writer), used_elsewhere)
+        unused = list(run.source.idle_options(conversion.needs))
+        idle = report_idle_options(
+            run, (*reader.parts(), run.source, writer), used_elsewhere, unused
+        )
         with naming_strays(run):
             run.routes = conversion.steps.routes(run.source.layers(), run.findings)
             is_blocked = any(layer.obstacle for layer in run.source.layers())
@@ -110,6 +113,8 @@ def _protected(reader: DataSetReader) -> list[Path]:
 
 
 class _RasterConversion:
+    needs = Need.NOTHING
+
     def __init__(self, reader: DataSetReader, target: Target, options: Options) -> None:
         self.steps = arrange_steps(options)
         if self.steps.has_other_work:
@@ -135,7 +140,8 @@ class _FeatureConversion:
     def __init__(self, reader: DataSetReader, target: Target, options: Options) -> None:
         self.steps = arrange_steps(options)
         self._flow, self._target = Flow(self.steps), target
-        view, writer, self._verbatim = target.choose(reader, self._flow.needs, options)
+        self.needs = self._flow.needs
+        view, writer, self._verbatim = target.choose(reader, self.needs, options)
         assert isinstance(writer, Writer)
         if Need.SPLIT_FILES in self._flow.needs & ~writer.absorbs:
             raise UsageError("only a target that is a file can be split into files")

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Protocol
 
 from triframe.pipeline.model.errors import UsageError
+from triframe.pipeline.model.findings import Findings
 from triframe.pipeline.options import Options
 from triframe.readers.interlis.declarations import MODEL_DIRS
 from triframe.readers.interlis.folders import Edition, ModelFolder
@@ -27,7 +28,7 @@ class Catalogue:
 
     def __init__(self, transfer_path: Path, options: Options) -> None:
         self.troubles: set[str] = set()
-        """What went wrong with indexes and linked sites, and did not stop the search."""
+        """What went wrong with indexes, linked sites and models, and did not stop the work."""
         self._places: list[_Place] = [
             ModelFolder(transfer_path.parent, self.troubles, is_deep=False),
             *map(self._place, options[MODEL_DIRS]),
@@ -62,6 +63,12 @@ class Catalogue:
         """Name the models that an index says have replaced this one."""
         editions = (item for place in self._places for item in place.listed.get(name, ()))
         return [followup for edition in editions for followup in edition.followups]
+
+    def report(self, findings: Findings) -> None:
+        """A reader and a writer may each have a catalogue, with the same troubles."""
+        said = {finding.message for finding in findings if finding.code == "model-unusable"}
+        for trouble in sorted(self.troubles - said):
+            findings.add("model-unusable", trouble)
 
     def _editions(self, name: str, version: int) -> Iterator[Edition]:
         for place in self._places if name != "INTERLIS" else ():

@@ -69,8 +69,7 @@ class Layouts:
     def report(self, run: Run) -> None:
         """Say what was relied on, and what was decided."""
         run.inputs.update(self.paths)
-        for trouble in sorted(self.catalogue.troubles):
-            run.findings.add("model-unusable", trouble)
+        self.catalogue.report(run.findings)
         for name, table in self.tables.items():
             if self._infers:
                 self._report_inference(name, table, run)

@@ -30,7 +30,6 @@ class ModelAid:
         self._attributes: dict[tuple[str, str | None], dict[str, Attribute]] = {}
         self._members: dict[tuple[str, str | None], Members | None] = {}
         self._twins: dict[tuple[str, Frame, Frame], str | None] = {}
-        self._troubles: set[str] = set()
 
     def twin(self, model: str, source: Frame, target: Frame) -> str | None:
         key = (model, source, target)
@@ -153,10 +152,7 @@ class ModelAid:
         """Name the model files that were used, and those that could not be."""
         with self._lock:
             run.inputs |= self._models.paths
-            troubles = self._troubles | self.catalogue.troubles
-        said = {finding.message for finding in run.findings if finding.code == "model-unusable"}
-        for trouble in sorted(troubles - said):
-            run.findings.add("model-unusable", trouble)
+            self.catalogue.report(run.findings)
 
     @contextmanager
     def _trying(self) -> Iterator[None]:
@@ -168,4 +164,4 @@ class ModelAid:
             raise
         except InputError as error:
             cause = str(error).partition("\n")[0]
-            self._troubles.add(f"{cause}; the work went on without it")
+            self.catalogue.troubles.add(f"{cause}; the work went on without it")

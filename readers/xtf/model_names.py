@@ -52,6 +52,11 @@ class ModelNames:
             needed = {name for name in needed if self.twin(name) not in imports}
             if needed and (holder in self._first_baskets or holder in self._all_baskets()):
                 held = dict.fromkeys(needed, holder) | held
+        # A twin could not refer to the objects of a basket that has stayed.
+        staying = held.keys() & self._all_baskets() if held else set()
+        for model in self._all_baskets() if staying else ():
+            if model not in self._given and (needed := staying & self._aid.imported_by(model)):
+                held.setdefault(model, held[min(needed)])
         return held
 
     def _has_topics(self, name: str) -> bool:
@@ -76,4 +81,4 @@ class ModelNames:
             alike = [name for name in alike if not is_named_for(name, self._frames[0])]
             if len(alike) == 1 and model not in self._all_baskets():
                 return alike[0]
-        return model if model in self.held_back else twin
+        return twin

@@ -48,7 +48,7 @@ class Checks:
         self.names: dict[str, str] = {}
         """Each model that was met, with its new name."""
         self.held_back: dict[str, str] = {}
-        """The models that have a twin and stay, each with the one that imports it and has none."""
+        """Those that have a twin and stay, each with the model without twin that it goes with."""
         self.classes: dict[str, UsedClass] = {}
         self._unfit: dict[str, None] = {}
         self._attributes: dict[tuple[str, str], tuple[str, str]] = {}
@@ -172,7 +172,7 @@ class Checks:
         remedy = f"Get the model for {target} and name it with --rename-model {name}=NEW"
         successors = []
         if holder := self.held_back.get(name):
-            cause = f"model {name} keeps its name, since {holder} imports it and has no twin"
+            cause = f"model {name} keeps its name, since it goes with {holder}, which has no twin"
             remedy = f"Get that model for {target} and name it with --rename-model {holder}=NEW"
         elif target == LV95:
             successors = twins.successors_of(

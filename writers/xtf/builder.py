@@ -43,6 +43,7 @@ class XtfWriter(SpoolingWriter):
                     )
                     run.findings.add("coordinates-rounded", message, layer=name)
         run.inputs |= self._schema.models.paths
+        self._schema.models.catalogue.report(run.findings)
         run.details["models"] = ", ".join(model.name for model in self._schema.chosen)
 
     def prepare(self, features: Features, run: Run) -> Features:

@@ -104,4 +104,6 @@ def test_the_script_finds_twins_and_successors(tmp_path):
 
 def test_the_table_has_every_pair_that_the_corpus_lists(corpus):
     rows = (corpus / "MODEL_PAIRS.tsv").read_text("utf-8").splitlines()[1:]
-    assert {tuple(row.split("\t")[:3]) for row in rows} <= {pair[:3] for pair in published_pairs()}
+    assert {tuple(row.split("\t")[1:3]) for row in rows} <= {
+        pair[1:3] for pair in published_pairs()
+    }

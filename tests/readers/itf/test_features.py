@@ -214,6 +214,7 @@ def test_rings_that_overlap_are_invalid_and_no_separate_parts(tmp_path):
     tables = "TABLE S = G: SURFACE WITH (STRAIGHTS) VERTEX Lage; NO IDENT END S;"
     rings = [line((a, a), (a + 10, a), (a + 10, a + 10), (a, a + 10), (a, a)) for a in (0, 5)]
     content = {"S": ["OBJE 1"], "S_G": ["OBJE 1 1", *rings[0], "OBJE 2 1", *rings[1]]}
-    (finding,) = convert(write_transfer(tmp_path, tables, content), tmp_path / "out.gpkg").findings
-    assert (finding.code, finding.feature) == ("polygon-invalid", "1")
+    report = convert(write_transfer(tmp_path, tables, content), tmp_path / "out.gpkg")
+    (finding,) = (item for item in report.findings if item.code == "polygon-invalid")
+    assert finding.feature == "1" and "surface-in-parts" not in report.finding_counts
     assert finding.position in ((600_005, 200_010), (600_010, 200_005))

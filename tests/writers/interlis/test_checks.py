@@ -164,7 +164,7 @@ def test_a_model_stays_if_one_without_twin_imports_it(tmp_path):
     source = saved(tmp_path, signs("DSS_2015", "Town"))
     report = convert(source, tmp_path / "out.xtf")
     assert names_in(tmp_path / "out.xtf") == names_in(source)
-    assert "since Town imports it" in messages(report, "model-without-twin")[0]
+    assert "since it goes with Town" in messages(report, "model-without-twin")[0]
 
 
 @pytest.mark.parametrize(("frame", "name"), [("lv95", "DSS_2015_LV95"), ("lv03", "DSS_2015")])

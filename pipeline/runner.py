@@ -79,8 +79,9 @@ def run_conversion(
         with naming_strays(run):
             run.routes = conversion.steps.routes(run.source.layers(), run.findings)
             is_blocked = any(layer.obstacle for layer in run.source.layers())
-        if target.keeps_format(reader) and not conversion.steps.has_other_work and not is_blocked:
-            refuse_idle_run(run, idle)
+            has_work = conversion.steps.has_other_work or is_blocked
+            if target.keeps_format(reader) and not has_work:
+                refuse_idle_run(run, idle)
         run.extras.add_height_systems(run.source.layers(), run.routes)
         conversion.plan()
         refuse_on_findings(run)

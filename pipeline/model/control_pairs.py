@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from triframe.pipeline.model.findings import Finding
 from triframe.pipeline.model.frames import LOCAL, Frame, frame_of_points
 from triframe.pipeline.support.arrays import Floats, Mask
 
@@ -33,6 +34,10 @@ class ControlPairs:
     new_points: Floats = field(default_factory=lambda: np.empty((0, 3)))
     unmatched: list[str] = field(default_factory=list)
     """Points that are known in the target frame only."""
+    columns: list[str] = field(default_factory=list)
+    """For each file, which of its columns were taken."""
+    findings: list[Finding] = field(default_factory=list)
+    """What reading and matching the lists has shown."""
 
     @classmethod
     def of(cls, names: Sequence[str], source: Floats, target: Floats) -> "ControlPairs":

@@ -1,118 +1,135 @@
 """Which columns of a file of pairs hold what."""
 
-import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from triframe.pipeline.model.errors import InputError, UsageError
-from triframe.readers.points.named import Cells
+from triframe.pipeline.model.frames import LV03, LV95, Frame, frame_named, frame_of_points
+from triframe.pipeline.options import Options
+from triframe.readers.points.columns import Place, east_first, name_columns
+from triframe.readers.points.declarations import COLUMNS
+from triframe.readers.points.headings import AXES, sourceness
+from triframe.readers.points.request import Request
+from triframe.readers.points.sample import Sample
 
-_ROLES = {
-    "ignored": "dx dy dz de dn dh vx vy residual code",
-    "weight": "weight gewicht poids peso",
-    "sigma": "sigma sd std stddev mf",
-    "enable": "enable enabled",
-    "east": "e east easting ost est rechts rechtswert",
-    "north": "n north northing nord hoch hochwert",
-    "height": "h z height höhe hoehe kote altitude",
-    "x": "x mapx sourcex pixelx xloc xgl",
-    "y": "y mapy sourcey pixely yloc ygl",
-    "name": "name id nr no nummer number punkt point pkt nom numero punktnummer punto",
-}
-_AXES = ("east", "north", "x", "y", "height")
-_SOURCE = re.compile(r"sourc|src|from|lo[ck]|old|quell|start|pixel|ancien", re.IGNORECASE)
-_TARGET = re.compile(r"map|target|dst|dest|\bto\b|glob|new|neu|ziel|soll|nouv", re.IGNORECASE)
 _REMEDY = "Name them with --columns E,N,E,N or E,N,H,E,N,H: the source first, by heading or number."
 
 
 class PairColumns(NamedTuple):
-    source: Sequence[int]
-    """East, north and perhaps height."""
-    target: Sequence[int]
-    name: int | None = None
-    weight: int | None = None
-    sigma: int | None = None
-    enable: int | None = None
+    source: Place
+    target: Place
+    name: int | None
+    weight: int | None
+    sigma: int | None
+    enable: int | None
+    doubt: str | None
+    """Another reading that cannot be ruled out."""
+
+    def describe(self, sample: Sample) -> str:
+        roles = {"name": self.name, "weight": self.weight, "sigma": self.sigma}
+        others = [f"{role} = {sample.label(c)}" for role, c in roles.items() if c is not None]
+        ends = [f"from {self.source.describe(sample)}", f"to {self.target.describe(sample)}"]
+        return "; ".join(others + ends)
 
 
-def role_of(heading: str) -> str | None:
-    words = set(re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading).lower()))
-    words.add(heading.lower())
-    return next((role for role, known in _ROLES.items() if words & set(known.split())), None)
-
-
-def find_pair_columns(cells: Cells, given: str | None) -> PairColumns:
-    header = cells.header or []
-    width = max(max(c for c, text in enumerate(row) if text) for row in cells.rows) + 1
-    roles = [role_of(heading) for heading in header[:width]] + [None] * (width - len(header))
-    if given:
-        source, target = _halves(_given(header, width, given))
+def find_pair_columns(sample: Sample, options: Options) -> PairColumns:
+    request, doubt = Request.of(options[COLUMNS]), None
+    frames = [
+        frame_named(name) if name else None for name in (options.from_frame, options.to_frame)
+    ]
+    if request.groups:
+        source, target = (_swiss_way(sample, place) for place in _given(request.columns(sample)))
     else:
-        source, target = _by_headings(header, roles) or _halves(_bare(cells, roles))
+        source, target = _by_headings(sample) or _halves(_bare(sample))
+        is_reversed, doubt = _direction(sample, source, target, frames)
+        source, target = (target, source) if is_reversed else (source, target)
         source, target = (
-            [side[1], side[0], *side[2:]] if roles[side[0]] == "north" else side
-            for side in (source, target)
+            Place(*east_first(sample, (place.east, place.north), frame), place.height)
+            for place, frame in zip(_with_own_heights(sample, source, target), frames, strict=True)
         )
-        first, second = (
-            " ".join(header[c] for c in side if c < len(header)).replace("_", " ")
-            for side in (source, target)
-        )
-        if _sourceness(first) < _sourceness(second):
-            source, target = target, source
-    others = {roles[c]: c for c in reversed(range(width)) if c not in (*source, *target)}
-    name = others.get("name", 0 if others.get(None) == 0 else None)
-    return PairColumns(source, target, name, *map(others.get, ("weight", "sigma", "enable")))
+    taken = (*source.columns, *target.columns)
+    others = {sample.role(c): c for c in reversed(range(sample.width)) if c not in taken}
+    name = next(iter(name_columns(sample, taken, request.name)), None)
+    if not request.name and "name" not in others:
+        name = 0 if others.get(None) == 0 else None
+    weight, sigma, enable = map(others.get, ("weight", "sigma", "enable"))
+    return PairColumns(source, target, name, weight, sigma, enable, doubt)
 
 
-def _sourceness(headings: str) -> int:
-    return bool(_SOURCE.search(headings)) - bool(_TARGET.search(headings))
+def _grid(sample: Sample, place: Place) -> Frame | None:
+    points = sample.values[:, place[:2]]
+    return frame_of_points(points) or frame_of_points(points[:, ::-1])
 
 
-def _halves(columns: list[int]) -> tuple[list[int], list[int]]:
-    return columns[: len(columns) // 2], columns[len(columns) // 2 :]
+def _swiss_way(sample: Sample, place: Place) -> Place:
+    """In LV03 and LV95 east is always the larger, whatever the user calls it."""
+    if _grid(sample, place) and not frame_of_points(sample.values[:, place[:2]]):
+        return Place(place.north, place.east, place.height)
+    return place
 
 
-def _given(header: list[str], width: int, text: str) -> list[int]:
-    headings = [heading.casefold() for heading in header]
-    columns = []
-    for item in (item.strip() for item in text.split(",")):
-        if headings.count(item.casefold()) == 1:
-            columns.append(headings.index(item.casefold()))
-        elif item.isdecimal() and 1 <= int(item) <= width:
-            columns.append(int(item) - 1)
-        else:
-            raise InputError(f"--columns names '{item}', which is no single column", remedy=_REMEDY)
-    if len(columns) not in (4, 6) or len(set(columns)) < len(columns):
+def _direction(
+    sample: Sample, first: Place, second: Place, frames: Sequence[Frame | None]
+) -> tuple[bool, str | None]:
+    """Tell whether the target comes first: by --from and --to, by the headings, by the values."""
+    grids = _grid(sample, first), _grid(sample, second)
+    for frame, (own, other) in zip(frames, (grids, grids[::-1]), strict=True):
+        if frame in (LV03, LV95) and own != other and frame in grids:
+            return frame == other, None
+    words = [sum(sourceness(sample.heading(c)) for c in place[:2]) for place in (first, second)]
+    if words[0] != words[1]:
+        return words[0] < words[1], None
+    if any(frames) or grids not in ((LV95, LV03), (LV95, None), (LV03, None)):
+        return False, None
+    ends = [",".join(map(sample.label, place.columns)) for place in (first, second)]
+    return True, (
+        f"{ends[0]} is taken for the target, since it lies in {grids[0]}; for the other "
+        f"direction, add --from {grids[0] and grids[0].name}"
+    )
+
+
+def _with_own_heights(sample: Sample, source: Place, target: Place) -> tuple[Place, Place]:
+    """Heights may stand apart from their pairs, and in another order."""
+    if source.height is None or target.height is None:
+        return source, target
+    if sourceness(sample.heading(source.height)) < sourceness(sample.heading(target.height)):
+        return source._replace(height=target.height), target._replace(height=source.height)
+    return source, target
+
+
+def _halves(columns: Sequence[int]) -> tuple[Place, Place]:
+    return Place(*columns[: len(columns) // 2]), Place(*columns[len(columns) // 2 :])
+
+
+def _given(groups: list[list[int]]) -> tuple[Place, Place]:
+    sizes = list(map(len, groups))
+    if sizes not in ([4], [6], [2, 2], [3, 3]):
         raise UsageError("a file of pairs needs four or six different --columns", remedy=_REMEDY)
-    return columns
+    return _halves([column for group in groups for column in group])
 
 
-def _by_headings(header: list[str], roles: list[str | None]) -> tuple[list[int], list[int]] | None:
-    """Surveyors write Y X and GIS users X Y: either way, east comes first."""
-    plan = [column for column, role in enumerate(roles) if role in _AXES[:4]]
-    heights = [column for column, role in enumerate(roles) if role == "height"]
+def _by_headings(sample: Sample) -> tuple[Place, Place] | None:
+    columns = [column for column in range(sample.width) if len(sample.numbers(column))]
+    plan = [column for column in columns if sample.role(column) in AXES]
+    heights = [column for column in columns if sample.role(column) == "height"]
     if len(plan) != 4:
         return None
-    if roles[plan[0]] == roles[plan[1]]:  # both eastings, then both northings
+    if sample.role(plan[0]) == sample.role(plan[1]):  # both eastings, then both northings
         plan[1:3] = plan[2:0:-1]
-    source, target = _halves(plan)
-    return (source + heights[:1], target + heights[1:]) if len(heights) == 2 else (source, target)
+    return _halves([*plan[:2], heights[0], *plan[2:], heights[1]] if len(heights) == 2 else plan)
 
 
-def _bare(cells: Cells, roles: list[str | None]) -> list[int]:
-    def values(column: int) -> list[float]:
-        numbers = (cells.number(row[column]) for row in cells.rows if column < len(row))
-        return [number for number in numbers if number is not None]
-
+def _bare(sample: Sample) -> list[int]:
     columns = [
         column
-        for column, role in enumerate(roles)
-        if role in (None, *_AXES) and 2 * len(values(column)) > len(cells.rows)
+        for column in range(sample.width)
+        if sample.role(column) in (None, "height", *AXES)
+        and 2 * len(sample.numbers(column)) > len(sample.values)
     ]
-    may_be_names = columns[:1] == [0] and not any(value % 1 for value in values(0))
-    if columns[:1] == [0] and len(columns) in (5, 7) and may_be_names:
+    may_be_names = columns[:1] == [0] and not sample.has_decimals(0)
+    if len(columns) in (5, 7) and may_be_names:
         return columns[1:]
-    if len(columns) == 4 and may_be_names and any(value % 1 for value in values(1)):
+    if len(columns) == 4 and may_be_names and sample.has_decimals(1):
         columns = []  # number, east, north and height of a single list
     if len(columns) == 4 or (len(columns) == 6 and not may_be_names):
         return columns

@@ -1,6 +1,7 @@
 """Reads control points: two lists that are matched by name, or one file of pairs."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,25 +11,39 @@ from triframe.pipeline.declarations import ENCODING
 from triframe.pipeline.error_context import error_context
 from triframe.pipeline.model.control_pairs import FARTHEST, ControlPairs, listed, with_heights
 from triframe.pipeline.model.crs import frame_of_wkt
-from triframe.pipeline.model.errors import FrameError, InputError
-from triframe.pipeline.model.findings import position_text
-from triframe.pipeline.model.frames import LV03, LV95, Frame, frame_named, frame_of_points, lies_in
+from triframe.pipeline.model.errors import FrameError, InputError, UsageError
+from triframe.pipeline.model.findings import Findings, position_text
+from triframe.pipeline.model.frames import LV03, LV95, Frame, frame_named, lies_in
 from triframe.pipeline.options import Options
 from triframe.pipeline.support.arrays import Floats
 from triframe.pipeline.support.text import decode_file, text_lines
-from triframe.readers.control_points.columns import PairColumns, find_pair_columns, role_of
-from triframe.readers.points.declarations import COLUMNS
+from triframe.readers.control_points.columns import find_pair_columns
+from triframe.readers.control_points.names import averaged, matching_names, spelt_as
+from triframe.readers.points.declarations import COLUMNS, GLOBAL_COLUMNS
 from triframe.readers.points.dialect import Dialect
-from triframe.readers.points.named import Cells, read_cells, read_named_points
+from triframe.readers.points.headings import role_of
+from triframe.readers.points.named import Cells, read_cells, read_named_points, tidy
+from triframe.readers.points.sample import Sample
 
 _QGIS_HEADER = ["mapX", "mapY", "sourceX", "sourceY", "enable", "dX", "dY", "residual"]
 _SWITCHED_OFF = ("0", "false", "no")
 
 
-def read_pairs(local: Path, global_: Path | None, options: Options) -> ControlPairs:
-    """The pairs in the order of `local`. Without `global_`, that file holds both ends."""
+def read_pairs(
+    local: Path,
+    global_: Path | None,
+    options: Options,
+    columns: tuple[str | None, str | None] = (None, None),
+) -> ControlPairs:
+    """The pairs in the order of `local`. Without `global_`, that file holds both ends.
+
+    `columns` stand in for --columns in either list.
+    """
+    if columns[1] and not global_:
+        raise UsageError(f"{GLOBAL_COLUMNS.flag} needs a second list")
+    first, second = (options.updated({COLUMNS.name: own or options[COLUMNS]}) for own in columns)
     with error_context(local, None):
-        pairs = _matched(local, global_, options) if global_ else _paired(local, options)
+        pairs = _matched(local, global_, first, second) if global_ else _paired(local, first)
     source, target = pairs.source_frame, pairs.target_frame
     return replace(
         pairs,
@@ -45,38 +60,42 @@ def _named_frame(flag: str, name: str | None, found: Frame, points: Floats, path
     return frame
 
 
-def _matched(local: Path, global_: Path, options: Options) -> ControlPairs:
-    source = read_named_points(local, options)
-    target = read_named_points(global_, replace(options, from_frame=options.to_frame))
-    source_names, target_names = ([_tidy(name) for name in each.names] for each in (source, target))
-    common = (set(source_names) & set(target_names)) - {""}
-    indices = []
-    for path, points, names in ((local, source, source_names), (global_, target, target_names)):
+def _matched(local: Path, global_: Path, first: Options, second: Options) -> ControlPairs:
+    second = replace(second, from_frame=second.to_frame, from_height=second.to_height)
+    source, target = read_named_points(local, first), read_named_points(global_, second)
+    for path, points in ((local, source), (global_, target)):
         with error_context(path, None):
-            if not any(names):
+            _check_range(points.points, points.lines)
+    findings = Findings()
+    source, target = matching_names(source, target)
+    target = target._replace(names=spelt_as(target.names, source.names, findings))
+    common, means = (set(source.names) & set(target.names)) - {""}, []
+    for path, points in ((local, source), (global_, target)):
+        with error_context(path, None):
+            if not any(points.names):
                 raise InputError(
                     "it holds no named points", remedy="Points are matched by their names."
                 )
-            _check_range(points.points, points.lines)
-            indices.append(_indices(names, points.lines, common))
+            if points.doubt:
+                findings.add("reading-assumed", f"in {path.name}, {points.doubt}")
+            means.append(
+                averaged(points.names, points.points, points.lines, common, findings, path.name)
+            )
     if not common:
         raise InputError(
             f"no point has the same name in {global_.name}",
             path=local,
-            remedy=f"Here are {listed(source_names[:3])}; there are {listed(target_names[:3])}.",
+            remedy=f"Here are {listed(source.names[:3])}; there are {listed(target.names[:3])}.",
         )
-    names = list(indices[0])
-    is_new = np.array([name not in common for name in source_names])
-    pairs = ControlPairs.of(
-        names,
-        source.points[[indices[0][name] for name in names]],
-        target.points[[indices[1][name] for name in names]],
-    )
+    names = list(means[0])
+    is_new = np.array([name not in common for name in source.names])
     return replace(
-        pairs,
-        new_names=[name for name in source_names if name not in common],
+        ControlPairs.of(names, *(np.array([side[name] for name in names]) for side in means)),
+        new_names=[name for name in source.names if name not in common],
         new_points=with_heights(source.points[is_new]),
-        unmatched=[name for name in target_names if name and name not in common],
+        unmatched=[name for name in target.names if name and name not in common],
+        columns=[f"{local.name}: {source.description}", f"{global_.name}: {target.description}"],
+        findings=list(findings),
     )
 
 
@@ -84,25 +103,37 @@ def _paired(path: Path, options: Options) -> ControlPairs:
     cells = _without_qgis_head(read_cells(path, options), path)
     if not cells.rows:
         raise InputError("it holds no pairs of points")
-    columns = find_pair_columns(cells, options[COLUMNS])
-    names = [_tidy(_cell(row, columns.name)) or str(n) for n, row in enumerate(cells.rows, 1)]
-    _indices(names, cells.lines, set(names))
-    ends = []
-    for chosen in (columns.source, columns.target):
+    sample, findings = Sample.of(cells.header or [], cells.rows, cells.number), Findings()
+    columns = find_pair_columns(sample, options)
+    if columns.doubt:
+        findings.add("reading-assumed", columns.doubt)
+    names = [tidy(_cell(row, columns.name)) or str(n) for n, row in enumerate(cells.rows, 1)]
+    switches = [_cell(row, columns.enable).lower() for row in cells.rows]
+    enabled = np.array([switch not in _SWITCHED_OFF for switch in switches])
+    # A row that is switched off is no measurement of a point that has others.
+    live = {name for name, is_on in zip(names, enabled, strict=True) if is_on}
+    counted = [n if on or n not in live else "" for n, on in zip(names, enabled, strict=True)]
+    firsts = {name: row for row, name in reversed(list(enumerate(counted))) if name}
+    rows, ends = sorted(firsts.values()), []
+    for place in (columns.source, columns.target):
         points = np.column_stack(
-            [_numbers(cells, column, required=axis < 2) for axis, column in enumerate(chosen)]
+            [
+                _numbers(cells, column, required=axis < 2)
+                for axis, column in enumerate(place.columns)
+            ]
         )
         _check_range(points, cells.lines)
-        # In LV03 and LV95 east is always the larger, whatever the headings call it.
-        if not frame_of_points(points) and frame_of_points(points[:, 1::-1]):
-            points[:, :2] = points[:, [1, 0]]
-        ends.append(points)
-    pairs = ControlPairs.of(names, *ends)
-    switches = [_cell(row, columns.enable).lower() for row in cells.rows]
+        where = f"{path.name} ({', '.join(map(sample.label, place[:2]))})"
+        means = averaged(counted, points, cells.lines, firsts, findings, where)
+        ends.append(np.array(list(means.values())))
+    pairs = ControlPairs.of([names[row] for row in rows], *ends)
+    cells = cells._replace(rows=[cells.rows[r] for r in rows], lines=[cells.lines[r] for r in rows])
     return replace(
-        _weighted(pairs, cells, columns, list(range(len(names)))),
-        enabled=np.array([switch not in _SWITCHED_OFF for switch in switches]),
+        _weighted(pairs, cells, columns.weight, columns.sigma, range(len(rows))),
+        enabled=enabled[rows],
         target_frame=_declared_frame(path, pairs.target_frame),
+        columns=[f"{path.name}: {columns.describe(sample)}"],
+        findings=list(findings),
     )
 
 
@@ -119,13 +150,16 @@ def with_weights(pairs: ControlPairs, path: Path, options: Options) -> ControlPa
                     remedy="Head the columns 'name' and 'weight', or 'name' and 'sigma'.",
                 )
             roles["weight"] = 1
-        names = [_tidy(_cell(row, roles.get("name", 0))) for row in cells.rows]
-        _indices(names, cells.lines, set(names))
+        findings = Findings()
+        names = [tidy(_cell(row, roles.get("name", 0))) for row in cells.rows]
+        _refuse_repeats(names, cells.lines)
+        names = spelt_as(names, pairs.names, findings)
         indices = {name: index for index, name in enumerate(pairs.names)}
         if unknown := [name for name in names if name not in indices]:
             raise InputError(f"no control point is named {listed(unknown)}")
-        columns = PairColumns((), (), weight=roles.get("weight"), sigma=roles.get("sigma"))
-        return _weighted(pairs, cells, columns, [indices[name] for name in names])
+        pairs = replace(pairs, findings=[*pairs.findings, *findings])
+        rows = [indices[name] for name in names]
+        return _weighted(pairs, cells, roles.get("weight"), roles.get("sigma"), rows)
 
 
 def _weight_cells(path: Path, options: Options) -> Cells:
@@ -146,10 +180,10 @@ def _heads_weights(line: str) -> bool:
 
 
 def _weighted(
-    pairs: ControlPairs, cells: Cells, columns: PairColumns, indices: list[int]
+    pairs: ControlPairs, cells: Cells, weight: int | None, sigma: int | None, indices: Sequence[int]
 ) -> ControlPairs:
     weights, sigmas = pairs.weights.copy(), pairs.sigmas.copy()
-    for values, column in ((weights, columns.weight), (sigmas, columns.sigma)):
+    for values, column in ((weights, weight), (sigmas, sigma)):
         if column is None:
             continue
         given = _numbers(cells, column, required=False)
@@ -186,10 +220,6 @@ def _declared_frame(path: Path, found: Frame) -> Frame:
     return declared or found
 
 
-def _tidy(name: str) -> str:
-    return " ".join(name.split())
-
-
 def _cell(row: list[str], column: int | None) -> str:
     return row[column] if column is not None and column < len(row) else ""
 
@@ -213,13 +243,12 @@ def _check_range(points: Floats, lines: list[int]) -> None:
         raise InputError("a coordinate is out of range", place=f"line {lines[absurd.argmax()]}")
 
 
-def _indices(names: list[str], lines: list[int], wanted: set[str]) -> dict[str, int]:
+def _refuse_repeats(names: list[str], lines: list[int]) -> None:
     indices: dict[str, int] = {}
     for index, name in enumerate(names):
-        if name in wanted and indices.setdefault(name, index) != index:
+        if indices.setdefault(name, index) != index:
             raise InputError(
                 f"duplicate name: point {name} is in line {lines[indices[name]]} as well",
                 place=f"line {lines[index]}",
                 remedy="Remove or rename one of them.",
             )
-    return indices

@@ -1,182 +1,252 @@
 """Which columns of a list hold east, north, height and the points' names."""
 
-import re
-import unicodedata
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from itertools import permutations
 from typing import NamedTuple
 
-import numpy as np
+from triframe.pipeline.model.errors import InputError, UsageError
+from triframe.pipeline.model.frames import LV03, LV95, Frame, frame_named, lies_in
+from triframe.pipeline.options import Options
+from triframe.readers.points.axes import AROUND_BERN, are_swiss_degrees, is_north_first
+from triframe.readers.points.declarations import COLUMNS
+from triframe.readers.points.headings import AXES, is_row_id, names_degrees, words_of
+from triframe.readers.points.heights import find_height
+from triframe.readers.points.request import REMEDY, Request, optional_column
+from triframe.readers.points.sample import Sample
 
-from triframe.pipeline.model.errors import InputError, UsageError, suggestion
-from triframe.pipeline.model.frames import LV03, LV95, Frame, lies_in
-from triframe.pipeline.support.arrays import Floats
+Pair = tuple[int, int]
 
-_EAST = {"e", "east", "easting", "ost", "osten", "ostwert", "rechts", "rechtswert", "est", "rw"}
-_EAST |= {"lon", "long", "lng", "longitude", "laenge", "lange", "gkode"}
-_NORTH = {"n", "north", "northing", "nord", "norden", "nordwert", "hoch", "hochwert", "hw"}
-_NORTH |= {"lat", "latitude", "breite", "gkodn"}
-_HEIGHT = {"h", "z", "height", "hohe", "hoehe", "kote", "alt", "altitude", "elevation", "elev"}
-_HEIGHT |= {"quota", "altezza", "hauteur", "cote"}
-_NAME = {"name", "id", "nr", "no", "nummer", "number", "punkt", "point", "pkt", "nom", "numero"}
-_NAME |= {"punktnummer", "punktnr", "punktname", "punto", "nome", "pt", "pnr"}
-_FILLERS = {"m", "koord", "koordinate", "coord", "coordinate", "wert", "lv", "mn", "ch"}
-_REMEDY = "Name them with --columns EAST,NORTH[,HEIGHT], by heading or by number from 1."
+
+class Place(NamedTuple):
+    """The columns of one point. A further height shares east and north with another place."""
+
+    east: int
+    north: int
+    height: int | None = None
+
+    @property
+    def columns(self) -> tuple[int, ...]:
+        return (self.east, self.north) + (() if self.height is None else (self.height,))
+
+    def describe(self, sample: Sample) -> str:
+        def label(column: int) -> str:
+            units = ("", " with minutes", " with minutes and seconds")
+            return sample.label(column) + units[sample.angles.get(column, 1) - 1]
+
+        roles = zip(("east", "north", "height"), self.columns, strict=False)
+        return ", ".join(f"{role} = {label(column)}" for role, column in roles)
 
 
 class Columns(NamedTuple):
-    east: int
-    north: int
-    height: int | None
-    name: int | None
+    places: Sequence[Place]
+    """The first is the row's geometry."""
+    names: Sequence[int]
+    """The columns that may hold the points' names, the likeliest first."""
+    sample: Sample
+    doubt: str | None = None
+    """Another reading that cannot be ruled out."""
 
     @property
-    def coordinates(self) -> tuple[int, ...]:
-        return (self.east, self.north) + (() if self.height is None else (self.height,))
+    def name(self) -> int | None:
+        return next(iter(self.names), None)
+
+    @property
+    def is_headed(self) -> bool:
+        """Whether the headings say that these are coordinates, and not the sizes of things."""
+        pair = self.places[0][:2]
+        is_size = names_degrees(self.sample.heading(pair[0])) and len(self.sample.values) > 0
+        return all(self.sample.role(c) in AXES for c in pair) and (self.are_degrees or not is_size)
+
+    @property
+    def are_degrees(self) -> bool:
+        return are_swiss_degrees(self.sample.values[:, self.places[0][:2]])
+
+    @property
+    def description(self) -> str:
+        first, *further = self.places
+        texts = [first.describe(self.sample)]
+        for before, place in zip(self.places, further, strict=False):
+            is_height = place[:2] == before[:2] and place.height is not None
+            texts.append(
+                f"height = {self.sample.label(place.columns[-1])}"
+                if is_height
+                else place.describe(self.sample)
+            )
+        return "; also ".join(texts)
 
 
-class Sample(NamedTuple):
-    header: Sequence[str]
-    values: Floats
-    """Rows by columns; NaN where a cell holds no number."""
-
-    def words(self, column: int) -> list[str]:
-        return _words(self.header[column]) if column < len(self.header) else []
-
-    def numeric(self) -> list[int]:
-        counts = np.isfinite(self.values).sum(axis=0)
-        return [c for c, count in enumerate(counts) if 2 * count >= max(len(self.values), 1)]
-
-    def has_decimals(self, column: int) -> bool:
-        return bool((self.values[:, column] % 1 > 0).any())
-
-    def label(self, column: int) -> str:
-        return self.header[column] if self.words(column) else str(column + 1)
+def taken_by(places: Sequence[Place], sample: Sample) -> set[int]:
+    columns = (column for place in places for column in place.columns)
+    return {column + k for column in columns for k in range(sample.angles.get(column, 1))}
 
 
-def _words(heading: str) -> list[str]:
-    plain = unicodedata.normalize("NFKD", heading).encode("ascii", "ignore").decode()
-    return [word for word in re.findall("[a-z]+", plain.lower()) if word not in _FILLERS]
-
-
-def find_columns(sample: Sample, given: str | None, frame: Frame | None) -> Columns:
-    if given:
-        east, north, *heights = _given(sample, given)
-        height = heights[0] if heights else None
+def find_columns(sample: Sample, options: Options) -> Columns:
+    frame = frame_named(options.from_frame) if options.from_frame else None
+    sample = sample.with_angles_joined(bool(frame and frame.geographic))
+    request, doubt = Request.of(options[COLUMNS]), None
+    if request.groups:
+        places = [p for group in request.columns(sample) for p in places_of(sample, group)]
     else:
-        east, north = _swiss_pair(sample, frame) or _named_pair(sample) or _bare_pair(sample)
-        height = _height(sample, east, north)
-    others = [c for c in range(sample.values.shape[1]) if c not in (east, north, height)]
-    named = [column for column in others if _NAME & set(sample.words(column))]
-    return Columns(east, north, height, next(iter(named or others), None))
+        pair = _swiss_pair(sample, frame) or _named_pair(sample, frame)
+        if pair is None:
+            pair = east_first(sample, _bare_pair(sample), frame)
+        doubt = _doubt_of_axes(sample, pair, frame)
+        height = find_height(sample, pair, options)
+        places = [
+            Place(*pair, optional_column(sample, request.height) if request.height else height)
+        ]
+        if places[0].height in pair:
+            raise UsageError("--columns names a coordinate's column as the height")
+    names = name_columns(sample, taken_by(places, sample), request.name)
+    return Columns(places, names, sample, doubt)
 
 
-def _given(sample: Sample, text: str) -> list[int]:
-    headings = [heading.strip().casefold() for heading in sample.header]
-    columns = []
-    for item in (item.strip() for item in text.split(",")):
-        if headings.count(item.casefold()) == 1:
-            columns.append(headings.index(item.casefold()))
-        elif item.isdecimal() and 1 <= int(item) <= sample.values.shape[1]:
-            columns.append(int(item) - 1)
+def name_columns(sample: Sample, taken: Collection[int], given: str | None) -> list[int]:
+    """A database's running number comes after the names that people gave."""
+    if given:
+        return [column for column in [optional_column(sample, given)] if column is not None]
+    others = [column for column in range(sample.width) if column not in taken]
+    named = [column for column in others if sample.role(column) == "name"]
+    named.sort(key=lambda c: is_row_id(sample.heading(c)) and sample.counts_up(c))
+    return named or others[:1]
+
+
+def places_of(sample: Sample, columns: Sequence[int]) -> list[Place]:
+    """Tell further pairs from further heights in columns that the user has listed."""
+    if len(columns) < 2:
+        raise UsageError("--columns needs a column for east and one for north", remedy=REMEDY)
+    places, rest = [Place(columns[0], columns[1])], list(columns[2:])
+    while rest:
+        last = places[-1]
+        if len(rest) > 1 and _starts_pair(sample, rest[0], places[0]):
+            places.append(Place(rest.pop(0), rest.pop(0)))
+        elif last.height is None:
+            places[-1] = last._replace(height=rest.pop(0))
         else:
-            remedy = suggestion(item, sample.header) if any(headings) else _REMEDY
-            raise InputError(f"--columns names '{item}', which is no single column", remedy=remedy)
-    if not 2 <= len(set(columns)) == len(columns) <= 3:
-        raise UsageError(f"--columns takes two or three different columns, not '{text}'")
-    return columns
+            places.append(last._replace(height=rest.pop(0)))
+    return places
 
 
-def _swiss_pair(sample: Sample, frame: Frame | None) -> tuple[int, int] | None:
+def _starts_pair(sample: Sample, column: int, first: Place) -> bool:
+    if sample.role(column) in (*AXES, "height"):
+        return sample.role(column) != "height"
+    if max(abs(sample.median(first.east)), abs(sample.median(first.north))) >= 10_000:
+        return abs(sample.median(column)) >= 10_000
+    if are_swiss_degrees(sample.values[:, first[:2]]):
+        return sample.median(column) < 90
+    raise InputError(
+        f"it is unclear whether column {sample.label(column)} is a height or an east",
+        remedy="In --columns, put a semicolon between the points, as in '2,3,4;5,6,7'.",
+    )
+
+
+def east_first(sample: Sample, pair: Pair, frame: Frame | None) -> Pair:
+    """Values decide, then headings. Surveyors write Y X and GIS users X Y: east comes first."""
+    is_swapped = is_north_first(sample.values[:, pair], frame)
+    if is_swapped is None:
+        is_swapped = sample.role(pair[0]) == "north" or sample.role(pair[1]) == "east"
+    return (pair[1], pair[0]) if is_swapped else pair
+
+
+def _doubt_of_axes(sample: Sample, pair: Pair, frame: Frame | None) -> str | None:
+    if frame not in AROUND_BERN or sample.role(pair[0]) != "x" or not len(sample.values):
+        return None
+    if is_north_first(sample.values[:, pair], frame) is not None:
+        return None
+    x, y = map(sample.label, pair)
+    return (
+        f"{x} is taken for east, as in a GIS, but to surveyors it is north, and the values allow "
+        f"both; say which with --columns {x},{y} or --columns {y},{x}"
+    )
+
+
+def _swiss_pair(sample: Sample, frame: Frame | None) -> Pair | None:
     """In LV03 and LV95 east is always the larger, whatever the headings call it."""
-    large = [c for c in sample.numeric() if np.nanmedian(sample.values[:, c]) >= 10_000]
+    large = [column for column in sample.numeric() if sample.median(column) >= 10_000]
     found = {
         grid: [
-            pair
-            for pair in permutations(large[:40], 2)
-            if lies_in(sample.values[:, pair], grid).mean() >= 0.5
+            (east, north)
+            for east, north in permutations(large[:40], 2)
+            if lies_in(sample.values[:, (east, north)], grid).mean() >= 0.5
         ]
         for grid in (LV03, LV95)
     }
     pairs = (frame and found.get(frame)) or [*found[LV03], *found[LV95]]
-    axes = _EAST | _NORTH | {"x", "y"}
 
-    def named(pair: tuple[int, ...]) -> bool:
-        return all(axes & set(sample.words(column)) for column in pair)
+    def named(pair: Pair) -> bool:
+        return all(sample.role(column) in AXES for column in pair)
 
-    def adjacent(pair: tuple[int, ...]) -> bool:
+    def adjacent(pair: Pair) -> bool:
         return abs(pair[0] - pair[1]) == 1
 
-    def fractional(pair: tuple[int, ...]) -> bool:
+    def fractional(pair: Pair) -> bool:
         return all(sample.has_decimals(column) for column in pair)
 
-    if _named_pair(sample) and not any(map(named, pairs)):
-        return None  # ids and areas can look like coordinates
+    if by_name := _named_pair(sample, frame):
+        in_degrees = are_swiss_degrees(sample.values[:, by_name])
+        if frame and frame.geographic and in_degrees:
+            return None
+        # Ids and areas can look like coordinates, and Länge and Breite may be a room's.
+        is_size = names_degrees(sample.heading(by_name[0])) and not in_degrees
+        if not any(map(named, pairs)) and not (is_size and any(map(fractional, pairs))):
+            return None
     for preference in (named, fractional):
         pairs = [pair for pair in pairs if preference(pair)] or pairs
     if len(pairs) == 1 and (named(pairs[0]) or adjacent(pairs[0]) or fractional(pairs[0])):
-        return pairs[0][0], pairs[0][1]
-    if pairs:
-        shown = [pair for pair in pairs if pair[1] == pair[0] + 1]
-        shown = shown or [pair for pair in pairs if adjacent(pair)] or pairs
-        choices = " or ".join(",".join(map(sample.label, pair)) for pair in shown[:4])
-        raise InputError(
-            f"it is unclear where the coordinates are: perhaps {choices}", remedy=_REMEDY
-        )
-    return None
+        return pairs[0]
+    if not pairs:
+        return None
+    shown = [pair for pair in pairs if pair[1] == pair[0] + 1]
+    shown = shown or [pair for pair in pairs if adjacent(pair)] or pairs
+    choices = [",".join(map(sample.label, pair)) for pair in shown[:4]]
+    all_of_them = f" --columns {','.join(choices)} moves them all." if len(choices) > 1 else ""
+    raise InputError(
+        f"it is unclear where the coordinates are: perhaps {' or '.join(choices)}",
+        remedy=REMEDY + all_of_them,
+    )
 
 
-def _named_pair(sample: Sample) -> tuple[int, int] | None:
-    def only(names: set[str]) -> int | None:
-        columns = [c for c in range(len(sample.header)) if names & set(sample.words(c))]
-        if len(sample.values):
-            columns = [column for column in columns if column in sample.numeric()]
+def _named_pair(sample: Sample, frame: Frame | None) -> Pair | None:
+    numeric = sample.numeric()
+
+    def only(role: str) -> int | None:
+        columns = [column for column in numeric if sample.role(column) == role]
+        middle = {"east": 8.2, "north": 46.8}.get(role)
+        for preference in (
+            lambda c: (
+                middle and frame and frame.geographic and abs(sample.median(c) - middle) < 2.7
+            ),
+            lambda c: not frame or names_degrees(sample.heading(c)) == frame.geographic,
+            lambda c: words_of(sample.heading(c)) != ["n"] or sample.has_decimals(c),  # a number
+        ):
+            columns = list(filter(preference, columns)) or columns
         return columns[0] if len(columns) == 1 else None
 
-    east, north, x, y = only(_EAST), only(_NORTH), only({"x"}), only({"y"})
-    if east is not None and north is not None and east != north:
-        return east, north
-    if x is None or y is None or x == y:
-        return None
-    # Surveyors write Y X and GIS users X Y: either way, east comes first.
-    return _by_size(sample, min(x, y), max(x, y))
+    east, north, x, y = map(only, AXES)
+    by_words = None if east is None or north is None else (east, north)
+    if x is None or y is None:
+        return by_words
+    if by_words and (
+        not names_degrees(sample.heading(by_words[0])) or _suit(sample, by_words, frame)
+    ):
+        return by_words
+    return east_first(sample, (min(x, y), max(x, y)), frame)
 
 
-def _bare_pair(sample: Sample) -> tuple[int, int]:
+def _suit(sample: Sample, degrees: Pair, frame: Frame | None) -> bool:
+    """Tell whether a longitude and a latitude are what the run is about."""
+    return frame.geographic if frame else are_swiss_degrees(sample.values[:, degrees])
+
+
+def _bare_pair(sample: Sample) -> Pair:
     numeric = sample.numeric() if len(sample.values) else []
     if len(numeric) >= 3 and numeric[0] == 0 and not sample.has_decimals(0):
-        counts_up = len(sample.values) > 1 and (np.diff(sample.values[:, 0]) == 1).all()
-        if not (sample.has_decimals(1) or counts_up or len(numeric) > 3):
-            raise InputError("column 1 could hold names or eastings", remedy=_REMEDY)
+        if not (sample.has_decimals(1) or sample.counts_up(0) or len(numeric) > 3):
+            raise InputError("column 1 could hold names or eastings", remedy=REMEDY)
         numeric = numeric[1:]
+    if len(sample.angles) == 2:
+        first, second = sorted(sample.angles)
+        return first, second
     if len(numeric) < 2 or numeric[1] != numeric[0] + 1 or len(numeric) > 4:
-        raise InputError("no two columns can be told to hold the coordinates", remedy=_REMEDY)
-    return _by_size(sample, numeric[0], numeric[1])
-
-
-def _by_size(sample: Sample, first: int, second: int) -> tuple[int, int]:
-    """Swiss latitudes and longitudes are told apart by their values."""
-    latitudes, longitudes = sample.values[:, first], sample.values[:, second]
-    is_swapped = (np.abs(latitudes - 46.8) < 1.5) & (np.abs(longitudes - 8.2) < 2.7)
-    return (second, first) if len(is_swapped) and is_swapped.all() else (first, second)
-
-
-def _height(sample: Sample, east: int, north: int) -> int | None:
-    def may_be_height(column: int) -> bool:
-        return column not in (east, north) and bool(np.isfinite(sample.values[:, column]).any())
-
-    following = max(east, north) + 1
-    if not any(sample.header):
-        # A code may stand between north and the height.
-        near = [c for c in range(following, sample.values.shape[1])[:2] if may_be_height(c)]
-        if near and np.nanmedian(sample.values[:, east]) < 3e6:  # not geocentric
-            near = [c for c in near if np.nanmedian(sample.values[:, c]) < 10_000]
-        swiss = [c for c in near if 150 < np.nanmedian(sample.values[:, c]) < 4900]
-        swiss.sort(key=lambda column: not sample.has_decimals(column))
-        return next(iter(swiss), following if following in near else None)
-    named = [
-        c
-        for c in range(len(sample.header))
-        if _HEIGHT & set(sample.words(c)[:1]) and may_be_height(c)
-    ]
-    return following if following in named else next(iter(named), None)
+        raise InputError("no two columns can be told to hold the coordinates", remedy=REMEDY)
+    return numeric[0], numeric[1]

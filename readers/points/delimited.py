@@ -1,4 +1,4 @@
-"""Lists whose cells are separated by a character or by blanks."""
+"""Tables with a point, or several, in each row."""
 
 import math
 import re
@@ -8,143 +8,157 @@ from itertools import islice
 import numpy as np
 
 from triframe.pipeline.model.errors import InputError
-from triframe.pipeline.model.frames import LV03, LV95, frame_named, frame_of_points, lies_in
+from triframe.pipeline.model.frames import LV03, LV95, frame_of_points, lies_in
 from triframe.pipeline.options import Options
-from triframe.pipeline.support.arrays import Floats
-from triframe.readers.points.columns import Sample, find_columns
-from triframe.readers.points.declarations import COLUMNS
-from triframe.readers.points.dialect import BLANKS, SAMPLE_ROWS, Cell, sniff
+from triframe.readers.points.angles import joined
+from triframe.readers.points.columns import Place, find_columns, taken_by
+from triframe.readers.points.dialect import BLANKS, SAMPLE_ROWS, Cell, Dialect
 from triframe.readers.points.head import split_head
-from triframe.readers.points.layout import RUN_ROWS, Row, Rows, SingleRows
-from triframe.readers.points.plain import PlainPattern
-from triframe.readers.points.source import TextSource
+from triframe.readers.points.layout import Row, Rows, Spot
+from triframe.readers.points.sample import Sample
+from triframe.readers.points.source import Source, TextSource
+from triframe.readers.points.table import NO_CELL, UNKNOWN_RESULT, TableLayout
 
+SMALL_FILE = 1 << 18
+"""Up to this many bytes, reading row by row is quicker than loading the kernels."""
+_PACKED = re.compile(r"(?i)mm\W?ss")
 _LARGE_NUMBER = re.compile(r"\d{5}|\d['’]\d{3}")
 
 
-class DelimitedLayout:
-    def __init__(self, source: TextSource, options: Options) -> None:
-        self._source, self.dialect = source, sniff(source)
-        records = list(islice(source.records(self.dialect.goes_on), SAMPLE_ROWS))
-        self._header, first = split_head(records, self.dialect)
-        self._head = first
-        self._first_line = records[first][0] if first < len(records) else records[-1][0] + 1
-        rows = [
-            [self.dialect.number(cell.text) for cell in self.dialect.split(text)]
-            for _, text in records[first:]
-            if not self.dialect.is_commented_out(text)
-        ]
-        rows = [row for row in rows if sum(value is not None for value in row) >= 2]
-        if self.dialect.separator == BLANKS:
-            rows = self._regular(rows)
-        self._width = max([len(self._header), *map(len, rows)])
-        values = np.array([row + [None] * (self._width - len(row)) for row in rows], dtype=float)
-        sample = Sample(self._header, values.reshape(len(rows), self._width))
-        frame = frame_named(options.from_frame) if options.from_frame else None
-        self._columns = find_columns(sample, options[COLUMNS], frame)
-        chosen = self._columns.coordinates
-        self._grid = frame_of_points(sample.values[:, chosen[:2]])
-        self._others = [column for column in range(self._width) if column not in chosen]
-        self.has_heights = self._columns.height is not None
-        self.fields: Sequence[str] = self._field_names()
-        roles = zip(("east", "north", "height"), chosen, strict=False)
-        self.description = ", ".join(f"{role} = {sample.label(column)}" for role, column in roles)
+class DelimitedLayout(TableLayout):
+    geometry = "Point"
 
-    def rows(self) -> Iterator[Row]:
-        for line, text in self._source.records(self.dialect.goes_on):
-            yield self._row(line, text)
+    def __init__(self, source: Source, dialect: Dialect, options: Options) -> None:
+        records = list(islice(source.records(dialect.goes_on), SAMPLE_ROWS))
+        header, first = split_head(records, dialect)
+        first_line = records[first][0] if first < len(records) else records[-1][0] + 1
+        rows = [dialect.texts(t) for _, t in records[first:] if not dialect.is_commented_out(t)]
+        rows = [row for row in rows if sum(dialect.number(text) is not None for text in row) >= 2]
+        if dialect.separator == BLANKS:
+            rows = _regular(rows, dialect)
+            if rows and len(header) > max(map(len, rows)):
+                header = []  # a title, or headings with blanks in them
+        self.columns = find_columns(Sample.of(header, rows, dialect.number), options)
+        sample, (self.place, *self._further) = self.columns.sample, self.columns.places
+        is_one_number = not (sample.angles or dialect.has_angles)
+        if is_one_number and _PACKED.search(heading := sample.heading(self.place.east)):
+            raise InputError(
+                f"column {heading} seems to pack degrees, minutes and seconds into one number",
+                remedy="Put blanks between them, or give decimal degrees.",
+            )
+        super().__init__(source, dialect, header, first_line, sample.width)
+        self.take(taken_by([self.place], sample), self.columns.name)
+        self.grid = frame_of_points(sample.values[:, self.place[:2]])
+        self.description = self.columns.description
+        self.has_heights, self.has_further = self.place.height is not None, bool(self._further)
+        self.has_further_heights = any(place.height is not None for place in self._further)
 
     def runs(self) -> Iterator[Rows]:
-        records, axes = self._source.records(self.dialect.goes_on), 2 + self.has_heights
-        pattern = PlainPattern(self.dialect, self._columns.coordinates, self._width)
-        may_be_plain = not self.dialect.group and self.dialect.mark != self.dialect.separator
-        yield SingleRows([self._row(*record) for record in islice(records, self._head)], axes)
-        while some := list(islice(records, RUN_ROWS)):
-            plain = pattern.read(some, self._row, self._values) if may_be_plain else None
-            if plain and (self._grid is None or self._all_in_place(plain.points)):
-                yield plain
-            else:
-                yield SingleRows([self._row(*record) for record in some], axes)
+        source, dialect = self.source, self.dialect
+        is_simple = not (self._further or self.columns.sample.angles or dialect.has_angles)
+        if (
+            is_simple
+            and dialect.separator.isascii()
+            and dialect.mark != dialect.separator
+            and dialect.group in ("", "'")
+            and isinstance(source, TextSource)
+            and source.path.stat().st_size > SMALL_FILE
+        ):
+            from triframe.readers.points.plain import plain_runs
 
-    def _all_in_place(self, points: Floats) -> bool:
-        """Otherwise a name with blanks may have shifted a row's cells."""
-        assert self._grid
-        return bool((lies_in(points, self._grid) & (points[:, 1] >= 10_000)).all())
+            return plain_runs(source, self, self.place.columns, self.grid)
+        return super().runs()
 
-    def _values(self, text: str) -> list[str]:
-        return self._other_cells(self.dialect.texts(text))
+    def cells(self, line: int, text: str) -> list[Cell]:
+        cells = self.dialect.split(text)
+        if self.dialect.separator == BLANKS and line >= self.first_line:
+            cells = self._realigned(cells, line, text)
+        return cells + [NO_CELL] * (self.width - len(cells))
 
-    def _other_cells(self, texts: list[str]) -> list[str]:
-        texts += [""] * (self._width - len(texts))
-        return [texts[column] for column in self._others] + list(filter(None, texts[self._width :]))
-
-    def _regular(self, rows: list[list[float | None]]) -> list[list[float | None]]:
-        """Blanks within names shift cells, so only rows with the usual layout are believed."""
-        firsts = [next((c for c, v in enumerate(row) if v and v >= 10_000), -1) for row in rows]
-        usual = max(sorted(set(firsts)), key=firsts.count, default=-1)
-        rows = [row for row, first in zip(rows, firsts, strict=True) if first == usual]
-        if rows and len(self._header) > max(map(len, rows)):
-            self._header = []  # a title, or headings with blanks in them
-        return rows
-
-    def _field_names(self) -> list[str]:
-        names: list[str] = []
-        for column in self._others:
-            name = self._header[column] if column < len(self._header) else ""
-            name = name or ("name" if column == self._columns.name else f"field_{column + 1}")
-            names.append(f"{name}_{column + 1}" if name in names else name)
-        return names
-
-    def _row(self, line: int, text: str) -> Row:
+    def row(self, line: int, text: str) -> Row:
         if self.dialect.is_commented_out(text):
             return Row(line, text)
-        cells = self.dialect.split(text)
-        if self.dialect.separator == BLANKS and line >= self._first_line:
-            cells = self._realigned(cells, line, text)
-        count, chosen = len(cells), self._columns.coordinates
-        cells += [Cell("", 0, 0)] * (self._width - count)
-        coordinates = [cells[column] for column in chosen]
-        east, north, *heights = (self.dialect.number(cell.text) for cell in coordinates)
-        if east is None or north is None or line < self._first_line:
-            return self._row_without_position(line, text, cells)
-        if self._header and self.dialect.separator == "," and not (east % 1 or north % 1):
-            self._refuse_split_decimals(line, cells)
-        position = [east, north, *(math.nan if height is None else height for height in heights)]
-        return Row(line, text, coordinates, position, *self._name_and_values(cells))
+        cells = self.cells(line, text)
+        coordinates = self._coordinates(cells, self.place)
+        east, north, *heights = map(self._number, coordinates)
+        if east is None or north is None or line < self.first_line:
+            row = self._row_without_position(line, text, cells)
+        else:
+            if self.header and self.dialect.separator == "," and not (east % 1 or north % 1):
+                self._refuse_split_decimals(line, cells)
+            position = [east, north, *(math.nan if h is None else h for h in heights)]
+            row = Row(line, text, coordinates, position, *self.name_and_values(cells))
+        if self._further and row.values is not None:
+            return row._replace(further=list(self._further_spots(line, cells)))
+        return row
 
-    def _name_and_values(self, cells: list[Cell]) -> tuple[str, list[str]]:
-        name = "" if self._columns.name is None else cells[self._columns.name].text
-        return name, self._other_cells([cell.text for cell in cells])
+    def _coordinates(self, cells: Sequence[Cell], place: Place) -> list[Cell]:
+        if angles := self.columns.sample.angles:
+            return [
+                cells[c]._replace(rest=cells[c + 1 : c + angles.get(c, 1)]) for c in place.columns
+            ]
+        return [cells[column] for column in place.columns]
+
+    def _number(self, cell: Cell) -> float | None:
+        if not cell.rest:
+            return self.dialect.number(cell.text)
+        parts = [self.dialect.number(part.text) for part in (cell, *cell.rest)]
+        return None if None in parts else joined([part or 0.0 for part in parts])
+
+    def _further_spots(self, line: int, cells: Sequence[Cell]) -> Iterator[Spot]:
+        """Empty cells and 0 / 0 stand for no point."""
+        for before, place in zip(self.columns.places, self._further, strict=False):
+            found = self._coordinates(cells, place)
+            east, north, *heights = map(self._number, found)
+            is_height = place[:2] == before[:2]
+            if is_height and (east is None or north is None or not found[2].text):
+                continue
+            if (east, north) == (0, 0) or not any(map(str.isdigit, found[0].text + found[1].text)):
+                continue
+            if east is None or north is None:
+                raise self._no_numbers(line, [found[0].text, found[1].text])
+            own = range(2 * is_height, len(found))
+            yield Spot(
+                [cell if axis in own else None for axis, cell in enumerate(found)],
+                [east, north, *(math.nan if height is None else height for height in heights)],
+                [self.others.index(c) if k in own else None for k, c in enumerate(place.columns)],
+            )
 
     def _row_without_position(self, line: int, text: str, cells: list[Cell]) -> Row:
         """Anything that might be a point that we fail to read is an error, never passed over."""
         texts = [cell.text for cell in cells]
-        pair = [texts[column] for column in self._columns.coordinates[:2]]
-        is_header = bool(self._header) and texts[: len(self._header)] == self._header
+        pair = [texts[column] for column in self.place[:2]]
+        is_header = bool(self.header) and texts[: len(self.header)] == self.header
         is_whole = (
             self.dialect.separator != BLANKS
-            and len(self.dialect.split(text)) > max(self._columns.coordinates[:2])
-            and not any(texts[len(self._header) or self._width :])
+            and len(self.dialect.split(text)) > max(self.place[:2])
+            and not any(texts[len(self.header) or self.width :])
         )
         if is_header or not any(texts) or (self.dialect.is_comment(text) and not is_whole):
             return Row(line, text)
-        if line < self._first_line:
+        if UNKNOWN_RESULT in pair and line >= self.first_line:
+            return Row(line, text, (), (), *self.name_and_values(cells), is_computed=True)
+        if line < self.first_line:
             if not any((self.dialect.number(cell) or 0) >= 10_000 for cell in pair):
                 return Row(line, text)
         else:
             is_empty = not any(character.isdigit() for character in "".join(pair))
-            is_prose = self._grid is not None and self.dialect.separator == BLANKS
+            is_prose = self.grid is not None and self.dialect.separator == BLANKS
             may_hold_point = _LARGE_NUMBER.search(text)
             if (is_empty and is_whole) or (not may_hold_point and (is_empty or is_prose)):
-                return Row(line, text, (), (), *self._name_and_values(cells))
-        raise InputError(
-            f"expected east and north as numbers, but found '{pair[0][:40]}' and '{pair[1][:40]}'",
+                return Row(line, text, (), (), *self.name_and_values(cells))
+        raise self._no_numbers(line, pair)
+
+    def _no_numbers(self, line: int, pair: Sequence[str]) -> InputError:
+        what = "degrees, minutes and seconds" if self.columns.sample.angles else "numbers"
+        return InputError(
+            f"expected east and north as {what}, but found '{pair[0][:40]}' and '{pair[1][:40]}'",
             place=f"line {line}",
             remedy=f"The columns taken are {self.description}; --columns names others.",
         )
 
     def _refuse_split_decimals(self, line: int, cells: list[Cell]) -> None:
-        if any(cell.text.isdigit() for cell in cells[len(self._header) :]):
+        if any(cell.text.isdigit() for cell in cells[len(self.header) :]):
             raise InputError(
                 "the row has more cells than the header: commas seem to mark decimals as well",
                 place=f"line {line}",
@@ -153,10 +167,10 @@ class DelimitedLayout:
 
     def _realigned(self, cells: list[Cell], line: int, text: str) -> list[Cell]:
         """Find the Swiss pair in a row whose name has more or fewer words than usual."""
-        east, north = self._columns.east, self._columns.north
+        east, north = self.place[:2]
         values = [self.dialect.number(cell.text) or math.nan for cell in cells]
         lead = min(east, north)
-        if self._grid is None or lead == 0:
+        if self.grid is None or lead == 0:
             return cells
         expected = [
             values[column] if column < len(values) else math.nan for column in (east, north)
@@ -180,6 +194,16 @@ class DelimitedLayout:
             )
         start = lead + int(found[0])
         if start < lead:
-            return [*cells[:start], *[Cell("", 0, 0)] * (lead - start), *cells[start:]]
+            return [*cells[:start], *[NO_CELL] * (lead - start), *cells[start:]]
         name = Cell(text[cells[0].start : cells[start - lead].end], 0, 0)
         return [name, *cells[start - lead + 1 :]]
+
+
+def _regular(rows: list[list[str]], dialect: Dialect) -> list[list[str]]:
+    """Blanks within names shift cells, so only rows with the usual layout are believed."""
+    firsts = [
+        next((c for c, text in enumerate(row) if (dialect.number(text) or 0) >= 10_000), -1)
+        for row in rows
+    ]
+    usual = max(sorted(set(firsts)), key=firsts.count, default=-1)
+    return [row for row, first in zip(rows, firsts, strict=True) if first == usual]

@@ -10,12 +10,14 @@ from typing import NamedTuple
 
 from triframe.pipeline.model.errors import InputError
 from triframe.pipeline.support.decimal_text import read_number, style_of
+from triframe.readers.points import angles
 from triframe.readers.points.source import TextSource
 
 BLANKS = " "
 SAMPLE_ROWS = 500
 _SEPARATORS = (";", "\t", "|", ",", BLANKS)
 _WORD = re.compile(r'"([^"\r\n]*)"(?!\S)|[^ \t\r\n\x1a]+')
+_WORD_OR_ANGLE = re.compile(f"{angles.MARKED}|{_WORD.pattern}")
 _PADDING = " \t\r\n\x1a\u00a0\u200b\ufeff"
 COMMENT = re.compile(r"\s*(?:#|//|\*|!|%|--)")
 _MARKED_NAME = re.compile(r"\s*[#*!%]\w")
@@ -26,6 +28,8 @@ class Cell(NamedTuple):
     """Without padding and enclosing quotes."""
     start: int
     end: int
+    rest: Sequence["Cell"] = ()
+    """The minutes and seconds, where an angle takes several cells."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,8 @@ class Dialect:
     group: str = ""
     """What the file's numbers are seen to put between thousands."""
     mark: str = "."
+    has_angles: bool = False
+    """Whether a cell may hold degrees, minutes and seconds."""
 
     @cached_property
     def _cell(self) -> re.Pattern[str]:
@@ -43,7 +49,7 @@ class Dialect:
 
     def split(self, record: str) -> list[Cell]:
         if self.separator == BLANKS:
-            words = _WORD.finditer(record)
+            words = (_WORD_OR_ANGLE if self.has_angles else _WORD).finditer(record)
             return [Cell(w[w.lastindex or 0], *w.span(w.lastindex or 0)) for w in words]
         cells, at = [], 0
         if '"' not in record:
@@ -78,7 +84,8 @@ class Dialect:
         return False
 
     def number(self, text: str) -> float | None:
-        return read_number(text.strip(), self.group)
+        value = read_number(text.strip(), self.group)
+        return angles.read_angle(text.strip()) if value is None and self.has_angles else value
 
     def is_comment(self, record: str) -> bool:
         is_ltop_style = self.separator != ";" and record.lstrip().startswith(";")
@@ -104,16 +111,31 @@ def sniff(source: TextSource) -> Dialect:
     if not lines:
         raise InputError("the file is empty", path=source.path)
     stated = re.fullmatch(r'"?sep=([^"\w])"?\s*', lines[0], re.IGNORECASE)
-    separator = stated[1] if stated else max(_SEPARATORS, key=lambda s: _score(Dialect(s), lines))
-    dialect = Dialect(separator)
+    dialects = [with_angles(Dialect(s), lines) for s in ([stated[1]] if stated else _SEPARATORS)]
+    return with_number_style(max(dialects, key=lambda dialect: _score(dialect, lines)), lines)
+
+
+def with_number_style(dialect: Dialect, lines: Sequence[str]) -> Dialect:
     texts = [cell.text for line in lines for cell in dialect.split(line)]
     # Large numbers are the coordinates; names such as 12.5 say nothing about the dialect.
-    values = {text: abs(value) for text in texts if (value := dialect.number(text)) is not None}
+    values = {
+        text: abs(value) for text in texts if (value := read_number(text.strip())) is not None
+    }
     large = [style_of(text) for text, value in values.items() if value >= 10_000]
     group = _commonest([style.group for style in large])
     marks = [style_of(text, group).mark for text in values]
     mark = _commonest([style.mark for style in large]) or {".": ",", ",": "."}.get(group)
     return replace(dialect, group=group, mark=mark or _commonest(marks) or ".")
+
+
+def with_angles(dialect: Dialect, lines: Sequence[str]) -> Dialect:
+    """Times and bearings look like angles too, so a row must have a latitude and a longitude."""
+    angular = replace(dialect, has_angles=True)
+    for line in filter(angles.SIGN_OF_ANGLES.search, lines):
+        texts = [text for text in angular.texts(line) if read_number(text) is None]
+        if angles.holds_position(texts):
+            return angular
+    return dialect
 
 
 def _commonest(choices: Sequence[str]) -> str:

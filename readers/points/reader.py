@@ -1,36 +1,25 @@
-"""The point-list reader."""
+"""The reader of lists in text files."""
 
-from collections.abc import Iterator, Sequence
-from functools import cache, cached_property
-from itertools import islice, permutations
+from collections.abc import Mapping
+from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
-
-import numpy as np
 
 from triframe.pipeline.declarations import ENCODING
-from triframe.pipeline.model.batch import Batch, LazyNames
 from triframe.pipeline.model.errors import InputError, TriframeError
-from triframe.pipeline.model.frames import frame_of_points
-from triframe.pipeline.model.geometry import shapes
-from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.options import Options
-from triframe.pipeline.stages import Reader, Run
-from triframe.pipeline.support.arrays import offsets_of
 from triframe.readers.points.declarations import COLUMNS
-from triframe.readers.points.delimited import DelimitedLayout
-from triframe.readers.points.dialect import BLANKS, SAMPLE_ROWS, sniff
-from triframe.readers.points.layout import Layout, Row, Rows, SingleRows
-from triframe.readers.points.lookalikes import refuse_lookalikes, report_row_findings
-from triframe.readers.points.ltop import LtopLayout, ltop_code
-from triframe.readers.points.source import TextSource, readable
+from triframe.readers.points.dialect import Dialect, sniff
+from triframe.readers.points.gsi import GsiLayout, is_gsi
+from triframe.readers.points.layout import Layout
+from triframe.readers.points.lists import ListReader, is_swiss, mentions_swiss_point, table_layout
+from triframe.readers.points.lookalikes import refuse_lookalikes
+from triframe.readers.points.ltop import ltop_code, ltop_layout
+from triframe.readers.points.source import TextSource
+from triframe.readers.points.wkt_table import SEPARATORS
 
-if TYPE_CHECKING:
-    import pyarrow as pa
 
-
-class PointListReader(Reader):
-    """Point lists: CSV, blank-separated text, and LTOP's $$PK and $$PE."""
+class PointListReader(ListReader):
+    """Lists as text: CSV, words between blanks, LTOP and Leica GSI."""
 
     format = "points"
     accepts = (ENCODING, COLUMNS)
@@ -41,39 +30,33 @@ class PointListReader(Reader):
         return TextSource(self.path, self.options[ENCODING])
 
     @cached_property
-    def layout(self) -> Layout:
-        refuse_lookalikes(self.path)
-        if (code := ltop_code(self.source)) and (ltop := LtopLayout(self.source, code)).fits():
-            return ltop
-        return DelimitedLayout(self.source, self.options)
+    def ltop_code(self) -> str | None:
+        return ltop_code(text for _, text in self.source.records())
 
     @cached_property
-    def sample(self) -> list[Row]:
-        return list(islice((row for row in self.layout.rows() if row.position), SAMPLE_ROWS))
+    def layout(self) -> Layout:
+        refuse_lookalikes(self.path)
+        if self._is_gsi():
+            return GsiLayout(self.source)
+        if self.ltop_code and (ltop := ltop_layout(self.source, self.ltop_code)):
+            return ltop
+        dialect = sniff(self.source)
+        others = [dialect if s == dialect.separator else Dialect(s) for s in SEPARATORS]
+        return table_layout(self.source, dialect, others, self.options)
 
-    def layers(self) -> Sequence[Layer]:
-        return [
-            Layer(
-                name=self.path.stem,
-                sample=SingleRows(self.sample, 2 + self.layout.has_heights).points,
-                geometry="Point",
-                has_z=self.layout.has_heights,
-                load_schema=self._schema,
-            )
-        ]
+    def layouts(self) -> Mapping[str, Layout]:
+        return {self.path.stem: self.layout}
+
+    def share_read(self) -> float:
+        return self.source.share_read
 
     def keeps_format(self, target: Path) -> bool:
         """A list stays as it is, unless it has to become a CSV file and is none."""
-        if target.suffix.lower() == ".csv" and self.path.suffix.lower() != ".csv":
+        if target.suffix.lower() == self.path.suffix.lower():
+            return True
+        if target.suffix.lower() == ".csv":
             return self.layout.dialect.separator in ",;"
-        return super().keeps_format(target)
-
-    def batches(self, run: Run) -> Iterator[Batch]:
-        run.details["columns"] = self.layout.description
-        for rows in self.layout.runs():
-            if isinstance(rows, SingleRows):
-                report_row_findings(rows.rows(), self.layout.dialect, run.findings)
-            yield self._batch(rows)
+        return super().keeps_format(target) or (target.suffix.lower() == ".gsi" and self._is_gsi())
 
     @classmethod
     def recognises(cls, path: Path) -> bool:
@@ -81,54 +64,16 @@ class PointListReader(Reader):
         try:
             refuse_lookalikes(path)
             reader = cls(path, Options())
-            return bool(ltop_code(reader.source)) or _mentions_swiss_point(reader.source)
+            if reader.ltop_code or reader._is_gsi():
+                return True
+            return mentions_swiss_point(reader.source, sniff(reader.source)) or is_swiss(
+                reader.layout
+            )
         except (TriframeError, OSError):
-            return path.suffix.lower() in (".koo", ".ltop")
+            return path.suffix.lower() in (".koo", ".ltop", ".gsi")
 
-    def _schema(self) -> "pa.Schema":
-        """All text: a list declares no types, and 007 is not 7."""
-        import pyarrow as pa
-
-        return pa.schema([(readable(name), pa.string()) for name in self.layout.fields])
-
-    def _attributes(self, rows: Rows) -> "pa.Table":
-        import pyarrow as pa
-
-        count, table = len(self.layout.fields), list(rows.values())
-        for index, values in enumerate(table):
-            if len(values) > count:
-                if not count or self.layout.dialect.separator != BLANKS:
-                    place = f"line {rows.feature(index).line}"
-                    raise InputError("the row has more cells than the others", place=place)
-                table[index] = [*values[: count - 1], " ".join(values[count - 1 :])]
-        columns = ([readable(values[c]) or None for values in table] for c in range(count))
-        return pa.table([pa.array(texts, pa.string()) for texts in columns], schema=self._schema())
-
-    def _batch(self, rows: Rows) -> Batch:
-        points, starts = rows.points, offsets_of(rows.has_point.astype(np.int64))
-        dimensions = np.zeros(len(points), np.uint8)
-        if self.layout.has_heights:
-            dimensions[~np.isnan(points[:, 2])] = shapes.HAS_Z
-        kinds = np.full(len(points), shapes.POINT, np.uint8)
-        return Batch(
-            layer=self.path.stem,
-            points=points,
-            starts=starts,
-            segment_types=np.full(len(points), shapes.START, np.uint8),
-            ids=LazyNames(len(rows.has_point), lambda index: rows.feature(index).id),
-            shapes=shapes.Shapes(starts, kinds, np.ones(len(points), np.int64), dimensions),
-            load_attributes=cache(lambda: self._attributes(rows)),
-            origin=rows,
-            progress=self.source.share_read,
-        )
-
-
-def _mentions_swiss_point(source: TextSource) -> bool:
-    dialect = sniff(source)
-    records = [text for _, text in islice(source.records(), SAMPLE_ROWS) if text.strip()]
-    hits = 0
-    for text in records:
-        values = [dialect.number(cell.text) or 0.0 for cell in dialect.split(text)[:100]]
-        large = [value for value in values if value >= 10_000]
-        hits += frame_of_points(np.array(list(permutations(large, 2))).reshape(-1, 2)) is not None
-    return hits * 4 >= len(records)
+    def _is_gsi(self) -> bool:
+        first = next((text for _, text in self.source.records() if text.strip()), None)
+        if first is None and self.path.suffix.lower() == ".gsi":
+            raise InputError("the file is empty")
+        return self.path.suffix.lower() == ".gsi" or is_gsi(first or "")

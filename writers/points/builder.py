@@ -25,7 +25,28 @@ _NAMING = Naming(bad_start=r"[=+\-@\t\r]", prefix="_", case_matters=True)
 _FORMULA, _NUMBER_OR_DASH = r"^[=+\-@\t\r]", r"^([+-][\d .,]*|-+)$"
 
 
-class CsvWriter(SpoolingWriter):
+class TableWriter(SpoolingWriter):
+    """It writes geometries as cells."""
+
+    def prepare(self, features: Features, run: Run) -> Features:
+        if geometries.bends_arcs(features.layer, run):
+            return geometries.stroked(features, run, self.losses)
+        return features
+
+    def geometry_cells(self, features: Features, axis: str) -> pa.Array:
+        if axis == "wkt":
+            return to_wkt(features)
+        if axis == "x":
+            geometries.without_empties(features, self.losses)
+        features = geometries.with_dimensions(features, HAS_Z | HAS_M)
+        values = np.full(len(features), np.nan)
+        values[np.diff(features.starts) > 0] = (
+            features.shapes.measures if axis == "m" else features.points[:, "xyz".index(axis)]
+        )
+        return pa.array(values, mask=np.isnan(values))
+
+
+class CsvWriter(TableWriter):
     format = "csv"
 
     @classmethod
@@ -40,11 +61,6 @@ class CsvWriter(SpoolingWriter):
             for layer in layers
         }
 
-    def prepare(self, features: Features, run: Run) -> Features:
-        if geometries.bends_arcs(features.layer, run):
-            return geometries.stroked(features, run, self.losses)
-        return features
-
     def build(self, staged: Path, layers: Sequence[SpooledLayer], run: Run) -> None:
         contents = [source.content for source in layers]
         with siblings.spread(contents, staged, self.path, run.findings) as paths:
@@ -52,28 +68,16 @@ class CsvWriter(SpoolingWriter):
                 self._build_one(path, layers[index], run)
 
     def _build_one(self, path: Path, source: SpooledLayer, run: Run) -> None:
-        columns, axes = self._columns[source.layer.name], _axes(source, run)
+        columns, axes = self._columns[source.layer.name], axes_of(source, run)
         names = [column.name for column in columns]
         names = Naming().fit(list(axes.values()), taken=names) + names
         with path.open("wb") as file:
             file.write(codecs.BOM_UTF8)  # or Excel takes it for Windows-1252
             file.write(",".join(map(_heading, names)).encode() + b"\r\n")
             for features in source:
-                cells = [self._geometry_cells(features, axis) for axis in axes]
+                cells = [self.geometry_cells(features, axis) for axis in axes]
                 cells += [self._cells(features, column) for column in columns]
                 file.write(_csv_rows(pa.table(cells, names=names)))
-
-    def _geometry_cells(self, features: Features, axis: str) -> pa.Array:
-        if axis == "wkt":
-            return to_wkt(features)
-        if axis == "x":
-            geometries.without_empties(features, self.losses)
-        features = geometries.with_dimensions(features, HAS_Z | HAS_M)
-        values = np.full(len(features), np.nan)
-        values[np.diff(features.starts) > 0] = (
-            features.shapes.measures if axis == "m" else features.points[:, "xyz".index(axis)]
-        )
-        return pa.array(values, mask=np.isnan(values))
 
     def _cells(self, features: Features, column: Column) -> pa.Array:
         values = column.values(features)
@@ -88,7 +92,7 @@ class CsvWriter(SpoolingWriter):
         return pc.if_else(is_formula, pc.binary_join_element_wise("'", values, ""), values)
 
 
-def _axes(source: SpooledLayer, run: Run) -> dict[str, str]:
+def axes_of(source: SpooledLayer, run: Run) -> dict[str, str]:
     """The columns that hold the geometry, with their headings."""
     layer, statistics = source.layer, source.statistics
     if not layer.geometry:

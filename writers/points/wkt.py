@@ -6,23 +6,10 @@ import pyarrow.compute as pc
 from triframe.pipeline.model.geometry import shapes as kinds
 from triframe.pipeline.model.geometry.shapes import HAS_M, HAS_Z, KIND_NAMES
 from triframe.pipeline.support.arrays import Floats
+from triframe.readers.points.wkt import USUAL_PARTS
 from triframe.writers.building.features import Features
 
 _SUFFIXES = ("", " Z", " M", " ZM")
-# The kind of part that goes without its name.
-_USUAL_PARTS = {
-    kinds.POLYGON: kinds.LINE_STRING,
-    kinds.MULTI_POINT: kinds.POINT,
-    kinds.MULTI_LINE_STRING: kinds.LINE_STRING,
-    kinds.MULTI_POLYGON: kinds.POLYGON,
-    kinds.COMPOUND_CURVE: kinds.LINE_STRING,
-    kinds.CURVE_POLYGON: kinds.LINE_STRING,
-    kinds.MULTI_CURVE: kinds.LINE_STRING,
-    kinds.MULTI_SURFACE: kinds.POLYGON,
-    kinds.POLYHEDRAL_SURFACE: kinds.POLYGON,
-    kinds.TIN: kinds.TRIANGLE,
-    kinds.TRIANGLE: kinds.LINE_STRING,
-}
 
 
 def to_wkt(features: Features) -> pa.Array:
@@ -33,7 +20,7 @@ def to_wkt(features: Features) -> pa.Array:
     def text(usual: int | None) -> str:
         kind, size, dimensions, body = next(nodes)
         if kind not in kinds.LEAVES:
-            body = ",".join([text(_USUAL_PARTS.get(kind)) for _ in range(size)])
+            body = ",".join([text(USUAL_PARTS.get(kind)) for _ in range(size)])
         body = f"({body})" if size else "EMPTY"
         return (
             body if kind == usual else f"{KIND_NAMES[kind].upper()}{_SUFFIXES[dimensions]} {body}"

@@ -69,9 +69,10 @@ def test_columns_settles_an_ambiguous_list(tmp_path):
         (f"$$PK\n{LTOP_ROW}    {LTOP_ROW}", "line 3: LTOP wants east in columns 33-44"),
         (f"$$PK\n{LTOP_ROW}{LTOP_ROW[:-1]} 560.521\n", "line 3: LTOP wants"),
         (f"$$PK\n{LTOP_ROW}B 600000 200000\n", "line 3: LTOP wants"),
-        ("$$ME\n", r"we read \$\$PK and \$\$PE, not \$\$ME"),
+        ("$$ME\n", r"we read \$\$EL, \$\$3D, \$\$PK and \$\$PE, not \$\$ME"),
         (MESH, "FINELTRA mesh"),
-        (f'WKT;Y;X\n"POINT (600000.5 200000.5)";{POINT}\n', "well-known text"),
+        ('WKT;Nr\n"POINT (600000.5)";1\n', "line 2: this is no well-known text"),
+        ("Nr;Lat DD.MMSS;Lon DD.MMSS\n1;46.144112;7.541156\n", "pack degrees, minutes and seconds"),
         ("ncols 2\nnrows 1\nxllcorner 600000\nyllcorner 200000\n1 2\n", "ASCII grid"),
     ],
 )

@@ -9,7 +9,7 @@ from tests.support import VILLAGE, proj_move
 from triframe.pipeline import convert
 from triframe.pipeline.model.errors import OutputError, TriframeError
 from triframe.pipeline.options import Options
-from triframe.readers.points import delimited, plain
+from triframe.readers.points import delimited, plain, source
 from triframe.readers.points.reader import PointListReader
 
 EAST, NORTH = proj_move([[600_000.5, 200_000.5]])[0]
@@ -147,6 +147,8 @@ def random_list(rng):
     separator = rng.choice([";", ",", "\t", " ", "   ", " \t", "\t  ", ", "])
     mark = rng.choice(".." if "," in separator else ".,")
     texts = ["A", "7", "Käse", "600123", "#1", "", "a b", '"a;b"', '"', " x", "500000.5 100000.5"]
+    texts += ['"a""b"', "x\u00a0", "–", "\tb ", "600000.5", "*"]
+    group, quote = rng.choice(["", "", "'"]), rng.choice(["", "", "", '"'])
     order = rng.choice(["tenh", "en", "enh", "tnet", "thtent"])
     lines = []
     for _ in range(8):
@@ -156,7 +158,9 @@ def random_list(rng):
             "h": rng.uniform(-5, 999),
         }
         cells = (
-            f"{numbers[kind]:.{rng.choice([0, 2, 3, 5])}f}".replace(".", mark)
+            f"{quote}{numbers[kind]:,.{rng.choice([0, 2, 3, 3, 5, 12])}f}{quote}".translate(
+                {ord(","): group, ord("."): mark}
+            )
             if kind in numbers
             else rng.choice(texts[: rng.choice([2, 2, 3, len(texts)])])
             for kind in order
@@ -172,18 +176,23 @@ def test_plain_rows_give_what_they_give_one_by_one(tmp_path, monkeypatch):
             reader = PointListReader(tmp_path / "in.txt", Options())
             runs = list(reader.layout.runs())
             seen.update(type(rows) for rows in runs[1:])
-            return written, [list(values) for rows in runs for values in rows.values()]
+            values = [row for rows in runs for row in zip(*map(list, rows.texts()), strict=True)]
+            return written, values, [name for rows in runs for name in rows.ids()]
         except TriframeError as error:
             return str(error)
 
     rng, seen = random.Random(1), Counter()
     choices = [{}, {"precision": 2}, {"from_height": "ln02", "to_height": "lhn95"}]
-    cases = [(random_list(rng), rng.choice(choices) | {"outside": "keep"}) for _ in range(60)]
-    monkeypatch.setattr(delimited, "RUN_ROWS", 2)
+    choices.append({"to_frame": "wgs84"})
+    cases = [(random_list(rng), rng.choice(choices) | {"outside": "keep"}) for _ in range(80)]
+    one_by_one = [outcome(*case) for case in cases]
+    monkeypatch.setattr(delimited, "SMALL_FILE", 0)
+    monkeypatch.setattr(plain, "FEWEST_ROWS", 1)
+    monkeypatch.setattr(plain, "RUN_ROWS", 1)
+    monkeypatch.setattr(source, "BLOCK", 100)
     at_once = [outcome(*case) for case in cases]
     assert seen[plain.PlainRows] > 100
-    monkeypatch.setattr(plain.PlainPattern, "read", lambda *arguments: None)
-    assert at_once == [outcome(*case) for case in cases]
+    assert at_once == one_by_one
 
 
 def test_reframes_own_points(corpus, tmp_path):

@@ -142,7 +142,7 @@ def _commonest(choices: Sequence[str]) -> str:
     return next((choice for choice, _ in Counter(choices).most_common() if choice), "")
 
 
-def _score(dialect: Dialect, lines: Sequence[str]) -> tuple[int, int, int]:
+def _score(dialect: Dialect, lines: Sequence[str]) -> tuple[int, int, bool, int]:
     with_pair = with_large_pair = broken = 0
     for line in lines:
         texts = dialect.texts(line)
@@ -154,5 +154,12 @@ def _score(dialect: Dialect, lines: Sequence[str]) -> tuple[int, int, int]:
             for text, value in zip(texts, values, strict=True)
         )
     if not with_pair:  # a header alone
-        return 0, 0, dialect.separator in lines[0]
-    return with_large_pair, with_pair, -broken
+        return 0, 0, False, dialect.separator in lines[0]
+    # Split at blanks, headings of several words would stand above the wrong columns.
+    is_headed_table = (
+        dialect.separator == "\t"
+        and " " in lines[0].strip()
+        and len({line.count("\t") for line in lines}) == 1
+        and all(dialect.number(text) is None for text in dialect.texts(lines[0]))
+    )
+    return with_large_pair, with_pair, is_headed_table, -broken

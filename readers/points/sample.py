@@ -70,12 +70,9 @@ class Sample:
 
     def with_angles_joined(self, in_degrees: bool) -> "Sample":
         """Add minutes and seconds to their degrees. `in_degrees` says that the frame has such."""
-        angles = self._angles(self._is_headed_angle) or self._angles(self._is_swiss_angle)
-        if len(angles) < 2 and in_degrees:
-            angles = self._angles(
-                lambda column, count: count == 3 and self._has_fine_seconds(column)
-            )
-        if len(angles) < 2:
+        tests = [self._is_headed_angle, self._is_swiss_angle, self._has_fine_seconds]
+        angles = next(filter(_are_pair, map(self._angles, tests[: 2 + in_degrees])), None)
+        if angles is None:
             return self
         values = self.values.copy()
         for column, count in angles.items():
@@ -113,9 +110,14 @@ class Sample:
         is_near = any(((a <= degrees) & (degrees <= b)).all() for a, b in (_LATITUDES, _LONGITUDES))
         return is_near and (count == 3 or self._has_fine_minutes(column))
 
-    def _has_fine_seconds(self, column: int) -> bool:
-        return self.has_decimals(column + 2)
+    def _has_fine_seconds(self, column: int, count: int) -> bool:
+        return count == 3 and self.has_decimals(column + 2)
 
     def _has_fine_minutes(self, column: int) -> bool:
         """A point's number and a decimal latitude look alike, but come only once in a row."""
         return self.has_decimals(column + 1) and not self.counts_up(column)
+
+
+def _are_pair(angles: dict[int, int]) -> bool:
+    """A position's two angles have one form, and at most a compass point between them."""
+    return any(angles.get(c + n + gap) == n for c, n in angles.items() for gap in (0, 1))

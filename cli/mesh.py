@@ -10,6 +10,7 @@ from triframe.cli.options import PATH, declared_options, pipeline_options, verbo
 from triframe.cli.terminal import say, show_findings
 from triframe.pipeline.model.errors import UsageError
 from triframe.pipeline.options import Options
+from triframe.readers.points.declarations import GLOBAL_COLUMNS, LOCAL_COLUMNS
 from triframe.workflows.reports.language import LANGUAGE
 from triframe.workflows.wording import counted
 
@@ -75,7 +76,9 @@ def check(
     metavar="YEAR",
     help="When the mesh takes effect; by default this year, or that of Graubünden's file name.",
 )
-@pipeline_options("columns", "encoding", "overwrite")
+@pipeline_options("columns")
+@declared_options((LOCAL_COLUMNS, GLOBAL_COLUMNS))
+@pipeline_options("encoding", "overwrite")
 @verbosity
 def build(
     local: Path,
@@ -93,12 +96,21 @@ def build(
     from triframe.workflows.patterns import one_match
 
     lists = Path(one_match(local)), _matched(global_)
+    columns = given.pop(LOCAL_COLUMNS.name), given.pop(GLOBAL_COLUMNS.name)
     options = Options.of(given)
-    mesh, left_out, findings = build_mesh_file(
-        *lists, output, options, graubuenden=graubuenden, year=year, perimeter=perimeter
+    mesh, left_out, taken, findings = build_mesh_file(
+        *lists,
+        output,
+        options,
+        columns=columns,
+        graubuenden=graubuenden,
+        year=year,
+        perimeter=perimeter,
     )
     if not quiet:
         say(_summary(mesh, output))
+        for line in taken:
+            say(f"  columns of {line}")
         if left_out:
             say(f"  left out: {counted(left_out, 'sliver')} that folded the outline over")
     show_findings(findings, findings.counts, quiet=quiet, verbose=verbose)

@@ -63,8 +63,9 @@ def build_mesh_file(
     graubuenden: bool,
     year: int | None,
     perimeter: Path | None = None,
-) -> tuple[Mesh, int, Findings]:
-    """Give the mesh, the number of slivers that were left out, and the findings."""
+    columns: tuple[str | None, str | None] = (None, None),
+) -> tuple[Mesh, int, list[str], Findings]:
+    """Give the mesh, the number of slivers left out, the columns taken, and the findings."""
     from triframe.readers.control_points.pairs import read_pairs
     from triframe.readers.control_points.perimeter import read_perimeter
     from triframe.transforms.fits.closing import Rim
@@ -76,7 +77,8 @@ def build_mesh_file(
     inputs = [part for path in (local, global_, perimeter) if path for part in members_of(path)]
     files = OutputFiles(inputs=inputs, overwrite=options.overwrite, results=[output])
     files.check()
-    pairs, findings, rim = read_pairs(local, global_, options), Findings(), None
+    pairs, rim = read_pairs(local, global_, options, columns), None
+    findings, taken = pairs.findings_so_far(), pairs.columns
     pairs = pairs.take(pairs.enabled)
     if perimeter:
         with error_context(perimeter, None):
@@ -103,7 +105,7 @@ def build_mesh_file(
             )
         findings.add("open-rim", warning)
     files.write({output: built.text.encode(ENCODING)})
-    return built.mesh, built.left_out, findings
+    return built.mesh, built.left_out, taken, findings
 
 
 def export_mesh(path: Path | None, year: int | None, target: Path, *, overwrite: bool) -> Mesh:

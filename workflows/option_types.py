@@ -59,7 +59,7 @@ class ReadingOptions(TypedDict, total=False):
     infer_points: bool | None
     """ITF: find coordinate columns without a model."""
     columns: str | None
-    """The coordinate columns, by name or number from 1."""
+    """The coordinate columns, by heading or number from 1. Further pairs and heights may follow, and name=, height= or sheet=."""
 
 
 class TransformOptions(RouteOptions, total=False):
@@ -141,6 +141,8 @@ class ConvertOptions(RouteOptions, ReadingOptions, total=False):
     """Make a new target; or replace, append to or update its layers of these names."""
     key: str | Sequence[str] | None
     """With --mode upsert: a field that tells which row a feature replaces."""
+    gsi16: bool | None
+    """Write GSI-8 as GSI-16, which has room for national coordinates."""
 
 
 class FitOptions(TypedDict, total=False):
@@ -203,7 +205,11 @@ class FitOptions(TypedDict, total=False):
     to_frame: str | int | None
     """GLOBAL's frame, likewise."""
     columns: str | None
-    """The coordinate columns, by name or number from 1."""
+    """The coordinate columns, by heading or number from 1. Further pairs and heights may follow, and name=, height= or sheet=."""
+    local_columns: str | None
+    """As --columns, for LOCAL alone."""
+    global_columns: str | None
+    """As --columns, for GLOBAL alone."""
     encoding: str | None
     """The source's character set, where it declares none."""
     output: PathName | None

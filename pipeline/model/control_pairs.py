@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from triframe.pipeline.model.findings import Finding
+from triframe.pipeline.model.findings import Finding, Findings
 from triframe.pipeline.model.frames import LOCAL, Frame, frame_of_points
 from triframe.pipeline.support.arrays import Floats, Mask
 
@@ -66,6 +66,12 @@ class ControlPairs:
             sigmas=self.sigmas[chosen],
             enabled=self.enabled[chosen],
         )
+
+    def findings_so_far(self) -> Findings:
+        findings = Findings()
+        for found in self.findings:
+            findings.add(found.code, found.message, severity=found.severity)
+        return findings
 
     def named(self, chosen: Mask) -> list[str]:
         return [self.names[index] for index in np.flatnonzero(chosen)]

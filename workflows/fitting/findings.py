@@ -25,7 +25,7 @@ _LEFT_OUT = {"outside": "on or outside the perimeter", "no height": "they lack a
 
 
 def findings_of(study: Study) -> Findings:
-    findings = Findings()
+    findings = study.everyone.findings_so_far()
     for look in (
         _at_the_plausibility,
         _at_suspects,

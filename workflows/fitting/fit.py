@@ -97,7 +97,7 @@ def _fit(local: Path, global_: Path | None, given: dict[str, Any], outputs: Outp
 
     recipe, options = _recipe(given), outputs.options
     outputs.check(has_interpolator=bool(recipe.method))
-    pairs = read_pairs(local, global_, options)
+    pairs = read_pairs(local, global_, options, (given["local_columns"], given["global_columns"]))
     if given["weights"]:
         pairs = with_weights(pairs, given["weights"], options)
     rings, sector = (

@@ -8,6 +8,7 @@ from typing import Any
 from triframe.pipeline.model.errors import UsageError, suggestion
 from triframe.pipeline.option import Option
 from triframe.pipeline.options import all_options
+from triframe.readers.points.declarations import GLOBAL_COLUMNS, LOCAL_COLUMNS
 from triframe.transforms.fits.recipe import HEIGHT_MODELS, HIGHEST_DEGREE, METHODS, MODELS, SETTINGS
 from triframe.workflows.reports.language import LANGUAGE
 
@@ -52,6 +53,8 @@ FIT_OPTIONS: tuple[Option[Any], ...] = (
     replace(_shared["from_frame"], help="LOCAL's frame; by default where it lies, or local."),
     replace(_shared["to_frame"], help="GLOBAL's frame, likewise."),
     _shared["columns"],
+    LOCAL_COLUMNS,
+    GLOBAL_COLUMNS,
     _shared["encoding"],
     Option("--output", Path, "Save the fit for 'triframe convert --fit'.", "FIT.json"),
     Option("--report", Path, "Write a report.", "FILE.json|FILE.html", default=()),

@@ -32,6 +32,7 @@ def record_of(study: Study, findings: Findings | None = None) -> dict[str, Any]:
         "to": pairs.target_frame.name,
         "from_label": pairs.source_frame.label,
         "to_label": pairs.target_frame.label,
+        "columns": study.everyone.columns,
         "model": recipe.model,
         "degree": adjustment.model.degree,
         "mirror": recipe.mirror,

@@ -49,7 +49,6 @@ _KINDS = (
           rb"(?is)\ASQLite.*(geometry_columns|spatial_ref_sys|GDB_Items)"),
     _Kind("a point cloud", "Export it as a list of points", ".las .laz .e57"),
     _Kind("vector data", _AS_GEOPACKAGE, ".kml .kmz .gpx .shz .topojson .geojsonl .geojsons .jml"),
-    _Kind("a Leica GSI file", "Export it as a list of points", ".gsi"),
     _Kind("GeoJSON", "Rename it to .geojson", ".json", rb'"type"\s*:\s*"Feature(Collection)?"'),
     _Kind("GML", "Rename it to .gml", ".xml", rb"<gml:(pos|posList|coordinates)[\s>]"),
     _Kind("LandXML", _AS_DXF, ".xml", rb"<LandXML[\s>]"),

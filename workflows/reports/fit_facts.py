@@ -11,6 +11,8 @@ def facts(record: Record) -> Iterator[tuple[str, str]]:
         _("Frames"),
         _("{source} to {target}", source=_(record["from_label"]), target=_(record["to_label"])),
     )
+    for columns in record["columns"]:
+        yield _("Columns"), columns
     yield _("Model"), _model(record)
     if scales := record["scales"]:
         yield _("Scales"), _scales(scales)

@@ -77,3 +77,14 @@ def test_the_target_may_come_first(pairs_of, headings, options, codes):
     pairs = pairs_of((f"Nr;{headings}", list("ABCDEF"), LOCAL + SHIFT, LOCAL), **options)
     assert_right(pairs)
     assert [finding.code for finding in pairs.findings] == codes
+
+
+@pytest.mark.parametrize("command", [("fit",), ("mesh", "build", "-o")])
+def test_commands_take_columns_for_each_list_and_print_them(cli, pairs_of, tmp_path, command):
+    names = [f"0{number}" for number in range(6)]
+    pairs_of(("Nr;Y;X", names, LOCAL), ("ID;Pkt;E;N", ORDER, range(6), LOCAL + SHIFT))
+    output = [tmp_path / "a.dat"] * (len(command) > 1)
+    lists = tmp_path / "local.csv", tmp_path / "control.csv"
+    result = cli(*command, *output, *lists, "--local-columns", "2,3", "--global-columns", "name=2")
+    assert "control.csv: name = Pkt, east = E, north = N" in result.out + result.err
+    assert "00 = 0" in result.err and result.code == 0

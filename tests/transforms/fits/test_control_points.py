@@ -100,7 +100,7 @@ def test_weights_come_from_a_list(write, tmp_path, text, weights, sigmas):
 @pytest.mark.parametrize(
     ("rows", "message"),
     [
-        ([*ROWS, ROWS[0]], "line 4: duplicate name: point A is in line 1"),
+        ([*ROWS, ("A", *ROWS[1][1:])], "line 4: duplicate name: point A is in line 1"),
         ([*ROWS, ("D", 1.5, "?", 2.6e6, 1.2e6)], "line 4: expected a number in column 3"),
         ([*ROWS, ("D", 1.5, 1e30, 2.6e6, 1.2e6)], "line 4: a coordinate is out of range"),
     ],

@@ -5,6 +5,7 @@ TEXTS = {
         "Einpassung von {name} in {frame}",
         "Ajustage de {name} sur {frame}",
     ),
+    "Columns": ("Spalten", "Colonnes"),
     "Frames": ("Bezugsrahmen", "Cadres de référence"),
     "{source} to {target}": ("{source} nach {target}", "{source} vers {target}"),
     "local coordinates": ("lokale Koordinaten", "coordonnées locales"),

@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from triframe.pipeline import registry
+from triframe.pipeline.declarations import AS_RASTER
 from triframe.pipeline.error_context import error_context
 from triframe.pipeline.guards import refuse_on_findings
 from triframe.pipeline.model.errors import (
@@ -27,9 +28,10 @@ from triframe.pipeline.model.transformation import already_in
 from triframe.pipeline.options import Options, all_options
 from triframe.pipeline.plan import arrange_steps
 from triframe.pipeline.report import Report, report_of
+from triframe.pipeline.routing import own_frame
 from triframe.pipeline.runner import run_conversion
-from triframe.pipeline.sources import FileSource
-from triframe.pipeline.stages import CoordinateStep, Reader, Run
+from triframe.pipeline.sources import FileSource, reader_for
+from triframe.pipeline.stages import CoordinateStep, RasterReader, Reader, Run
 from triframe.pipeline.staging import Staging
 from triframe.pipeline.targets import FileTarget
 from triframe.workflows.jobs.conversion import Conversion
@@ -143,8 +145,26 @@ def _read_through(source: Path, options: Options, why: str) -> Run:
         run.routes = arrange_steps(options).routes(reader.layers(), run.findings)
         if isinstance(reader, Reader):
             _read_all(reader, run)
+        if run.findings.counts["layer-not-converted"]:
+            _refuse_raster_in_other_frame(source, options, run)
     refuse_on_findings(run)
     return run
+
+
+def _refuse_raster_in_other_frame(source: Path, options: Options, run: Run) -> None:
+    """Features in the target frame may share their file with tiles that are not."""
+    as_raster = options.updated({AS_RASTER.name: True})
+    kind = reader_for(source, as_raster)
+    if kind is None or not issubclass(kind, RasterReader):
+        return
+    with closing(kind(source, as_raster)) as reader:
+        frames = {own_frame(layer)[0] for layer in reader.layers()}
+    others = frames - {route.target for route in run.routes.values()}
+    if frame := next(filter(is_swiss_grid, others), None):
+        raise FrameError(
+            f"its features need no conversion, but its raster is in {frame}",
+            remedy="Convert that by itself with --as-raster, and leave this out with --exclude.",
+        )
 
 
 def _inventory_within(source: Path, options: Options, frame: Frame) -> Run | None:

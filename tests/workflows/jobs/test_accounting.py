@@ -6,6 +6,7 @@ from pathlib import Path
 
 import fiona
 import pytest
+import rasterio.shutil
 
 from tests.jobs import (
     INSIDE,
@@ -118,6 +119,17 @@ def test_data_that_only_begins_in_the_target_frame_is_not_copied(cli):
     result = cli("convert", "in", "out")
     assert result.code == 3 and "P3000" in result.err and "cut.shp" in result.err
     assert list(contents(Path("out"))) == ["a.csv"]
+
+
+def test_tiles_beside_features_in_the_target_frame_decide_too(cli):
+    convert(VILLAGE / "ortho.tif", "new.tif")
+    for name, tiles in (("done", "new.tif"), ("half", VILLAGE / "ortho.tif")):
+        convert(VILLAGE / "labels.shp", f"in/{name}.gpkg")
+        options = {"driver": "GPKG", "append_subdataset": "YES", "raster_table": "ortho"}
+        rasterio.shutil.copy(tiles, f"in/{name}.gpkg", **options)
+    result, found = fates(cli)
+    assert result.code == 3 and "its raster is in LV03" in result.err
+    assert (found["done.gpkg"], found["half.gpkg"]) == ("copied", "left behind")
 
 
 def test_a_transfer_in_the_target_frame_needs_no_model(cli):

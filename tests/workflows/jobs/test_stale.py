@@ -13,7 +13,7 @@ from triframe.workflows.jobs import checksums, state
 
 
 @pytest.fixture(autouse=True)
-def before(tmp_path, monkeypatch):
+def before(tmp_path, monkeypatch, without_workers):  # noqa: F811
     """The outputs of a first run."""
     monkeypatch.setattr(checksums, "_CLOCK_TICK", 0)
     monkeypatch.chdir(tmp_path)

@@ -65,7 +65,7 @@ def _matched(local: Path, global_: Path, first: Options, second: Options) -> Con
     source, target = read_named_points(local, first), read_named_points(global_, second)
     for path, points in ((local, source), (global_, target)):
         with error_context(path, None):
-            _check_range(points.points, points.lines)
+            check_range(points.points, points.lines)
     findings = Findings()
     source, target = matching_names(source, target)
     target = target._replace(names=spelt_as(target.names, source.names, findings))
@@ -122,7 +122,7 @@ def _paired(path: Path, options: Options) -> ControlPairs:
                 for axis, column in enumerate(place.columns)
             ]
         )
-        _check_range(points, cells.lines)
+        check_range(points, cells.lines)
         where = f"{path.name} ({', '.join(map(sample.label, place[:2]))})"
         means = averaged(counted, points, cells.lines, firsts, findings, where)
         ends.append(np.array(list(means.values())))
@@ -238,7 +238,7 @@ def _numbers(cells: Cells, column: int, *, required: bool) -> Floats:
     return np.array(values, dtype=np.float64)
 
 
-def _check_range(points: Floats, lines: list[int]) -> None:
+def check_range(points: Floats, lines: list[int]) -> None:
     if (absurd := (np.abs(points) >= FARTHEST).any(axis=1)).any():
         raise InputError("a coordinate is out of range", place=f"line {lines[absurd.argmax()]}")
 

@@ -61,6 +61,17 @@ def test_the_samples_faults_are_named_and_can_be_mended(cli, adjust, tmp_path):
         assert np.abs(np.array(place, float) - truth[name]).max() < 0.45
 
 
+def test_names_match_and_repeat_as_in_any_fit(adjust, tmp_path):
+    before = adjust(*BLOCK, "--scale", "500")
+    path = tmp_path / "sheets/sheet2.csv"
+    heading, *rows = path.read_text(encoding="utf-8").replace("G", "g0").splitlines()
+    path.write_text("\n".join([heading, *rows, rows[0]]), encoding="utf-8")
+    after = adjust(*BLOCK, "--scale", "500", "--local-columns", "Y,X")
+    assert {"names-differ", "repeated-point"} <= set(after["finding_counts"])
+    assert after["tie_residuals"] == before["tie_residuals"]
+    assert "sheet2.csv" in after["columns"][1]
+
+
 def test_a_sheets_own_scale_weighs_it(adjust):
     report = adjust(*BLOCK, "--scale", "SHEET[12]=2000", "--scale", "500", "--sigma", "sheet6=0,2")
     assert [each["sigma_expected"] for each in report["sheets"]] == [

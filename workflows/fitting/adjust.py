@@ -4,13 +4,15 @@ import json
 import os
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from triframe.pipeline.error_context import error_context
 from triframe.pipeline.model.errors import FrameError, OutputError, UsageError
+from triframe.pipeline.model.findings import Findings
 from triframe.pipeline.model.frames import LV03, LV95, Frame, frame_named, lies_in
 from triframe.pipeline.options import Options
 from triframe.pipeline.replacing import OutputFiles, check_ending
@@ -23,7 +25,7 @@ from triframe.transforms.fits.roles import chosen_by
 from triframe.workflows.fitting.block_record import block_record
 from triframe.workflows.fitting.options import ADJUST_OPTIONS, SHARED, checked_options, split_names
 from triframe.workflows.fitting.record import file_record
-from triframe.workflows.fitting.sheets import read_list, read_sheets
+from triframe.workflows.fitting.sheets import read_lists
 from triframe.workflows.patterns import is_pattern, matches_of, one_match
 from triframe.workflows.reports.language import in_language
 
@@ -35,18 +37,20 @@ def adjust(control: str, sheets: Sequence[str], options: Mapping[str, Any]) -> d
     control_path = Path(one_match(control))
     paths = _sheet_paths(sheets, control_path)
     outputs = _Outputs(given["output"], given["report"], [control_path, *paths], shared.overwrite)
-    read = read_sheets(paths, given, shared)
-    names, points = read_list(control_path, replace(shared, from_frame=shared.to_frame))
-    known = dict(zip(names, points, strict=True))
+    findings = Findings()
+    known, read, columns = read_lists(control_path, paths, given, shared, findings)
+    points = np.reshape(list(known.values()), (-1, 2))
     checks = split_names(given["check"], known)
-    chosen_by("--check", checks, names)
+    chosen_by("--check", checks, list(known))
     check_points = {name: known.pop(name) for name in dict.fromkeys(checks)}
     recipe = Recipe(robust=given["robust"], mirror=given["mirror"], method=given["interpolate"])
     source = _frame("--from", shared.from_frame, read[0].points, paths[0])
     target = _frame("--to", shared.to_frame, points, control_path)
     study = BlockStudy(read, known, recipe, source, target)
     with in_language(given["language"]):
-        return outputs.save(study, block_record(study, check_points))
+        return outputs.save(
+            study, block_record(study, check_points, findings) | {"columns": columns}
+        )
 
 
 def _sheet_paths(sheets: Sequence[str], control: Path) -> list[Path]:
@@ -61,7 +65,7 @@ def _sheet_paths(sheets: Sequence[str], control: Path) -> list[Path]:
 
 def _frame(flag: str, name: str | None, points: Floats, path: Path) -> Frame | None:
     frame = frame_named(name) if name else None
-    if frame in (LV03, LV95) and not lies_in(points, frame).any():
+    if frame in (LV03, LV95) and len(points) and not lies_in(points, frame).any():
         raise FrameError(f"{flag} says {frame}, but the points do not lie there", path=path)
     return frame
 

@@ -27,16 +27,19 @@ _AFFINE_ADVANTAGE = 0.7
 _REFUSING = ("absurd-fit", "folded", "suspect", "sheet-test")
 
 
-def block_record(study: BlockStudy, check_points: Mapping[str, Floats]) -> dict[str, Any]:
+def block_record(
+    study: BlockStudy, check_points: Mapping[str, Floats], findings: Findings | None = None
+) -> dict[str, Any]:
     """Lengths are in metres, differences are given minus computed, and the unknown is None."""
-    network, solution, findings = study.network, study.solution, Findings()
+    network, solution = study.network, study.solution
+    findings = Findings() if findings is None else findings
     names = [network.names[point] for point in network.point_of]
     is_tie = network.tie_of >= 0
     is_suspect = np.isin(np.arange(len(network.names)), suspects := _suspect_points(study))
     _at_the_suspects(study, findings)
     _at_the_sheets(study, findings)
     _at_the_block(study, findings)
-    checks = _checks(study, check_points, findings)
+    checks = _checks(study, check_points)
     record = with_nulls(
         {
             "version": REPORT_VERSION,
@@ -113,16 +116,12 @@ def _sheet(study: BlockStudy, index: int) -> dict[str, Any]:
     }
 
 
-def _checks(
-    study: BlockStudy, check_points: Mapping[str, Floats], findings: Findings
-) -> dict[str, Floats]:
+def _checks(study: BlockStudy, check_points: Mapping[str, Floats]) -> dict[str, Floats]:
     placed: dict[str, list[Floats]] = {name: [] for name in check_points}
     for sheet, fitted in zip(study.sheets, study.fits, strict=True):
         for name in placed.keys() & sheet.names:
             placed[name].append(fitted.forward(sheet.points[[sheet.names.index(name)]])[0])
-    if missing := [name for name, places in placed.items() if not places]:
-        findings.add("unmatched", f"no sheet has the check point {listed(missing)}")
-    return {name: check_points[name] - np.mean(at, axis=0) for name, at in placed.items() if at}
+    return {name: check_points[name] - np.mean(at, axis=0) for name, at in placed.items()}
 
 
 def _suspect_points(study: BlockStudy) -> list[int]:

@@ -92,6 +92,8 @@ ADJUST_OPTIONS: tuple[Option[Any], ...] = (
     replace(_shared["to_frame"], help="CONTROL's frame, likewise."),
     _shared["columns"],
     _shared["encoding"],
+    replace(LOCAL_COLUMNS, help="As --columns, for the sheets alone."),
+    replace(GLOBAL_COLUMNS, help="As --columns, for CONTROL alone."),
     Option("--output", Path, "Save each sheet's fit as FOLDER/SHEET.json.", "FOLDER"),
     _of_fit["report"],
     LANGUAGE,

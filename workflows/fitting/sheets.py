@@ -1,19 +1,25 @@
 """Reads the lists of a block, and gives each sheet the options that are meant for it."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from triframe.pipeline.model.control_pairs import FARTHEST, listed
+from triframe.pipeline.error_context import error_context
+from triframe.pipeline.model.control_pairs import listed
 from triframe.pipeline.model.errors import InputError, UsageError
+from triframe.pipeline.model.findings import Findings
 from triframe.pipeline.options import Options
 from triframe.pipeline.support.arrays import Floats
 from triframe.pipeline.support.decimal_text import read_number
-from triframe.readers.points.named import read_named_points
+from triframe.readers.control_points.names import averaged, folded, spelt_as
+from triframe.readers.control_points.pairs import check_range
+from triframe.readers.points.declarations import COLUMNS, GLOBAL_COLUMNS, LOCAL_COLUMNS
+from triframe.readers.points.named import NamedPoints, read_named_points
 from triframe.transforms.fits.block.network import Sheet
 from triframe.transforms.fits.roles import chosen_by
 from triframe.workflows.fitting.options import SHEET_MODELS, split_names
@@ -23,26 +29,77 @@ Value = TypeVar("Value")
 _ON_THE_PLAN = 0.0003
 
 
-def read_list(path: Path, options: Options) -> tuple[list[str], Floats]:
-    found = read_named_points(path, options)
-    names = [" ".join(name.split()) for name in found.names]
-    if not any(names):
-        raise InputError(
-            "it holds no named points", path=path, remedy="Points are matched by their names."
+class Lists(NamedTuple):
+    control: dict[str, Floats]
+    sheets: list[Sheet]
+    columns: list[str]
+    """How the lists were read: a line for each different choice."""
+
+
+def read_lists(
+    control: Path,
+    paths: Sequence[Path],
+    given: dict[str, Any],
+    options: Options,
+    findings: Findings,
+) -> Lists:
+    settings = _settings(sheet_names(paths), given)
+    for_sheets, for_control = (
+        options.updated({COLUMNS.name: given[own.name] or options[COLUMNS]})
+        for own in (LOCAL_COLUMNS, GLOBAL_COLUMNS)
+    )
+    fixed = _read(control, replace(for_control, from_frame=options.to_frame), findings)
+    lists = _spelt_alike(fixed, [_read(path, for_sheets, findings) for path in paths], findings)
+    lists = _without(lists, [sheet.name for sheet in settings], given["exclude"])
+    counts = Counter(name for each in (fixed, *lists) for name in set(each.names))
+    shared = {name for name, count in counts.items() if name and count > 1}
+
+    def means(path: Path, points: NamedPoints) -> dict[str, Floats]:
+        with error_context(path, None):
+            places = points.points[:, :2]
+            return averaged(points.names, places, points.lines, shared, findings, path.name)
+
+    sheets = []
+    for sheet, path, points in zip(settings, paths, lists, strict=True):
+        own, others = (
+            means(path, points),
+            points.points[[n not in shared for n in points.names], :2],
         )
-    lines: dict[str, int] = {}
-    for name, line in zip(names, found.lines, strict=True):
-        if name and lines.setdefault(name, line) != line:
+        names, places = [*own, *[""] * len(others)], np.vstack([*own.values(), others])
+        sheets.append(sheet._replace(names=names, points=places))
+    choices = defaultdict(list)
+    for path, points in zip((control, *paths), (fixed, *lists), strict=True):
+        choices[points.description].append(path.name)
+    columns = [f"{listed(files)}: {choice}" for choice, files in choices.items()]
+    return Lists(means(control, fixed), sheets, columns)
+
+
+def _read(path: Path, options: Options, findings: Findings) -> NamedPoints:
+    found = read_named_points(path, options)
+    with error_context(path, None):
+        check_range(found.points, found.lines)
+        if not any(found.names):
             raise InputError(
-                f"duplicate name: point {name} is in line {lines[name]} as well",
-                path=path,
-                place=f"line {line}",
-                remedy="Remove or rename one of them.",
+                "it holds no named points", remedy="Points are matched by their names."
             )
-    if (absurd := ~(np.abs(found.points[:, :2]) < FARTHEST).all(axis=1)).any():
-        place = f"line {found.lines[absurd.argmax()]}"
-        raise InputError("a coordinate is out of range", path=path, place=place)
-    return names, found.points[:, :2]
+    if found.doubt:
+        findings.add("reading-assumed", f"in {path.name}, {found.doubt}")
+    return found
+
+
+def _spelt_alike(
+    control: NamedPoints, lists: list[NamedPoints], findings: Findings
+) -> list[NamedPoints]:
+    """A name takes the spelling of the control list, or else of the first sheet that has it."""
+    spellings: dict[str, dict[str, None]] = defaultdict(dict)
+    respelt = []
+    for points in (control, *lists):
+        keys = [folded(name) for name in points.names]
+        names = spelt_as(points.names, [name for key in keys for name in spellings[key]], findings)
+        for key, name in zip(keys, names, strict=True):
+            spellings[key][name] = None
+        respelt.append(points._replace(names=names))
+    return respelt[1:]
 
 
 def sheet_names(paths: Sequence[Path]) -> list[str]:
@@ -55,8 +112,8 @@ def sheet_names(paths: Sequence[Path]) -> list[str]:
     return [path.stem for path in paths]
 
 
-def read_sheets(paths: Sequence[Path], given: dict[str, Any], options: Options) -> list[Sheet]:
-    names = sheet_names(paths)
+def _settings(names: list[str], given: dict[str, Any]) -> list[Sheet]:
+    """Give the sheets with their model and sigma, and as yet without points."""
     models = _for_each("--model", given["model"], names, _model)
     sigmas = _for_each("--scale", given["scale"], names, _sigma_of_scale)
     sigmas |= _for_each("--sigma", given["sigma"], names, _positive)
@@ -65,11 +122,10 @@ def read_sheets(paths: Sequence[Path], given: dict[str, Any], options: Options) 
             f"neither --scale nor --sigma is given for {listed(lacking)}",
             remedy="Give one without a sheet's name as well; it holds for all others.",
         )
-    sheets = [
-        Sheet(name, *read_list(path, options), models.get(name, "helmert"), sigmas.get(name))
-        for name, path in zip(names, paths, strict=True)
+    nothing = np.empty((0, 2))
+    return [
+        Sheet(name, [], nothing, models.get(name, "helmert"), sigmas.get(name)) for name in names
     ]
-    return _without(sheets, given["exclude"])
 
 
 def _for_each(
@@ -119,19 +175,22 @@ def _sigma_of_scale(text: str) -> float:
     return round(number * _ON_THE_PLAN, 9)
 
 
-def _without(sheets: list[Sheet], excluded: Iterable[str]) -> list[Sheet]:
+def _without(
+    lists: list[NamedPoints], sheets: list[str], excluded: Iterable[str]
+) -> list[NamedPoints]:
     """An excluded point loses its name."""
+    by_sheet = dict(zip(sheets, lists, strict=True))
+    dropped: dict[str, set[str]] = defaultdict(set)
+    everywhere = {name for points in lists for name in points.names}
     for text in excluded:
-        known = sorted({name for sheet in sheets for name in sheet.names})
-        pattern, _, listing = ("", "", text) if text in known else text.rpartition("=")
-        meant = set(_matching("--exclude", pattern, [sheet.name for sheet in sheets]))
-        known = sorted({name for sheet in sheets if sheet.name in meant for name in sheet.names})
+        pattern, _, listing = ("", "", text) if text in everywhere else text.rpartition("=")
+        meant = _matching("--exclude", pattern, sheets)
+        known = sorted({name for sheet in meant for name in by_sheet[sheet].names})
         names = split_names((listing,), known)
         chosen_by("--exclude", names, known, "point there")
-        sheets = [
-            sheet._replace(names=["" if name in names else name for name in sheet.names])
-            if sheet.name in meant
-            else sheet
-            for sheet in sheets
-        ]
-    return sheets
+        for sheet in meant:
+            dropped[sheet].update(names)
+    return [
+        points._replace(names=["" if name in dropped[sheet] else name for name in points.names])
+        for sheet, points in by_sheet.items()
+    ]

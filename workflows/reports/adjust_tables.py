@@ -20,6 +20,8 @@ _VECTOR = ["E [mm]", "N [mm]"]
 
 
 def facts(record: Record) -> Iterator[tuple[str, str]]:
+    for line in record["columns"]:
+        yield _("Columns"), line
     models = Counter(sheet["model"] for sheet in record["sheets"])
     notes = [f"{count} {model}" for model, count in models.items()]
     yield _("Sheets"), ", ".join(notes + ([_("mirrored")] if record["mirror"] else []))

@@ -122,6 +122,7 @@ def extras_in(path):
         indexes = b"".join(file.read_bytes() for file in path.glob("*.gdbindexes"))
         stored = b"".join(file.read_bytes() for file in path.iterdir())
         tests |= {
+            "description": b">Stand 2020<" in stored,
             "relation": b"DERelationshipClassInfo" in stored,
             "index": "depth".encode("utf-16-le") in indexes,
         }

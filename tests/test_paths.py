@@ -37,8 +37,12 @@ def succeed(cli, *arguments):
 @pytest.mark.parametrize("extension", BUILT)
 def test_each_format_is_built_converted_and_read(awkward, extension):
     first, second = awkward(f"1.{extension}"), awkward(f"2.{extension}")
-    convert(write_points(Path("bern.csv"), (2_600_000, 1_200_000)), first, to_frame="lv03")
-    convert(first, second, to_frame="lv95")
+    source = write_points(Path("bern.csv"), (2_600_000, 1_200_000))
+    if extension in ("kml", "gpx"):  # they hold only WGS84
+        convert(source, second)
+    else:
+        convert(source, first, to_frame="lv03")
+        convert(first, second, to_frame="lv95")
     convert(second, "result.geojson", to_frame="lv03")
     with fiona.open("result.geojson") as features:
         points = [feature.geometry.coordinates[:2] for feature in features]

@@ -30,6 +30,8 @@ if TYPE_CHECKING:
 _UNNAMED_GEOMETRIES = ("wkb_geometry", "geometryProperty", "_ogr_geometry_")
 _GRAVE_WARNINGS = "clamped|Invalid coord dimension|Unsupported geometry type"
 """Warnings after which GDAL goes on with a wrong number, or without a geometry."""
+_LISTED_AS_EXTRA = "too many members in array"
+"""GDAL says this of GeoJSON's fourth numbers, but only once in a process."""
 
 
 class _Source(NamedTuple):
@@ -209,7 +211,8 @@ def _report_table(source: _Source, findings: Findings) -> None:
     for message in table.messages:
         if re.search(_GRAVE_WARNINGS, message):
             raise InputError(f"GDAL cannot read it all: {message}", place=f"layer {source.name}")
-        findings.add("source-warning", f"GDAL says: {message}", layer=source.name)
+        if _LISTED_AS_EXTRA not in message:
+            findings.add("source-warning", f"GDAL says: {message}", layer=source.name)
     for name in table.repeated:
         message = f"field {name} is a JSON list where a feature has several values"
         findings.add("field-retyped", message, layer=source.name)

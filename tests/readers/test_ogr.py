@@ -154,9 +154,14 @@ def test_a_coded_field_keeps_its_codes(tmp_path):
             "description) VALUES ('material', 'enum', '5', 'Guss');"
         )
     subprocess.run(["ogr2ogr", "-f", "OpenFileGDB", tmp_path / "a.gdb", source], check=True)
-    found, findings = as_read(tmp_path / "a.gdb")
-    assert found["code"] == [5, None, 99]
+    findings = reformat(tmp_path / "a.gdb", tmp_path / "b.fgb")
+    assert read(tmp_path / "b.fgb")["code"] == [5, None, 99]
     assert "field code" in findings["domain-not-read"]
+    assert "domain-not-read" not in reformat(tmp_path / "a.gdb", tmp_path / "b.gpkg")
+    with closing(sqlite3.connect(tmp_path / "b.gpkg")) as database:
+        assert database.execute("SELECT code FROM a").fetchall() == [(5,), (None,), (99,)]
+        query = "SELECT value, description FROM gpkg_data_column_constraints"
+        assert database.execute(query).fetchall() == [("5", "Guss")]
 
 
 def test_geojson_without_a_crs_is_judged_by_its_coordinates(tmp_path):

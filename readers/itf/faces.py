@@ -66,14 +66,25 @@ class Faces:
 
     def enclosed(self) -> Ints:
         """The faces behind an odd number of lines: a surface, without its holes."""
+        depths = np.nan_to_num(self._depths(np.empty(0, np.int64)), posinf=1)
+        return np.asarray(self.shells[depths[self.shells] % 2 == 1])
+
+    def with_enclaves(self, faces: Ints) -> Ints:
+        """These faces, and all that they cut off from the outside."""
+        return np.asarray(self.shells[np.isinf(self._depths(faces)[self.shells])])
+
+    def _depths(self, barred: Ints) -> Floats:
+        """For each face, the fewest lines on a way from the outside that avoids `barred`."""
         outside = len(self._areas)
         faces = np.full(len(self._sides.nodes), outside, np.int32)  # as scipy before 1.15 needs
         known = np.where(self._face_of < 0, outside, self._face_of)
         faces[self._ring_sides] = np.repeat(known, np.diff(self._ring_starts))
-        pairs = (faces[::2], faces[1::2])
-        neighbours = coo_array((np.ones(len(faces) // 2), pairs), shape=(outside + 1, outside + 1))
-        depths = dijkstra(neighbours, directed=False, indices=[outside], unweighted=True)[0]
-        return np.asarray(self.shells[np.nan_to_num(depths[self.shells], posinf=1) % 2 == 1])
+        pairs = faces.reshape(-1, 2)
+        pairs = pairs[~np.isin(pairs, barred).any(axis=1)]
+        neighbours = coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(outside + 1,) * 2)
+        return np.asarray(
+            dijkstra(neighbours, directed=False, indices=[outside], unweighted=True)[0]
+        )
 
     def rings(self, face: int) -> list[tuple[Floats, Bytes]]:
         """Points and segment types of the outer ring, counter-clockwise, and then of the holes."""

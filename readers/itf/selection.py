@@ -74,6 +74,8 @@ def _choose(
     for item in polygons.values():
         located[item.rows] = True
         kept[item.rows[test(item.boxes)]] = True
+    for area in (item for item in polygons.values() if isinstance(item, _Area)):
+        kept[area.enclosed_by(kept)] = True
     kept |= ~located
     yield name, kept
     yield from ((edges, item.edges_of(kept)) for edges, item in polygons.items())
@@ -102,6 +104,11 @@ class _Area:
         self.rows: Ints = np.flatnonzero(inner.sizes > 0)[around >= 0]
         self._around = around[around >= 0]
         self.boxes = self._faces.boxes(self._around)
+
+    def enclosed_by(self, kept: Mask) -> Ints:
+        """Give the rows that these surround, since a face without a row is an error."""
+        faces = self._faces.with_enclaves(self._around[kept[self.rows]])
+        return self.rows[np.isin(self._around, faces)]
 
     def edges_of(self, kept: Mask) -> Mask:
         points = self._faces.points_around(self._around[kept[self.rows]])

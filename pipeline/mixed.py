@@ -69,6 +69,10 @@ class MixedReader(Reader):
     def rows_of(self, batch: Batch, classes: Collection[str]) -> Iterator[ClassRows]:
         """Give the rows of these classes in a batch as read."""
 
+    @abstractmethod
+    def anchors(self, batch: Batch, rows: ClassRows) -> Floats:
+        """Give the place in the source that each row stands for, even if it has no geometry."""
+
     def within(self, batch: Batch, test: BoxTest) -> Mask:
         """Tell which features of a batch as read pass the test, or have no geometry."""
         boxes = envelopes(batch.points, batch.starts, batch.segment_types)
@@ -78,6 +82,18 @@ class MixedReader(Reader):
     def changed_fields(self) -> set[tuple[str, str]]:
         """The classes and fields to which steps give new values, as they note while planning."""
         return set()
+
+
+def first_points(batch: Batch) -> Floats:
+    """Give each feature's first point as read, or NaN."""
+    located = np.flatnonzero(np.diff(batch.starts))
+    points = np.full((len(batch), 2), np.nan)
+    points[located] = batch.original.points[batch.source_rows()[batch.starts[located]], :2]
+    return points
+
+
+def or_else(points: Floats, others: Floats) -> Floats:
+    return np.where(np.isnan(points), others[:, :2], points) if len(others) else points
 
 
 def with_edits(

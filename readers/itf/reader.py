@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from triframe.pipeline.declarations import ENCODING
-from triframe.pipeline.mixed import BoxTest, ClassRows, MixedReader
+from triframe.pipeline.mixed import BoxTest, ClassRows, MixedReader, first_points, or_else
 from triframe.pipeline.model.batch import Batch, LazyNames
 from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.model.route import Route
@@ -19,7 +19,7 @@ from triframe.pipeline.stages import Need, Reader, Run
 from triframe.pipeline.support.arrays import Floats, Ints, Mask
 from triframe.readers.interlis.declarations import INFER_POINTS, MODEL_DIRS
 from triframe.readers.interlis.precision import warn_if_too_fine
-from triframe.readers.itf.model import ModelError
+from triframe.readers.itf.model import Kind, ModelError
 from triframe.readers.itf.source import Origin, Source, decimals_for
 from triframe.readers.itf.transfer import Section, TableName, read_sections
 
@@ -38,6 +38,7 @@ class ItfReader(MixedReader):
     def __init__(self, path: Path, options: Options) -> None:
         super().__init__(path, options)
         self.source = Source(path, options)
+        self._places: dict[TableName, dict[tuple[int, bytes], tuple[float, float]]] = {}
         self._within: dict[BoxTest, dict[tuple[int, TableName], set[bytes]]] = {}
 
     def layers(self) -> Sequence[Layer]:
@@ -59,7 +60,10 @@ class ItfReader(MixedReader):
         return schemas_of(self.source.origins(), self.source.layouts, self.source.sample)
 
     def classes(self) -> Sequence[Layer]:
-        return [item.main_layer.with_schema(item.stated_fields()) for item in self.schemas.values()]
+        return [
+            Layer(name=item.main_layer.name).with_schema(item.stated_fields())
+            for item in self.schemas.values()
+        ]
 
     def rows_of(self, batch: Batch, classes: Collection[str]) -> Iterator[ClassRows]:
         from triframe.readers.itf.schema import typed_rows
@@ -69,6 +73,34 @@ class ItfReader(MixedReader):
         if schema and len(rows) and schema.main_layer.name in classes:
             table = typed_rows(origin, schema, self.source.layouts)
             yield ClassRows(schema.main_layer.name, rows, rows, table)
+
+    def anchors(self, batch: Batch, rows: ClassRows) -> Floats:
+        """A symbol's row has no point of its own, and refers to the row that has."""
+        origin, points = batch.origin_as(Origin), first_points(batch)
+        section, table = origin.section, origin.table
+        assert section.name is not None
+        for index in table.indices(Kind.REFERENCE) if np.isnan(points).any() else ():
+            parent = section.name._replace(table=table.attributes[index].domain.table or "")
+            known, nowhere = self._places_in(parent), (np.nan, np.nan)
+            ids = section.words(table.columns[index])
+            points = or_else(
+                points, np.array([known.get((section.basket, i), nowhere) for i in ids])
+            )
+        return or_else(points[rows.features], self.source.sample[:1])
+
+    def _places_in(self, name: TableName) -> dict[tuple[int, bytes], tuple[float, float]]:
+        """Give the first point of each row of a table, by basket and id."""
+        if name not in self._places:
+            places = self._places[name] = {}
+            for origin in (
+                origin for origin in self.source.origins() if origin.section.name == name
+            ):
+                section, points = origin.section, origin.points
+                ids = section.words(0)
+                for row in np.flatnonzero(np.diff(points.starts)):
+                    east, north = points.values[points.starts[row], :2].tolist()
+                    places[section.basket, ids[row]] = east, north
+        return self._places[name]
 
     def within(self, batch: Batch, test: BoxTest) -> Mask:
         from triframe.readers.itf.selection import rows_within

@@ -48,7 +48,7 @@ class ClassTables:
         self.layers: list[Layer] = []
         for top in self._tops.values():
             for table in top.with_descendants():
-                self._add(table, has_geometry=any(t.main_layer.geometry for t in (top, table)))
+                self._add(table)
 
     def rows_of(self, chunk: Chunk, wanted: Collection[str]) -> Iterator[ClassRows]:
         tree = Tree(chunk)
@@ -76,14 +76,13 @@ class ClassTables:
         for member, (rows, inner) in found.children.items():
             yield from self._rows(tree, table.children[member], inner, *part_ids(ids, rows), wanted)
 
-    def _add(self, table: Table, *, has_geometry: bool) -> None:
+    def _add(self, table: Table) -> None:
         name, paths = table.main_layer.name, dict(_paths(table.root, ()))
         fields: list[pa.Field] = list(table.schema)[:2]
         for (member, key), field in table.fields.items():
             place = self.places[name, field.name] = FieldPlace(table.root, paths[member], key)
             fields.append(with_decimals(field, place.declared))
-        layer = Layer(name=name, geometry="Geometry" if has_geometry else None)
-        self.layers.append(layer.with_schema(pa.schema(fields)))
+        self.layers.append(Layer(name=name).with_schema(pa.schema(fields)))
 
 
 def _paths(member: Member, path: tuple[str, ...]) -> Iterator[tuple[Member, tuple[str, ...]]]:

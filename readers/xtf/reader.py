@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from triframe.pipeline.declarations import ENCODING
-from triframe.pipeline.mixed import ClassRows, EditedOrigin, MixedReader
+from triframe.pipeline.mixed import ClassRows, EditedOrigin, MixedReader, first_points, or_else
 from triframe.pipeline.model.batch import Batch
 from triframe.pipeline.model.errors import InputError
 from triframe.pipeline.model.frames import LOCAL
@@ -20,7 +20,7 @@ from triframe.pipeline.model.route import Route
 from triframe.pipeline.model.summary import LayerSummary
 from triframe.pipeline.option import Option
 from triframe.pipeline.stages import Need, Reader, Run
-from triframe.pipeline.support.arrays import Ints, Mask, gather_runs
+from triframe.pipeline.support.arrays import Floats, Ints, Mask, gather_runs
 from triframe.readers.interlis.declarations import MODEL_DIRS, RENAME_MODELS, XTF_MODEL
 from triframe.readers.interlis.precision import warn_if_too_fine
 from triframe.readers.xtf.chunks import Chunk, Slot, report_lookalikes, title_of
@@ -76,6 +76,15 @@ class XtfReader(MixedReader):
 
     def rows_of(self, batch: Batch, classes: Collection[str]) -> Iterator[ClassRows]:
         return self.class_tables.rows_of(batch.origin_as(Origin).chunk, classes)
+
+    def anchors(self, batch: Batch, rows: ClassRows) -> Floats:
+        """A value in a bag has its own first point, or else its object's."""
+        origin = batch.origin_as(Origin)
+        xml, starts = origin.chunk.xml, origin.chunk.vertex_starts[origin.points]
+        first, end = (np.searchsorted(starts, at[rows.keys]) for at in (xml.starts, xml.stops))
+        own = np.full((len(first), 2), np.nan)
+        own[first < end] = batch.points[first[first < end], :2]
+        return or_else(or_else(own, first_points(batch)[rows.features]), self.transfer.sample[:1])
 
     def keeps_format(self, target: Path) -> bool:
         """Under a model of the user's choice, it is another transfer."""

@@ -60,6 +60,8 @@ class FieldStep(Transformer):
     """Works on the layers that have the step's fields; `layers` narrows them down."""
 
     name: str
+    needs_anchors = False
+    """Whether it asks `anchors_of` where each row lies."""
 
     def __init__(self, fields: Sequence[str], layers: Sequence[str]) -> None:
         self._wanted, self._patterns = fields, layers
@@ -70,7 +72,7 @@ class FieldStep(Transformer):
         self._in_place = None
         if not isinstance(run.source, MixedReader):
             return self._plan_layers(layers, run, self._wanted)
-        self._in_place = InPlace(run.source, run)
+        self._in_place = InPlace(run.source, run, with_anchors=self.needs_anchors)
         self._plan_layers(self._in_place.classes, self._in_place.view(run), self.fields_in_place())
         if Need.CHANGE_VALUES in self.needs:
             run.source.changed_fields.update(

@@ -15,6 +15,7 @@ from triframe.pipeline.model.route import Route
 from triframe.pipeline.stages import Need, Run
 from triframe.pipeline.support.arrays import Floats
 from triframe.transforms.migration.casting import is_text
+from triframe.transforms.migration.in_place import anchors_of
 from triframe.transforms.migration.numeric import NumericStep, stated_decimals
 
 _REMEDY = "See that east and north are not swapped, or use --outside keep."
@@ -98,6 +99,7 @@ class RotateOrientation(NumericStep):
     """
 
     name = "orientation"
+    needs_anchors = True
 
     def __init__(
         self,
@@ -121,10 +123,10 @@ class RotateOrientation(NumericStep):
         if not route.moves:
             return batch
         angles = self.numbers(batch, field)
-        rows = np.flatnonzero(np.isfinite(angles) & (np.diff(batch.starts) > 0))
-        anchors = batch.original.points[batch.source_rows()[batch.starts[rows]]]
+        anchors = anchors_of(batch)
+        rows = np.flatnonzero(np.isfinite(angles) & np.isfinite(anchors[:, 0]))
         rotated = np.full(len(batch), np.nan)
-        rotated[rows] = angles[rows] + self._rotations(route, anchors, angles[rows])
+        rotated[rows] = angles[rows] + self._rotations(route, anchors[rows], angles[rows])
         decimals = stated_decimals(field)
         decimals = _ANGLE_DECIMALS if decimals is None else min(decimals, _ANGLE_DECIMALS)
         rotated = np.round(rotated, decimals)

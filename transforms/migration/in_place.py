@@ -7,16 +7,17 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from triframe.pipeline.mixed import ClassRows, EditedOrigin, MixedReader, with_edits
+from triframe.pipeline.mixed import ClassRows, EditedOrigin, MixedReader, first_points, with_edits
 from triframe.pipeline.model.batch import Batch
 from triframe.pipeline.stages import Run
+from triframe.pipeline.support.arrays import Floats
 
-_ROW = " row"  # no attribute has a blank in its name
+_ROW, _EAST, _NORTH = " row", " east", " north"  # no attribute has a blank in its name
 
 
 class InPlace:
-    def __init__(self, reader: MixedReader, run: Run) -> None:
-        self.reader, self.classes = reader, reader.classes()
+    def __init__(self, reader: MixedReader, run: Run, *, with_anchors: bool) -> None:
+        self.reader, self.classes, self._with_anchors = reader, reader.classes(), with_anchors
         (route,) = run.routes.values()
         self._routes = {layer.name: route for layer in self.classes}
 
@@ -38,6 +39,11 @@ class InPlace:
             rows = _current(read, batch)
             if not len(rows.keys):
                 continue
+            if self._with_anchors:
+                east, north = map(pa.array, self.reader.anchors(batch.original, rows).T)
+                rows = rows._replace(
+                    table=rows.table.append_column(_EAST, east).append_column(_NORTH, north)
+                )
             features = np.searchsorted(present, rows.features)
             result = change(_batch_of(rows, batch.take(features))).attributes
             left = result[_ROW].to_numpy()
@@ -53,6 +59,14 @@ class InPlace:
                     new_values.append((rows.layer, name, values))
         batch = with_edits(batch, new_values, dropped)
         return batch if kept.all() else batch.take(np.flatnonzero(kept))
+
+
+def anchors_of(batch: Batch) -> Floats:
+    """Give the place in the source that each feature stands for, or NaN."""
+    table = batch.attributes
+    if _EAST not in table.schema.names:
+        return first_points(batch)
+    return np.column_stack([table[_EAST].to_numpy(), table[_NORTH].to_numpy()])
 
 
 def _batch_of(rows: ClassRows, features: Batch) -> Batch:

@@ -24,7 +24,7 @@ class TargetModels:
         self._layouts, self._route, self._run = reader.source.layouts, route, run
         self.catalogue = self._layouts.catalogue
         self._checks = Checks(self, route, reader.source.sample)
-        self._orientations = Orientations(reader, route)
+        self._orientations, self._sample = Orientations(reader, route), reader.source.sample
         self.names = self._checks.names
         """Each source model's name in the target."""
         self._known: dict[str, Model | None] = {}
@@ -60,9 +60,10 @@ class TargetModels:
             self._checks.classes[f"{name.model}.{name}"] = UsedClass(
                 title, name.model, new, members_in
             )
+        if len(section):
+            self._note_orientations(origin, title)
         if not len(origin.points.values) and not origin.doubled:
             return []
-        self._note_orientations(origin, title)
         return self._domains(origin, name, members_in(new) or {})
 
     def check(self, batch: Batch) -> None:
@@ -108,7 +109,8 @@ class TargetModels:
         names = [item.name for item in table.declared.values() if item.is_orientation]
         if table.is_inferred and table.point_columns:
             names = ["any orientation"]
-        if names and self._orientations.turns_at(origin.points.values):
+        points = origin.points.values if len(origin.points.values) else self._sample
+        if names and self._orientations.turns_at(points):
             self._orientations.note(title, names)
 
     def _members(self, name: TableName, model: str) -> Members | None:

@@ -1,6 +1,7 @@
 """`triframe check`."""
 
 import json
+from collections import Counter
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -9,23 +10,28 @@ from triframe.cli.options import (
     PATH,
     READING_OPTIONS,
     ROUTE_OPTIONS,
+    ByTopic,
     declared_options,
     pipeline_options,
     verbosity,
 )
 from triframe.cli.terminal import say, show_findings
-from triframe.workflows.audit.options import AREA_LIMIT
+from triframe.workflows.audit.options import AREA_LIMIT, CONVERSION_OPTIONS, FORMAT, OTHERS
+from triframe.workflows.jobs.declarations import EXCLUDE
+from triframe.workflows.reports.language import LANGUAGE
 from triframe.workflows.wording import counted
 
 if TYPE_CHECKING:
     from triframe.workflows.audit.result import Audit
 
+_OPTIONS = (*ROUTE_OPTIONS, "precision", "tolerance", *READING_OPTIONS, *CONVERSION_OPTIONS)
 
-@click.command("check")
-@click.argument("before")
+
+@click.command("check", cls=ByTopic)
+@click.argument("before", nargs=-1, required=True)
 @click.argument("after")
-@pipeline_options(*ROUTE_OPTIONS, "precision", "tolerance", *READING_OPTIONS)
-@declared_options([AREA_LIMIT])
+@pipeline_options(*dict.fromkeys(_OPTIONS))
+@declared_options([AREA_LIMIT, FORMAT, OTHERS, EXCLUDE, LANGUAGE])
 @click.option(
     "--report",
     type=PATH,
@@ -37,12 +43,13 @@ if TYPE_CHECKING:
 @click.option("--json", "as_json", is_flag=True, help="Print the report as JSON.")
 @verbosity
 def command(
-    before: str, after: str, *, as_json: bool, quiet: bool, verbose: bool, **given: Any
+    before: tuple[str, ...], after: str, *, as_json: bool, quiet: bool, verbose: bool, **given: Any
 ) -> int:
     """Audit AFTER as the conversion of BEFORE, ours or another tool's. Violations give exit 3.
 
-    Name the mesh, fit or steps that the conversion had to follow. Without --to, the target frame is
-    AFTER's own, unless both are in LV03.
+    Both are data sets, folders or zipped deliveries. Name the mesh, fit or steps that the
+    conversion had to follow. Without --to, the target frame is AFTER's own, unless both are in
+    LV03.
     """
     from triframe.workflows.check import check
 
@@ -51,25 +58,26 @@ def command(
         click.echo(json.dumps(result.to_dict(), indent=2))
     if not quiet:
         say(f"{result.before} -> {result.after}")
-        _show(result)
+        _show(result, verbose=verbose)
     show_findings(result.findings, result.finding_counts, quiet=quiet, verbose=verbose)
     if result.violations or not quiet:
         say(counted(result.violations, "violation") if result.violations else "no violations")
     return 3 if result.violations else 0
 
 
-def _show(result: "Audit") -> None:
-    from triframe.workflows.audit.comparison import length_text
+def _show(result: "Audit", *, verbose: bool) -> None:
+    from triframe.workflows.reports.verdicts import figures_of, name_of, statement_of, verdict_of
 
     route = result.route
     way = f" -> {route.target} by {route.transformation.name}" if route.moves else ", not moved"
-    say(f"  checked against {route.source}{way}")
-    figures = [
-        counted(result.features, "feature"),
-        counted(result.vertices, "vertex", "vertices"),
-        counted(result.contacts, "contact"),
-        f"greatest error {length_text(result.greatest_error)}",
-    ]
-    if (change := result.greatest_area_change) is not None:
-        figures.append(f"greatest area change {change:+.2f} m²")
-    say(f"  {', '.join(figures)}")
+    if route.moves or result.data_sets is None:
+        say(f"  checked against {route.source}{way}")
+    say(f"  {', '.join(figures_of(result))}")
+    for confirmation in result.independent:
+        say(f"  {statement_of(confirmation)}")
+    if result.data_sets is not None:
+        for part in result.data_sets:
+            if verbose or part.violations:
+                say(f"  {name_of(part, result)}: {verdict_of(part)}")
+        verdicts = Counter("failed" if p.violations else verdict_of(p) for p in result.data_sets)
+        say("  " + ", ".join(f"{count} {verdict}" for verdict, count in verdicts.most_common()))

@@ -7,6 +7,7 @@ import click
 from triframe.cli.options import ByTopic, declared_options, job_options, pipeline_options, verbosity
 from triframe.cli.terminal import Terminal
 from triframe.workflows.jobs.declarations import EXCLUDE, OTHERS, PRUNE
+from triframe.workflows.reports.language import LANGUAGE
 
 
 @click.command("convert", cls=ByTopic)
@@ -18,7 +19,7 @@ from triframe.workflows.jobs.declarations import EXCLUDE, OTHERS, PRUNE
     metavar="EXTENSION",
     help="Folders: the format of all vector data, or of all rasters.  [default: each source's own]",
 )
-@declared_options([OTHERS, EXCLUDE, PRUNE])
+@declared_options([OTHERS, EXCLUDE, PRUNE, LANGUAGE])
 @job_options
 @verbosity
 def command(

@@ -1,5 +1,6 @@
 """`triframe run`."""
 
+from dataclasses import replace
 from typing import Any
 
 import click
@@ -7,12 +8,13 @@ import click
 from triframe.cli.options import declared_options, job_options, pipeline_options, verbosity
 from triframe.cli.terminal import Terminal
 from triframe.workflows.jobs.declarations import PRUNE
+from triframe.workflows.reports.language import LANGUAGE
 
 
 @click.command("run")
 @click.argument("job_file", metavar="JOB.toml")
-@pipeline_options("overwrite", "dry_run", "jobs")
-@declared_options([PRUNE])
+@pipeline_options("overwrite", "dry_run", "jobs", "verify")
+@declared_options([PRUNE, replace(LANGUAGE, default=None)])
 @job_options
 @verbosity
 def command(job_file: str, *, quiet: bool, verbose: bool, **given: Any) -> int:

@@ -11,6 +11,7 @@ from typing import Any
 from triframe.pipeline.option import Option
 from triframe.pipeline.options import FRAMES, all_options
 from triframe.pipeline.support.plugins import registered
+from triframe.workflows.audit.options import CONVERSION_OPTIONS
 from triframe.workflows.fitting.options import FIT_OPTIONS
 
 ROOT = Path(__file__).parent.parent
@@ -109,12 +110,13 @@ def option_types() -> str:
     reading = [name for name, option in every.items() if option.reads and name not in route]
     rest = [name for name in every if name not in (*route, *reading)]
     moving = ["tolerance", "densify", "keep_contacts", "max_rejects", "fail_on"]
+    checking = ["tolerance", "overwrite", *(n for n in CONVERSION_OPTIONS if n in rest)]
     both = "RouteOptions, ReadingOptions"
     classes = [
         ("RouteOptions", "TypedDict", "say how a point moves", route),
         ("ReadingOptions", "TypedDict", "change how a source is read", reading),
         ("TransformOptions", "RouteOptions", "belong to `transform`", moving),
-        ("CheckOptions", both, "belong to `check`", ["tolerance", "overwrite"]),
+        ("CheckOptions", both, "belong to `check`", checking),
         ("ConvertOptions", both, "belong to `convert`", rest),
     ]
     text = f"# {NOTICE}\n# ruff: noqa: E501\n# fmt: off\n{_TYPES}"

@@ -12,13 +12,15 @@ from triframe.pipeline.error_context import error_context
 from triframe.pipeline.model.errors import UsageError
 from triframe.pipeline.options import Options
 from triframe.pipeline.report import Report
-from triframe.pipeline.runner import Progress, run_conversion
+from triframe.pipeline.runner import Progress
 from triframe.pipeline.sources import FileSource, Source, address_kind, is_folder, source_of
 from triframe.pipeline.targets import FileTarget, Target, target_of
 from triframe.workflows.arguments import PathName, PathNames, input_files, report_paths
+from triframe.workflows.audit.verifying import run_verified
 from triframe.workflows.caller import caller, worded_for_caller
 from triframe.workflows.option_types import ConvertOptions
 from triframe.workflows.patterns import is_pattern, matches_of
+from triframe.workflows.reports.language import LANGUAGE
 
 if TYPE_CHECKING:
     from triframe.workflows.jobs.outcome import JobReport
@@ -34,6 +36,7 @@ def convert(
     *,
     report: PathNames = None,
     log: PathName | None = None,
+    language: Literal["en", "de", "fr"] = "en",
     format: str | None = None,
     others: Literal["list", "copy"] = "list",
     exclude: str | Sequence[str] = (),
@@ -61,6 +64,7 @@ def convert(
     2
     """
     reports, log_path = report_paths(report), Path(log) if log else None
+    spoken = LANGUAGE.checked(language)
     sources = list(source) if _is_list_of_paths(source) else [source]
     if _is_job(sources, target):
         from triframe.workflows.run import run_reported
@@ -69,7 +73,7 @@ def convert(
         job = _job(sources, target, {**options, **rules, "scheduler": scheduler})
         more = f" and {len(sources) - 1} more" if len(sources) > 1 else ""
         title = f"{sources[0]}{more} -> {target}"
-        return run_reported(replace(job, reports=reports, log=log_path), title)
+        return run_reported(replace(job, reports=reports, log=log_path, language=spoken), title)
     given = _only_source(sources, target)
     is_missing = isinstance(given, str | os.PathLike) and not os.path.lexists(given)
     for_folders: dict[str, Any] = {"--scheduler": scheduler, "--prune": prune}
@@ -86,7 +90,7 @@ def convert(
         raise UsageError(f"{flag} is for folders only")
     request = source_of(given), target_of(target), Options.of(options)
     if reports or log:
-        return _convert_reported(work, *request, reports, log_path)
+        return _convert_reported(work, *request, reports, log_path, spoken)
     return work(*request)
 
 
@@ -112,12 +116,12 @@ class Pipeline:
     @worded_for_caller()
     def run(self, *, progress: Progress | None = None) -> Report:
         """Run to the end, or raise a `TriframeError` and leave nothing behind."""
-        return run_conversion(self._source, self._target, self._options, progress=progress)
+        return run_verified(self._source, self._target, self._options, progress=progress)
 
 
 def _convert(source: Source, target: Target, options: Options) -> Report:
     with caller().progress(Path(source.label or "").name) as progress:
-        report = run_conversion(source, target, options, progress=progress)
+        report = run_verified(source, target, options, progress=progress)
     if report.outputs:
         caller().published()
     return report
@@ -173,6 +177,7 @@ def _convert_reported(
     options: Options,
     reports: Sequence[Path],
     log: Path | None,
+    language: str,
 ) -> Report:
     from triframe.pipeline.replacing import OutputFiles
     from triframe.workflows.reports.run import Reporting, single_outcome
@@ -180,7 +185,7 @@ def _convert_reported(
     labels = [end.label or "features" for end in (source, target)]
     inputs = input_files(options, source)
     files = OutputFiles(inputs=inputs, overwrite=options.overwrite, reports=reports, log=log)
-    reporting = Reporting(" -> ".join(labels), files, is_single=True)
+    reporting = Reporting(" -> ".join(labels), files, language, is_single=True)
     with reporting.around([target.path] if isinstance(target, FileTarget) else []):
         try:
             report = work(source, target, options)

@@ -84,6 +84,24 @@ class CheckOptions(RouteOptions, ReadingOptions, total=False):
     """How far a line may stray from its true image."""
     overwrite: bool | None
     """Replace an existing target."""
+    layer: str | None
+    """Write one layer so named: each source's only one, or its namesake."""
+    raster_method: Literal["strict", "affine", "shift"] | None
+    """Resample, or change only the georeference."""
+    resampling: Literal["nearest", "bilinear", "cubic"] | None
+    """By default nearest for palettes and line maps, else bilinear."""
+    resolution: float | None
+    """The target's cell size."""
+    bounds: Sequence[float] | None
+    """The target's extent, in the target frame."""
+    tile_size: float | None
+    """Cut the target into tiles on this grid."""
+    neighbours: PathName | Sequence[PathName] | None
+    """An adjoining tile to read across the border."""
+    nodata: float | None
+    """The value of empty cells, where the source declares none."""
+    fill: float | Sequence[float] | None
+    """What uncovered cells get: once, or once for each band."""
 
 
 class ConvertOptions(RouteOptions, ReadingOptions, total=False):
@@ -125,6 +143,8 @@ class ConvertOptions(RouteOptions, ReadingOptions, total=False):
     """The value of empty cells, where the source declares none."""
     fill: float | Sequence[float] | None
     """What uncovered cells get: once, or once for each band."""
+    verify: bool | None
+    """Audit the result as 'triframe check' does; publish only if it passes."""
     cog: bool | None
     """Write a Cloud Optimized GeoTIFF."""
     rename_models: str | Sequence[str] | None

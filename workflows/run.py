@@ -2,10 +2,12 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Literal
 
 from triframe.pipeline.options import Options
 from triframe.pipeline.replacing import OutputFiles
 from triframe.workflows.arguments import PathName, PathNames, report_paths
+from triframe.workflows.audit.declarations import VERIFY
 from triframe.workflows.caller import caller, worded_for_caller
 from triframe.workflows.jobs import runner
 from triframe.workflows.jobs.declarations import PRUNE
@@ -14,6 +16,7 @@ from triframe.workflows.jobs.jobfile import read_job
 from triframe.workflows.jobs.outcome import JobError, JobReport, Outcome
 from triframe.workflows.jobs.task import Job, named_files
 from triframe.workflows.patterns import one_match
+from triframe.workflows.reports.language import LANGUAGE
 from triframe.workflows.reports.run import Reporting
 
 
@@ -24,10 +27,12 @@ def run_job(
     overwrite: bool = False,
     dry_run: bool = False,
     prune: bool = False,
+    verify: bool = False,
     jobs: int | None = None,
     scheduler: str | None = None,
     report: PathNames = None,
     log: PathName | None = None,
+    language: Literal["en", "de", "fr"] | None = None,
 ) -> JobReport:
     """Run the tasks of a job file, as `triframe run` does. Arguments win over the file.
 
@@ -52,6 +57,9 @@ def run_job(
     if checked.overwrite:
         tasks = (replace(task, options=replace(task.options, overwrite=True)) for task in job.tasks)
         job = replace(job, tasks=tuple(tasks))
+    if VERIFY.checked(verify):
+        tasks = (replace(t, options=t.options.updated({VERIFY.name: True})) for t in job.tasks)
+        job = replace(job, tasks=tuple(tasks))
     if PRUNE.checked(prune):
         job = replace(job, tasks=tuple(replace(task, prune=True) for task in job.tasks))
     job = replace(
@@ -61,6 +69,7 @@ def run_job(
         scheduler=scheduler or job.scheduler,
         reports=report_paths(report) or job.reports,
         log=Path(log) if log else job.log,
+        language=LANGUAGE.checked(language or job.language),
     )
     return run_reported(job, str(path))
 
@@ -73,7 +82,7 @@ def run_reported(job: Job, title: str) -> JobReport:
         inputs += named_files(task.options)
     overwrite = all(task.options.overwrite for task in job.tasks)
     files = OutputFiles(inputs=inputs, overwrite=overwrite, reports=job.reports, log=job.log)
-    reporting, who = Reporting(title, files), caller()
+    reporting, who = Reporting(title, files, job.language), caller()
     with reporting.around([task.target for task in job.tasks]), who.progress(title) as show:
 
         def listen(outcome: Outcome, share: float) -> None:

@@ -42,13 +42,10 @@ class _PartsWriter(Writer):
     @classmethod
     def members(cls, path: Path) -> list[Path]:
         """An index lists the parts, so that an overwrite ends them and no other files."""
-        try:
-            labels = json.loads(_index_of(path).read_bytes())["parts"]
-            paths = [beside(path, label) for label in labels]
-        except (OSError, ValueError, LookupError, TypeError):
+        if not (paths := listed_parts(path)):
             return cls.kind.members(path)
         return [
-            _index_of(path),
+            index_of(path),
             *(file for each in (path, *paths) for file in cls.kind.members(each)),
         ]
 
@@ -68,7 +65,7 @@ class _PartsWriter(Writer):
         if labels := sorted(self._labels[1:]):
             run.details["files"] = f"{len(labels)}, named {beside(self.path, 'VALUE').name}"
             text = json.dumps({"version": 1, "parts": labels}, indent=1, ensure_ascii=False)
-            _index_of(self._staged).write_text(text + "\n", encoding="utf-8", newline="\n")
+            index_of(self._staged).write_text(text + "\n", encoding="utf-8", newline="\n")
 
     def close(self) -> None:
         self._cleanup.close()
@@ -88,5 +85,14 @@ class _PartsWriter(Writer):
         return writer
 
 
-def _index_of(target: Path) -> Path:
+def index_of(target: Path) -> Path:
     return target.with_name(f"{target.name}.parts.json")
+
+
+def listed_parts(target: Path) -> list[Path]:
+    try:
+        return [
+            beside(target, label) for label in json.loads(index_of(target).read_bytes())["parts"]
+        ]
+    except (OSError, ValueError, LookupError, TypeError):
+        return []

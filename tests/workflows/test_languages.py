@@ -37,8 +37,6 @@ def test_every_text_has_its_translations():
 
 @pytest.mark.parametrize("path", TEMPLATES, ids=lambda path: path.name)
 def test_a_template_has_no_words_of_its_own(path):
-    if path.name != "base.html" and not any(asked_for(path)):
-        pytest.skip("it is in English only")
     text = path.read_text(encoding="utf-8")
     text = re.sub(r"(?s)<style>.*?</style>|{% block style %}.*?{% endblock %}", "", text)
     text = re.sub(r"(?s){{.*?}}|{%.*?%}|{#.*?#}", " ", text)

@@ -5,46 +5,63 @@ from datetime import UTC, date, datetime
 from decimal import Decimal
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from triframe.pipeline.model.findings import Findings
-from triframe.workflows.audit.loading import Loaded
+from triframe.pipeline.support.arrays import Ints
+from triframe.workflows.audit.layers import Group, schema_of
 from triframe.workflows.audit.pairing import pair_names
+
+Row = tuple[Hashable, ...]
 
 
 class Attributes:
-    """The values of the fields that both layers have, in a form in which equal ones are equal."""
+    """The values of the fields that both sides have, in a form in which equal ones are equal."""
 
-    def __init__(
-        self, expected: Loaded, found: Loaded, findings: Findings, *, same_format: bool
-    ) -> None:
-        name, before, after = expected.layer.name, expected.layer.schema, found.layer.schema
+    def __init__(self, group: Group, findings: Findings, *, same_format: bool) -> None:
+        self._names: tuple[list[str], list[str]] = ([], [])
+        self._forms: list[Callable[[Any], Hashable]] = []
+        if not (group.expected and group.found):
+            return
+        name, (before, after) = group.name, map(schema_of, group.sides())
         pairs = pair_names(before.names, after.names)
         for field in before.names:
-            if field not in pairs and field != found.layer.id_column:
+            if field not in pairs and field != group.found[0][1].id_column:
                 message = f"the field {field} is missing"
                 findings.add("field-missing", message, layer=name)
             elif pairs.get(field, field) != field:
-                findings.add("field-renamed", f"{field} is now {pairs[field]}", layer=name)
+                findings.add(
+                    "field-renamed", f"the field {field} is now {pairs[field]}", layer=name
+                )
         for field in after.names:
             if field not in pairs.values():
                 findings.add("field-added", f"the field {field} is new", layer=name)
-        self._names = [field for field in pairs if not _follows_geometry(before.field(field))]
-        self._before, self._after = [], []
-        for field in self._names:
-            form = _form(before.field(field).type, after.field(pairs[field]).type, same_format)
-            self._before.append(list(map(form, expected.values(field))))
-            self._after.append(list(map(form, found.values(pairs[field]))))
-        self.rows: tuple[list[Hashable], list[Hashable]] = (
-            list(zip(*self._before, strict=True)) or [()] * len(expected.ids),
-            list(zip(*self._after, strict=True)) or [()] * len(found.ids),
-        )
+        for old, new in pairs.items():
+            if not _follows_geometry(before.field(old)):
+                self._names[0].append(old)
+                self._names[1].append(new)
+                self._forms.append(
+                    _form(before.field(old).type, after.field(new).type, same_format)
+                )
 
-    def differences(self, before: int, after: int) -> list[str]:
+    def rows(self, side: int, table: pa.Table, count: int) -> list[Row]:
+        """`side` is 0 for the expected features, and 1 for those found."""
+        columns = [
+            map(form, table[name].to_pylist()) if name in table.column_names else [None] * count
+            for name, form in zip(self._names[side], self._forms, strict=True)
+        ]
+        return list(zip(*columns, strict=True)) or [()] * count
+
+    def digests(self, side: int, table: pa.Table, count: int) -> Ints:
+        """Each row as 64 bits. It goes by text, since numbers such as -1 and -2 hash alike."""
+        return np.fromiter(map(hash, map(repr, self.rows(side, table, count))), np.int64, count)
+
+    def differences(self, before: Row, after: Row) -> list[str]:
         return [
-            f"{name} was {_shown(old[before])} and is {_shown(new[after])}"
-            for name, old, new in zip(self._names, self._before, self._after, strict=True)
-            if old[before] != new[after]
+            f"{name} was {_shown(old)} and is {_shown(new)}"
+            for name, old, new in zip(self._names[0], before, after, strict=True)
+            if old != new
         ]
 
 

@@ -1,117 +1,147 @@
 """The audit of one finished conversion."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from triframe.pipeline.declarations import AS_RASTER, NEIGHBOURS, NODATA
 from triframe.pipeline.error_context import error_context
 from triframe.pipeline.model.errors import UsageError
-from triframe.pipeline.model.findings import Findings
 from triframe.pipeline.model.frames import LOCAL, LV03, LV95, frame_of_points
 from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.model.route import Route
-from triframe.pipeline.options import Options
-from triframe.pipeline.sources import Source
-from triframe.pipeline.stages import RasterReader, Reader, Run
-from triframe.workflows.audit.causes import recognise_cause
-from triframe.workflows.audit.comparison import Comparison
-from triframe.workflows.audit.contacts import check_contacts
-from triframe.workflows.audit.features import greatest_per_feature
-from triframe.workflows.audit.lineup import line_up, pair_layers, report_layers
-from triframe.workflows.audit.loading import load_expected, load_found
-from triframe.workflows.audit.polygons import check_areas, check_coverage, check_validity
-from triframe.workflows.audit.result import Audit
-from triframe.workflows.audit.vertices import Vertices
+from triframe.pipeline.options import Options, all_options
+from triframe.pipeline.sources import FileSource, Source
+from triframe.pipeline.stages import DataSetReader, RasterReader, Reader, Run
+from triframe.pipeline.support.arrays import Floats
+from triframe.workflows.audit.areas import Areas
+from triframe.workflows.audit.causes import report_cause
+from triframe.workflows.audit.comparison import Ledger
+from triframe.workflows.audit.entry import Entry
+from triframe.workflows.audit.examination import Examination
+from triframe.workflows.audit.independent import Confirmation, confirm_positions
+from triframe.workflows.audit.layers import Output, outputs_of
+from triframe.workflows.audit.rasters import audit_raster
+from triframe.workflows.audit.result import Audit, listed
 
-_KEPT_PER_CODE = 100_000
+_MOST_MAPPED = 2000
 
 
-def audit(before: Source, after: Source, options: Options, *, area_limit: float) -> Audit:
-    """`options` are those that the conversion had, or should have had."""
-    findings = Findings(_KEPT_PER_CODE)
+class Request(NamedTuple):
+    before: Source
+    after: Source
+    options: Options
+    """Those that the conversion had, or should have had."""
+    area_limit: float
+    knows_target: bool = False
+    """The options alone tell the target frame, and the second side has no say."""
+    planned: Floats | None = None
+    """As `Ledger.planned`."""
+
+
+def audit(request: Request) -> Audit:
+    with closing(Examination(request.options.tolerance)) as examination:
+        conclude = enter(request, examination)
+        examination.run()
+        return conclude()
+
+
+def enter(request: Request, examination: Examination) -> Callable[[], Audit]:
+    """Read both sides into an examination. The result is to be called when that has run."""
     with ExitStack() as cleanup:
-        with error_context(after.label, None):
-            second = Run(_open(after, options.updated({"columns": None}), cleanup), options)
-            layers = second.reader.layers()
-        with error_context(before.label, None):
-            first = Run(_open(before, options, cleanup), options)
-            cleanup.callback(first.rejects.close)
-            first.options = _with_target(options, first.reader.layers(), layers)
-            expected = load_expected(first)
-        routes = [route for route in first.routes.values() if route.chains]
-        route = next((r for r in routes if r.moves), routes[0] if routes else Route(LOCAL, LOCAL))
-        names = pair_layers(list(expected), [layer.name for layer in layers])
-        frames = {layer.name: route.target for layer in layers}
-        frames |= {names[name]: first.routes[name].target for name in names}
-        with error_context(after.label, None):
-            found = load_found(second, layers, frames)
-            report_layers(expected, found, names, frames, findings)
-            same_format = first.reader.format == second.reader.format
-            pairs = [(expected[name], found[names[name]], first.routes[name]) for name in names]
-            comparison = line_up(pairs, options.tolerance, findings, same_format=same_format)
-    return _examine(
-        comparison,
-        route,
-        area_limit,
-        (str(before.label or first.source.path), str(after.label or second.source.path)),
-        options,
-    )
+        first, outputs = _open(request, cleanup)
+        with error_context(request.after.label, None):
+            found = [layer for _, reader in outputs for layer in reader.layers()]
+        with error_context(request.before.label, None):
+            options = request.options
+            run = Run(
+                first, options if request.knows_target else _with_target(first, found, options)
+            )
+            cleanup.callback(run.rejects.close)
+        names = {
+            "before": str(request.before.label or first.path),
+            "after": str(request.after.label or outputs[0][1].path),
+            "options": options,
+        }
+        if isinstance(first, RasterReader):
+            result = Audit(**names, **audit_raster(run, outputs[0][1]))  # type: ignore[arg-type]
+            return lambda: result
+        ledger = Ledger(planned=request.planned)
+        readers = [(output, reader) for output, reader in outputs if isinstance(reader, Reader)]
+        counted = Entry(request.before.label, run, readers, examination, ledger).read()
+    routes = [route for route in run.routes.values() if route.chains]
+    route = next((r for r in routes if r.moves), routes[0] if routes else Route(LOCAL, LOCAL))
+    return lambda: Audit(**names, route=route, **_conclusion(ledger, counted, request.area_limit))  # type: ignore[arg-type]
 
 
-def _open(source: Source, options: Options, cleanup: ExitStack) -> Reader:
-    reader = cleanup.enter_context(closing(source.open(options)))
-    if isinstance(reader, RasterReader):
-        raise UsageError("it is a raster; check compares vector data", path=source.label)
-    return cleanup.enter_context(closing(reader.as_features()))
+def _conclusion(ledger: Ledger, counted: Confirmation, area_limit: float) -> dict[str, Any]:
+    areas, cause = Areas(ledger.areas), report_cause(ledger)
+    areas.report(area_limit, ledger.findings)
+    independent = [confirm_positions(ledger.samples, ledger.findings), counted]
+    sample = np.concatenate([np.empty((0, 2)), *(rows[:, :2] for _, rows in ledger.samples)])
+    figures = ("features", "vertices", "contacts", "greatest_error")
+    return {
+        "method": "features",
+        **{name: getattr(ledger, name) for name in figures},
+        "cause": cause,
+        "areas": areas,
+        "independent": independent,
+        "_sample": sample[:: len(sample) // _MOST_MAPPED + 1].copy(),
+        **listed(ledger.findings),
+    }
 
 
-def _with_target(options: Options, before: Sequence[Layer], after: Sequence[Layer]) -> Options:
+def _open(
+    request: Request, cleanup: ExitStack
+) -> tuple[DataSetReader, list[tuple[Output, DataSetReader]]]:
+    """Both sides are rasters, or both are features. Some formats can be read either way."""
+
+    def opened(source: Source, options: Options, *, as_raster: bool = False) -> DataSetReader:
+        with error_context(source.label, None):
+            options = options.updated({AS_RASTER.name: True}) if as_raster else options
+            reader = cleanup.enter_context(closing(source.open(options)))
+            if isinstance(reader, RasterReader):
+                return reader
+            return cleanup.enter_context(closing(reader.as_features()))
+
+    first = opened(request.before, request.options)
+    options, is_raster = _for_output(request, first), isinstance(first, RasterReader)
+    outputs = [
+        (o, opened(o.source, options, as_raster=is_raster)) for o in outputs_of(request.after)
+    ]
+    if isinstance(outputs[0][1], RasterReader) and not is_raster:
+        first = opened(request.before, request.options, as_raster=True)
+    if isinstance(outputs[0][1], RasterReader) != isinstance(first, RasterReader):
+        raster, other = (request.before, request.after)[:: 1 if is_raster else -1]
+        raise UsageError(f"it is a raster, and {other.label} is not", path=raster.label)
+    return first, outputs
+
+
+def _for_output(request: Request, first: DataSetReader) -> Options:
+    """Some options describe only the source. An output's models may lie beside the source."""
+    options = request.options.updated(dict.fromkeys(("columns", NEIGHBOURS.name, NODATA.name)))
+    for option in first.accepts:
+        if option.is_searched and isinstance(request.before, FileSource):
+            folders = (*options[all_options()[option.name]], request.before.path.parent)
+            options = options.updated({option.name: folders})
+    return options
+
+
+def _with_target(first: DataSetReader, after: Sequence[Layer], options: Options) -> Options:
     """Without --to, the target is the frame that the second side is labelled with or lies in."""
-    source, target = (
-        next(filter(None, (x.declared or frame_of_points(x.sample) for x in layers)), None)
-        for layers in (before, after)
+    sources, targets = (
+        list(filter(None, (x.declared or frame_of_points(x.sample) for x in layers)))
+        for layers in (first.layers(), after)
     )
-    if options.to_frame or target is None or target.definition:
+    if options.to_frame or not targets or targets[0].definition:
         return options
-    if target == source and source in (LV03, LV95):
+    target = targets[0]
+    if sources[:1] == [target] and target in (LV03, LV95):
         lies = next(filter(None, (frame_of_points(layer.sample) for layer in after)), target)
         has_own_path = options.mesh or options.fit or options.steps
         # Data that stayed in its frame is held against the default, LV95.
-        return options if has_own_path or lies == source else replace(options, to_frame=lies.name)
+        return options if has_own_path or lies == target else replace(options, to_frame=lies.name)
     return replace(options, to_frame=target.name)
-
-
-def _examine(
-    comparison: Comparison,
-    route: Route,
-    area_limit: float,
-    labels: tuple[str, str],
-    options: Options,
-) -> Audit:
-    with np.errstate(all="ignore"):
-        vertices = Vertices(comparison)
-        contacts, excused = check_contacts(vertices)
-        vertices.report(excused)
-        cause = recognise_cause(vertices, vertices.displaced & ~excused)
-        distorted = comparison.bends > comparison.tolerance
-        if cause is None:  # a known cause displaces neighbours alike
-            displaced = vertices.displaced.astype(np.float64)
-            distorted |= greatest_per_feature(displaced, vertices.owners, len(distorted)) > 0
-        check_coverage(comparison, check_validity(comparison), distorted)
-        areas = check_areas(comparison, area_limit)
-    return Audit(
-        before=labels[0],
-        after=labels[1],
-        options=options,
-        route=route,
-        features=len(comparison.ids),
-        vertices=len(vertices.errors),
-        contacts=contacts,
-        greatest_error=float(vertices.errors[~excused].max(initial=0)),
-        cause=cause,
-        areas=areas,
-        findings=list(comparison.findings),
-        finding_counts=dict(sorted(comparison.findings.counts.items())),
-    )

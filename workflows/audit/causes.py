@@ -1,18 +1,22 @@
 """Recognises the usual wrong ways from LV03 to LV95 and back."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy.spatial import KDTree
 
 from triframe.pipeline.model.frames import CH1903, CH1903PLUS, LV03, LV95, Frame, plain_offset
+from triframe.pipeline.model.route import Route
 from triframe.pipeline.options import Options
-from triframe.pipeline.support.arrays import Floats, Mask
+from triframe.pipeline.support.arrays import Floats, Ints, Mask
 from triframe.transforms.frame_change import FrameChange
+from triframe.workflows.audit.comparison import Ledger
 from triframe.workflows.audit.vertices import Vertices
 
 _SAMPLE = 2000
 _SHARE = 0.8
 _NODES_PER_DEGREE = 120
-_MESSAGES = {
+MESSAGES = {
     "unconverted": "the coordinates were not converted at all",
     "offset": "only the plain offset of 2 000 000 / 1 000 000 was applied, which is wrong by up "
     "to 2 m; --step offset:inverse=true takes it off again",
@@ -20,16 +24,31 @@ _MESSAGES = {
 }
 
 
-def recognise_cause(vertices: Vertices, wrong: Mask) -> str | None:
-    """The way that explains most of the wrong vertices, if any. It becomes a finding."""
+def weigh_causes(vertices: Vertices, wrong: Mask) -> Mask:
+    """Count the wrong vertices that each way explains. Gives the features of explained layers."""
+    comparison, points = vertices.comparison, np.flatnonzero(wrong)
+    is_explained = np.zeros(len(comparison.ids), bool)
+    for (_, route, ledger), indices in comparison.by_layer(vertices.owners[points]):
+        ledger.displaced += len(indices)
+        if {route.source, route.target} == {LV03, LV95}:
+            sample = points[indices[:: len(indices) // _SAMPLE + 1]]
+            for cause, share in _shares(vertices, sample, route):
+                ledger.explained[cause] += round(share * len(indices))
+                is_explained[vertices.owners[points[indices]]] |= share >= _SHARE
+    return is_explained
+
+
+def report_cause(ledger: Ledger) -> str | None:
+    """The way that explains most of the wrong vertices, if any, becomes a finding."""
+    for cause, message in MESSAGES.items():
+        if ledger.displaced and ledger.explained[cause] >= _SHARE * ledger.displaced:
+            ledger.findings.add("cause", message)
+            return cause
+    return None
+
+
+def _shares(vertices: Vertices, points: Ints, route: Route) -> Iterator[tuple[str, float]]:
     comparison = vertices.comparison
-    points = np.flatnonzero(wrong)
-    if not len(points):
-        return None
-    route = comparison.routes[comparison.layers[vertices.owners[points[0]]]][1]
-    if {route.source, route.target} != {LV03, LV95}:
-        return None
-    points = points[:: len(points) // _SAMPLE + 1]
     sources = np.ascontiguousarray(comparison.source.points[points, :2])
     found = comparison.found.points[np.isin(comparison.found.owners, vertices.owners[points]), :2]
     tree = KDTree(found[np.isfinite(found).all(axis=1)])
@@ -40,10 +59,7 @@ def recognise_cause(vertices: Vertices, wrong: Mask) -> str | None:
     }
     reach = comparison.allowances[vertices.owners[points]]
     for cause, places in candidates.items():
-        if np.mean(tree.query(np.nan_to_num(places))[0] <= reach) >= _SHARE:
-            comparison.findings.add("cause", _MESSAGES[cause])
-            return cause
-    return None
+        yield cause, float(np.mean(tree.query(np.nan_to_num(places))[0] <= reach))
 
 
 def through_grid(points: Floats, source: Frame) -> Floats:

@@ -1,10 +1,16 @@
 """The options and finding codes of the audit."""
 
 from triframe.pipeline.model.codes import Code
+from triframe.pipeline.option import Option
 
 TOPIC = "Checking a conversion"
 
 # fmt: off
+VERIFY = Option[bool](
+    "--verify", bool, "Audit the result as 'triframe check' does; publish only if it passes.",
+    topic="The run")
+OPTIONS = (VERIFY,)
+
 CODES = (
     Code("cause", "error",
         "This is the likely cause of the displaced vertices.",
@@ -85,5 +91,49 @@ CODES = (
         "A polygon's area has changed by more than `--area-limit`.",
         de="Das Flächenmass hat um mehr als `--area-limit` geändert.",
         fr="La superficie d'un polygone a changé de plus que `--area-limit`."),
+    Code("output-missing", "error",
+        "A data set or file has no output.",
+        de="Zu einem Datensatz oder einer Datei fehlt das Ergebnis.",
+        fr="Un jeu de données ou un fichier n'a pas de résultat."),
+    Code("output-added", "warning",
+        "A file in the target has no source.",
+        de="Eine Datei im Ziel hat keine Quelle.",
+        fr="Un fichier de la cible n'a pas de source."),
+    Code("copy-differs", "error",
+        "A file that needs no conversion is not an exact copy.",
+        de="Eine Datei, die keine Transformation braucht, ist keine genaue Kopie.",
+        fr="Un fichier qui n'a pas besoin de transformation n'est pas une copie exacte."),
+    Code("not-converted", "error",
+        "The source has geodata that cannot be converted.",
+        de="Die Quelle enthält Geodaten, die sich nicht transformieren lassen.",
+        fr="La source contient des géodonnées qui ne peuvent pas être transformées."),
+    Code("not-checked", "error",
+        "A data set or its output cannot be read, so nothing is known of it.",
+        de="Ein Datensatz oder sein Ergebnis ist nicht lesbar und deshalb ungeprüft.",
+        fr="Un jeu de données ou son résultat est illisible et n'a donc pas été contrôlé."),
+    Code("left-behind", "warning",
+        "A file that is no geodata is not in the target.",
+        de="Eine Datei ohne Geodaten fehlt im Ziel.",
+        fr="Un fichier sans géodonnées manque dans la cible."),
+    Code("not-confirmed", "error",
+        "PROJ or GDAL arrives at another position or count than triframe.",
+        de="PROJ oder GDAL kommt auf eine andere Lage oder Anzahl als triframe.",
+        fr="PROJ ou GDAL obtient une autre position ou un autre nombre que triframe."),
+    Code("cells-changed", "error",
+        "Cells of a raster do not hold what the source has at their place.",
+        de="Zellen eines Rasters enthalten nicht, was die Quelle an ihrem Ort zeigt.",
+        fr="Des cellules d'un raster ne contiennent pas ce que la source montre à leur place."),
+    Code("cells-missing", "error",
+        "A part of a raster is missing.",
+        de="Ein Teil eines Rasters fehlt.",
+        fr="Une partie d'un raster manque."),
+    Code("raster-displaced", "error",
+        "A raster's georeference misplaces it by more than half a cell.",
+        de="Die Georeferenz eines Rasters weicht um mehr als eine halbe Zelle ab.",
+        fr="Le géoréférencement d'un raster s'écarte de plus d'une demi-cellule."),
+    Code("bands-changed", "error",
+        "A raster has other bands, colours or scales.",
+        de="Ein Raster hat andere Kanäle, Farben oder Skalierungen.",
+        fr="Un raster a d'autres bandes, couleurs ou échelles."),
 )
 # fmt: on

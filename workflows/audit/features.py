@@ -1,10 +1,12 @@
-"""The geometries of many features, held in memory for comparing."""
+"""The geometries of many features: compact while they wait, and ready for comparing in a tile."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 import shapely
 from numpy.typing import NDArray
 
@@ -12,10 +14,66 @@ from triframe.pipeline.model.batch import Batch
 from triframe.pipeline.model.frames import Frame, metres_per_unit
 from triframe.pipeline.model.geometry import wkb
 from triframe.pipeline.model.geometry.arcs import stroke_shapes
-from triframe.pipeline.model.geometry.shapes import PLAIN_KINDS
-from triframe.pipeline.support.arrays import Bytes, Floats, Ints, gather_runs, offsets_of
+from triframe.pipeline.model.geometry.envelopes import envelopes
+from triframe.pipeline.model.geometry.shapes import PLAIN_KINDS, Shapes
+from triframe.pipeline.support.arrays import Bytes, Floats, Ints, Mask, gather_runs, offsets_of
 
 Objects = NDArray[Any]
+
+
+@dataclass(frozen=True)
+class Packed:
+    points: Floats
+    """East and north in their frame's unit, then perhaps height and measure."""
+    starts: Ints
+    segment_types: Bytes
+    is_inserted: Mask
+    shapes: Shapes
+    """Flat."""
+
+    @classmethod
+    def of(cls, batch: Batch, *, is_flat: bool = False) -> "Packed":
+        assert batch.shapes is not None
+        points, shapes = batch.points[:, :2] if is_flat else batch.points, batch.shapes
+        if shapes.measures is not None and not is_flat:
+            points = _widened(points)
+            points[:, 3] = shapes.measures
+        inserted = np.zeros(len(points), bool) if batch.fractions is None else batch.fractions > 0
+        flat = replace(shapes, dimensions=shapes.dimensions * 0, measures=None)
+        return cls(np.ascontiguousarray(points), batch.starts, batch.segment_types, inserted, flat)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Packed"]) -> "Packed":
+        shapes = [part.shapes for part in parts]
+        return cls(
+            np.concatenate([_widened(part.points) for part in parts]),
+            offsets_of(np.concatenate([np.diff(part.starts) for part in parts])),
+            np.concatenate([part.segment_types for part in parts]),
+            np.concatenate([part.is_inserted for part in parts]),
+            Shapes(
+                offsets_of(np.concatenate([np.diff(each.starts) for each in shapes])),
+                np.concatenate([each.kinds for each in shapes]),
+                np.concatenate([each.sizes for each in shapes]),
+                np.concatenate([each.dimensions for each in shapes]),
+            ),
+        )
+
+    def take(self, features: Ints) -> "Packed":
+        points, starts = gather_runs(self.starts, features)
+        types, shapes = self.segment_types[points], self.shapes.take(features, points)
+        return Packed(self.points[points], starts, types, self.is_inserted[points], shapes)
+
+    def boxes(self, frame: Frame) -> Floats:
+        """In metres; NaN for a feature without a place."""
+        flat = np.ascontiguousarray(self.points[:, :2])
+        boxes = envelopes(flat, self.starts, self.segment_types) * (metres_per_unit(frame) * 2)
+        return np.where(np.isfinite(boxes).all(axis=1, keepdims=True), boxes, np.nan)
+
+
+def _widened(points: Floats) -> Floats:
+    wide = np.full((len(points), 4), np.nan)
+    wide[:, : points.shape[1]] = points
+    return wide
 
 
 @dataclass(frozen=True)
@@ -24,53 +82,51 @@ class Features:
     """East and north in metres, height and measure; NaN where there is none."""
     starts: Ints
     segment_types: Bytes
-    geometries: Objects
-    """shapely's, flat and with stroked arcs. None where there is none, or GEOS cannot hold it."""
+    blobs: pa.Array
+    """WKB, flat and with stroked arcs."""
 
     @classmethod
-    def of(cls, batch: Batch, frame: Frame, stroking: float) -> "Features":
-        assert batch.shapes is not None
+    def of(cls, packed: Packed, frame: Frame, stroking: float) -> "Features":
         scale = metres_per_unit(frame)
-        points = np.full((len(batch.points), 4), np.nan)
-        points[:, : batch.points.shape[1]] = batch.points
-        points[:, :2] *= scale
-        if batch.shapes.measures is not None:
-            points[:, 3] = batch.shapes.measures
-        flat = replace(batch.shapes, dimensions=batch.shapes.dimensions * 0, measures=None)
         stroked, _, _, flat = stroke_shapes(
-            batch.points[:, :2], batch.segment_types, flat, stroking, geographic=frame.geographic
+            packed.points[:, :2],
+            packed.segment_types,
+            packed.shapes,
+            stroking,
+            geographic=frame.geographic,
         )
         blobs = wkb.encode_arrow(stroked * scale, replace(flat, kinds=PLAIN_KINDS[flat.kinds]))
-        with np.errstate(all="ignore"):
-            geometries = shapely.from_wkb(blobs.to_numpy(zero_copy_only=False), on_invalid="fix")
-        return cls(points, batch.starts, batch.segment_types, geometries)
+        return cls(packed.points * (*scale, 1, 1), packed.starts, packed.segment_types, blobs)
 
     @classmethod
     def joined(cls, parts: Sequence["Features"]) -> "Features":
+        if len(parts) == 1:
+            return parts[0]
         return cls(
-            np.concatenate([np.empty((0, 4)), *(part.points for part in parts)]),
-            offsets_of(np.concatenate([np.empty(0, np.int64), *(part.sizes for part in parts)])),
-            np.concatenate([np.empty(0, np.uint8), *(part.segment_types for part in parts)]),
-            np.concatenate([np.empty(0, object), *(part.geometries for part in parts)]),
+            np.concatenate([part.points for part in parts]),
+            offsets_of(np.concatenate([part.sizes for part in parts])),
+            np.concatenate([part.segment_types for part in parts]),
+            pa.concat_arrays([part.blobs for part in parts]),
         )
 
     def __len__(self) -> int:
-        return len(self.geometries)
+        return len(self.starts) - 1
+
+    @cached_property
+    def geometries(self) -> Objects:
+        """shapely's. None where there is none, or GEOS cannot hold it."""
+        with np.errstate(all="ignore"):
+            blobs = self.blobs.to_numpy(zero_copy_only=False)
+            return np.asarray(shapely.from_wkb(blobs, on_invalid="fix"))
 
     @property
     def sizes(self) -> Ints:
         return np.diff(self.starts)
 
-    @property
+    @cached_property
     def owners(self) -> Ints:
         """Each point's feature."""
         return np.repeat(np.arange(len(self)), self.sizes)
-
-    def take(self, features: Ints) -> "Features":
-        points, starts = gather_runs(self.starts, features)
-        return Features(
-            self.points[points], starts, self.segment_types[points], self.geometries[features]
-        )
 
     def lines(self, features: Ints) -> Objects:
         """These features as lines, prepared for many questions: a polygon is its rings."""

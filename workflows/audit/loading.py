@@ -1,91 +1,121 @@
-"""Reads both sides of a conversion, and works out what the second should hold."""
+"""Reads both sides of a conversion into a temporary file, and keeps a summary of each feature."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from triframe.pipeline.flow import Flow
 from triframe.pipeline.model.batch import Batch
+from triframe.pipeline.model.errors import UsageError
 from triframe.pipeline.model.frames import Frame, metres_per_unit
-from triframe.pipeline.model.layer import Layer
-from triframe.pipeline.model.route import Route
 from triframe.pipeline.plan import arrange_steps
-from triframe.pipeline.stages import Run
-from triframe.pipeline.support.arrays import Floats
-from triframe.workflows.audit.features import Features, greatest_per_feature
+from triframe.pipeline.stages import Need, Run, Transformer
+from triframe.pipeline.support.arrays import Floats, Ints
+from triframe.transforms.topology.tiles import Spool
+from triframe.workflows.audit.attributes import Attributes
+from triframe.workflows.audit.features import Packed
 
 FINENESS = 0.25
 """In tolerances: how closely arcs and true images are followed."""
+EXPECTED, FOUND = 0, 1
+
+
+@dataclass(frozen=True)
+class Part:
+    """Some features of one side."""
+
+    subject: int
+    """The examination's number for their layer."""
+    numbers: Ints
+    """Among the features of their side of the group."""
+    ids: pa.Array
+    geometries: Packed
+    """In the target frame: as found or, with bends included, as they should be."""
+    sources: Packed | None = None
+
+    def take(self, rows: Ints) -> "Part":
+        if len(rows) == len(self.numbers):
+            return self
+        geometries, sources = self.geometries.take(rows), self.sources and self.sources.take(rows)
+        return Part(self.subject, self.numbers[rows], self.ids.take(rows), geometries, sources)
 
 
 @dataclass
-class Loaded:
-    """One layer of either side, gathered batch by batch."""
+class Side:
+    """One side of a group of layers, gathered batch by batch."""
 
-    layer: Layer
-    ids: list[str] = field(default_factory=list)
-    tables: list[pa.Table] = field(default_factory=list)
-    parts: list[Features] = field(default_factory=list)
-    """In the target frame: as found or, for the first side, as they should be."""
-    sources: list[Features] = field(default_factory=list)
-    bends: list[Floats] = field(default_factory=list)
+    index: int
+    """EXPECTED or FOUND."""
+    attributes: Attributes
+    spool: Spool
+    count: int = 0
     decimals: int | None = None
+    parts: list[tuple[int, int, slice]] = field(default_factory=list)
+    """The places of each part and of its attributes in the spool, and its features' numbers."""
+    centres: list[Floats] = field(default_factory=lambda: [np.empty((0, 2))])
+    names: list[Ints] = field(default_factory=lambda: [np.empty(0, np.int64)])
+    contents: list[Ints] = field(default_factory=lambda: [np.empty(0, np.int64)])
 
-    def add(self, batch: Batch, features: Features) -> None:
-        self.ids += map(str, batch.feature_ids())
-        self.parts.append(features)
-        if len(batch) and batch.attributes.num_columns:
-            self.tables.append(batch.attributes)
+    def add(self, batch: Batch, subject: int, frame: Frame, sources: Packed | None = None) -> None:
+        ids, table = list(map(str, batch.feature_ids())), batch.attributes
+        rows = slice(self.count, self.count + len(batch))
+        numbers, geometries = np.arange(rows.start, rows.stop), Packed.of(batch)
+        part = Part(subject, numbers, pa.array(ids, pa.string()), geometries, sources)
+        self.parts.append((self.spool.put(part), self.spool.put(table), rows))
+        self.count = rows.stop
+        boxes = geometries.boxes(frame)
+        self.centres.append((boxes[:, :2] + boxes[:, 2:]) / 2)
+        self.names.append(np.fromiter(map(hash, ids), np.int64, len(ids)))
+        self.contents.append(self.attributes.digests(self.index, table, len(batch)))
         if batch.decimals is not None and len(batch.points):
             least = int(np.min(batch.decimals))
             self.decimals = least if self.decimals is None else min(least, self.decimals)
 
-    def values(self, name: str) -> list[Any]:
-        return [value for table in self.tables for value in table[name].to_pylist()]
+    def summaries(self) -> tuple[Floats, Ints, Ints]:
+        """Hand over the centres, and the digests of ids and of attributes."""
+        lists = self.centres, self.names, self.contents
+        self.centres, self.names, self.contents = [], [], []
+        return np.concatenate(lists[0]), np.concatenate(lists[1]), np.concatenate(lists[2])
+
+    def fetch(self, numbers: Ints) -> Iterator[tuple[Part, pa.Table]]:
+        """Give the features with these ascending numbers."""
+        for part, table, rows in self.parts:
+            first, last = np.searchsorted(numbers, (rows.start, rows.stop))
+            if first < last:
+                own, values = numbers[first:last] - rows.start, self.spool.get(table)
+                yield self.spool.get(part).take(own), values.take(own) if len(values) else values
 
 
-def load_expected(run: Run) -> dict[str, Loaded]:
-    """The first side after the run's steps. Its geometries are true images, bends included."""
-    options = run.options = replace(
-        run.options, densify=True, tolerance=run.options.tolerance * FINENESS
-    )
-    flow = Flow(arrange_steps(options), finishing=False)
-    loaded = {layer.name: Loaded(layer) for layer in flow.plan(run)}
-    for batch in flow.apply(run.reader.batches(run), run):
-        if batch.layer in loaded:
-            _add_expected(loaded[batch.layer], batch, run.routes[batch.layer], options.tolerance)
-    for name, layer in loaded.items():
-        asked = run.decimals.get(name)
-        layer.decimals = asked if options.precision is None else options.precision
-    return loaded
+class Expectation:
+    """Takes the first side through the run's steps. Its lines become true images."""
 
+    def __init__(self, run: Run) -> None:
+        tolerance = run.options.tolerance * FINENESS
+        run.options = replace(run.options, densify=True, keep_contacts=False, tolerance=tolerance)
+        self._run, self._flow = run, Flow(arrange_steps(run.options), finishing=False)
+        self.layers = self._flow.plan(run)
 
-def _add_expected(loaded: Loaded, batch: Batch, route: Route, stroking: float) -> None:
-    source = Features.of(batch.original.take(batch.feature_rows()), route.source, stroking)
-    image = Features.of(batch, route.target, stroking)
-    fractions = np.zeros(len(batch.points)) if batch.fractions is None else batch.fractions
-    is_new = fractions > 0
-    expected = replace(source, points=image.points[~is_new], geometries=image.geometries)
-    firsts = np.cumsum(~is_new)[is_new] - 1
-    starts, ends = expected.points[firsts, :2], expected.points[firsts + 1, :2]
-    chords, offsets = ends - starts, image.points[is_new, :2] - starts
-    across = np.abs(chords[:, 0] * offsets[:, 1] - chords[:, 1] * offsets[:, 0])
-    bends = greatest_per_feature(across / np.hypot(*chords.T), image.owners[is_new], len(batch))
-    loaded.add(batch, expected)
-    loaded.sources.append(source)
-    loaded.bends.append(bends)
-
-
-def load_found(run: Run, layers: Sequence[Layer], frames: dict[str, Frame]) -> dict[str, Loaded]:
-    loaded = {layer.name: Loaded(layer) for layer in layers}
-    for batch in run.reader.batches(run):
-        if batch.layer in loaded:
-            stroking = run.options.tolerance * FINENESS
-            loaded[batch.layer].add(batch, Features.of(batch, frames[batch.layer], stroking))
-    return loaded
+    def batches(self, as_read: Iterator[Batch]) -> Iterator[tuple[Batch, Packed]]:
+        """Give each batch with its features' geometries in the source."""
+        builds_late = any(
+            step.moves_before and step.needs & (Need.REBUILD | Need.REGROUP) == Need.REBUILD
+            for step in self._flow.steps.sequence
+            if isinstance(step, Transformer)
+        )
+        for batch in self._flow.apply(as_read, self._run):
+            if builds_late and batch.rows_from_reader is not None:
+                raise UsageError(
+                    "the audit cannot follow a step that makes new geometries, such as clip, "
+                    "once coordinates have moved",
+                    remedy="Put that step before those that move coordinates.",
+                )
+            read = replace(batch.original, load_attributes=None)
+            if batch.rows is not None:
+                read = read.take(batch.rows)
+            if len(batch):
+                yield batch, Packed.of(read, is_flat=True)
 
 
 def rounding_error(decimals: int | None, frame: Frame) -> float:

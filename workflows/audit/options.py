@@ -1,5 +1,6 @@
-"""The audit's own option. It imports nothing heavy, so that the help stays quick."""
+"""The audit's own options. It imports nothing heavy, so that the help stays quick."""
 
+from triframe.pipeline.declarations import RASTER_OPTIONS
 from triframe.pipeline.option import Option
 
 AREA_LIMIT: Option[float] = Option(
@@ -10,3 +11,14 @@ AREA_LIMIT: Option[float] = Option(
     default=1.0,
     least=0,
 )
+OTHERS: Option[str | None] = Option(
+    "--others",
+    str,
+    "Folders: whether files that are no geodata must be there.  [default: copy, if any is]",
+    choices=("list", "copy"),
+)
+FORMAT: Option[str | None] = Option(
+    "--format", str, "Folders: the format that the conversion wrote.", "EXTENSION"
+)
+CONVERSION_OPTIONS = ("layer", "converted_with", *(option.name for option in RASTER_OPTIONS))
+"""They bear on what the result has to be, besides those of the route and of reading."""

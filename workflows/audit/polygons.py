@@ -1,11 +1,12 @@
 """Validity, areas, and the gaps and overlaps within a layer."""
 
-from typing import Any
-
 import numpy as np
+import pyarrow as pa
 import shapely
 
+from triframe.pipeline.model.frames import metres_per_unit
 from triframe.pipeline.support.arrays import Floats, Ints, Mask
+from triframe.workflows.audit.areas import AreaRows
 from triframe.workflows.audit.comparison import Comparison
 from triframe.workflows.audit.features import Objects
 
@@ -26,31 +27,18 @@ def check_validity(comparison: Comparison) -> Mask:
     return was & now
 
 
-def check_areas(comparison: Comparison, limit: float) -> list[dict[str, Any]]:
-    """Each polygon's area on both sides; those that change by more than the limit are reported."""
-    flat = [not (r.source.geographic or r.target.geographic) for _, r in comparison.routes]
-    was, now = (shapely.area(side.geometries) for side in (comparison.source, comparison.found))
-    polygons = np.flatnonzero((was > 0) & (now > 0) & np.array(flat, bool)[comparison.layers])
-    changes = now - was
-    listed = polygons[np.abs(changes[polygons]) > limit]
-    listed = listed[np.argsort(-np.abs(changes[listed]), kind="stable")]
-
-    def message(index: int) -> str:
-        polygon = listed[index]
-        return f"the area changes by {changes[polygon]:+.2f} m², to {now[polygon]:.2f} m²"
-
-    comparison.findings.limits["area-changed"] = len(listed)
-    comparison.report("area-changed", message, listed)
-    return [
-        {
-            "layer": comparison.routes[comparison.layers[polygon]][0],
-            "feature": comparison.ids[polygon],
-            "before": round(float(was[polygon]), 4),
-            "after": round(float(now[polygon]), 4),
-            "change": round(float(changes[polygon]), 4),
-        }
-        for polygon in polygons.tolist()
-    ]
+def measure_areas(comparison: Comparison) -> None:
+    """Note each polygon's area on both sides, unless one of them is in degrees."""
+    source = comparison.source
+    was, now = (shapely.area(side.geometries) for side in (source, comparison.found))
+    polygons = np.flatnonzero((was > 0) & (now > 0) & comparison.is_first)
+    for (name, route, ledger), indices in comparison.by_layer(polygons):
+        if not (route.source.geographic or route.target.geographic):
+            own = polygons[indices]
+            ids = pa.array(comparison.ids[own], pa.string())
+            positions = source.points[source.starts[own], :2] / metres_per_unit(route.source)
+            numbers = comparison.numbers[own]
+            ledger.areas.append(AreaRows(name, numbers, ids, was[own], now[own], positions))
 
 
 def check_coverage(comparison: Comparison, valid: Mask, distorted: Mask) -> None:
@@ -86,6 +74,7 @@ def _report_overlaps(comparison: Comparison, pairs: Ints) -> None:
         ),
         pairs[new, 0],
         _in_source(comparison, pairs[new, 0], cores[new]),
+        by_place=True,
     )
 
 
@@ -111,6 +100,7 @@ def _report_gaps(comparison: Comparison, polygons: Ints) -> None:
         lambda index: f"a gap of {shapely.area(holes[index]):.3f} m² has opened beside it",
         beside,
         _in_source(comparison, beside, cores),
+        by_place=True,
     )
 
 

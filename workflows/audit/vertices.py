@@ -22,6 +22,8 @@ class Vertices:
         self.comparison = comparison
         expected, found = comparison.expected, comparison.found
         self.owners = expected.owners
+        self.in_tile = comparison.tile.holds(comparison.source.points)
+        self._expected, self._found = (_finite(side.points[:, :2]) for side in (expected, found))
         self.partners = np.full(len(expected.points), -1)
         self.in_order = np.zeros(len(expected), bool)
         self._pair_in_order()
@@ -32,22 +34,31 @@ class Vertices:
         self.errors = self._errors()
         self.displaced: Mask = self.errors > comparison.allowances[self.owners]
 
-    def report(self, excused: Mask) -> None:
-        """`excused` vertices were moved to keep a contact."""
+    def report(self, excused: Mask, is_told: Mask) -> None:
+        """`excused` vertices keep a contact. `is_told` marks the features known to be displaced."""
         comparison, source = self.comparison, self.comparison.source
-        wrong = np.flatnonzero(self.displaced & ~excused)
+        wrong = np.flatnonzero(self.displaced & ~excused & self.in_tile)
         worst = worst_per_feature(wrong, self.errors, self.owners)
+        worst = worst[~is_told[comparison.numbers[self.owners[worst]]]]
+        is_told[comparison.numbers[self.owners[worst]]] = True
         comparison.report(
             "vertex-displaced",
             lambda index: f"{length_text(self.errors[worst[index]])} from where it belongs",
             self.owners[worst],
             source.points[worst],
+            by_place=True,
         )
         for column, what in ((2, "height"), (3, "measure")):
             self._report_values(column, what)
         self._report_kinds()
         settled = self._greatest(self.displaced.astype(np.float64)) == 0
-        self._report_courses(np.flatnonzero(settled & ~self.in_order))
+        self._report_courses(np.flatnonzero(settled & ~self.in_order & comparison.is_first))
+
+    def places(self) -> Floats:
+        """Give where each vertex is found, or else where it should be."""
+        places, paired = self._expected.copy(), self.partners >= 0
+        places[paired] = self._found[self.partners[paired]]
+        return places
 
     def _errors(self) -> Floats:
         paired = np.flatnonzero(self.partners >= 0)
@@ -56,9 +67,7 @@ class Vertices:
         return errors
 
     def _offsets(self, points: Ints, partners: Ints) -> Floats:
-        expected, found = self.comparison.expected.points, self.comparison.found.points
-        offsets = _finite(found[partners, :2])
-        return offsets - _finite(expected[points, :2])
+        return self._found[partners] - self._expected[points]
 
     def _greatest(self, values: Floats) -> Floats:
         return greatest_per_feature(values, self.owners, len(self.in_order))
@@ -96,6 +105,8 @@ class Vertices:
     def _report_values(self, column: int, what: str) -> None:
         comparison = self.comparison
         was = comparison.expected.points[:, column]
+        if np.isnan(was).all() and np.isnan(comparison.found.points[:, column]).all():
+            return
         now, paired = was.copy(), self.partners >= 0
         now[paired] = comparison.found.points[self.partners[paired], column]
         # Formats that need a height write 0 for none.
@@ -111,7 +122,7 @@ class Vertices:
         comparison.report(f"{what}-changed", message, self.owners[worst], positions)
 
     def _report_kinds(self) -> None:
-        kinds = np.array(["nothing", "a point", "a line", "an area"])
+        kinds = np.array(["NULL", "POINT", "LINESTRING", "POLYGON"])
         was, now = (
             kinds[np.where(side.sizes > 0, shapely.get_dimensions(side.geometries).clip(0) + 1, 0)]
             for side in (self.comparison.source, self.comparison.found)
@@ -126,6 +137,8 @@ class Vertices:
     def _report_courses(self, features: Ints) -> None:
         """New vertices, and the middles of all segments, must lie along the true image."""
         comparison, found = self.comparison, self.comparison.found
+        if not len(features):
+            return
         features = features[shapely.is_geometry(comparison.expected.geometries[features])]
         rows = gather_runs(found.starts, features)[0]
         ends = rows[found.segment_types[rows] == STRAIGHT]

@@ -29,11 +29,11 @@ from triframe.pipeline.options import Options, all_options
 from triframe.pipeline.plan import arrange_steps
 from triframe.pipeline.report import Report, report_of
 from triframe.pipeline.routing import own_frame
-from triframe.pipeline.runner import run_conversion
 from triframe.pipeline.sources import FileSource, reader_for
 from triframe.pipeline.stages import CoordinateStep, RasterReader, Reader, Run
 from triframe.pipeline.staging import Staging
 from triframe.pipeline.targets import FileTarget
+from triframe.workflows.audit.verifying import run_verified
 from triframe.workflows.jobs.conversion import Conversion
 
 
@@ -46,7 +46,7 @@ def convert_or_copy(conversion: Conversion, staging: Staging) -> Report:
         try:
             return _convert(conversion, options, staging)
         except AlreadyInFrame as error:
-            plain = _without_moving(options, wanted.name)
+            plain = without_moving(options, wanted.name)
             if error.frame != wanted or (plain is options and not may_copy):
                 raise
             if plain is options:
@@ -76,7 +76,7 @@ def convert_or_copy(conversion: Conversion, staging: Staging) -> Report:
 
 
 def _convert(conversion: Conversion, options: Options, staging: Staging) -> Report:
-    return run_conversion(
+    return run_verified(
         conversion.source,
         FileTarget(conversion.target, staging),
         options,
@@ -124,7 +124,7 @@ def _follow_projects(conversion: Conversion, run: Run, staged: Path) -> None:
     refuse_on_findings(run)
 
 
-def _without_moving(options: Options, frame: str) -> Options:
+def without_moving(options: Options, frame: str) -> Options:
     def moves(step: object) -> bool:
         if isinstance(step, dict):
             values = {key: value for key, value in step.items() if key != "step"}

@@ -23,13 +23,14 @@ from triframe.workflows.jobs.task import (
     checked_format,
     names_a_format,
 )
+from triframe.workflows.reports.language import LANGUAGE
 
 JOB_VERSION = 1
 LARGEST_FILE = 1 << 20
 LONGEST_LINE = 10_000
 DEEPEST_NESTING = 8
 
-_JOB_KEYS = ("version", "report", "log", "jobs", "scheduler", "options", "task")
+_JOB_KEYS = ("version", "report", "log", "language", "jobs", "scheduler", "options", "task")
 _TASK_KEYS = ("name", "source", "exclude", "target", "format")
 _FOLDER_OPTIONS = {option.name: option for option in (OTHERS, PRUNE)}
 # An option goes by its name in Python or by its flag.
@@ -59,6 +60,7 @@ def read_job(path: Path, environment: Mapping[str, str] = os.environ) -> Job:
             path=absolute(path),
             reports=tuple(absolute(name, folder) for name in _paths(content, "report")),
             log=absolute(log, folder) if log else None,
+            language=LANGUAGE.checked(content.get("language", "en")),
             jobs=Options.of({"jobs": _typed("jobs", content.get("jobs"))}).jobs,
             scheduler=_text(content, "scheduler") or None,
         )

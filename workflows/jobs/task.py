@@ -66,6 +66,8 @@ class Job:
     """Its job file."""
     reports: tuple[Path, ...] = ()
     log: Path | None = None
+    language: str = "en"
+    """Of its HTML reports."""
     jobs: int | None = None
     scheduler: str | None = None
     dry_run: bool = False

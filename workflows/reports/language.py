@@ -17,6 +17,9 @@ LANGUAGE = Option[str](
     "--language", str, "The language of HTML reports.", default="en", choices=("en", "de", "fr")
 )
 
+_FILLERS = {"word": r"\S+", "field": r"\S+", "length": r"[\d.]+ m?m"}
+"""These placeholders take less than any text, so that their patterns match no other message."""
+
 _current: ContextVar[str] = ContextVar("language", default="en")
 
 
@@ -85,7 +88,7 @@ def _message_patterns() -> list[tuple[re.Pattern[str], str]]:
 
     def pattern(text: str) -> re.Pattern[str]:
         parts = (
-            re.escape(words) + (f"(?P<{name}>.*?)" if name else "")
+            re.escape(words) + (f"(?P<{name}>{_FILLERS.get(name, '.*?')})" if name else "")
             for words, name, *_rest in Formatter().parse(text)
         )
         return re.compile("".join(parts), re.DOTALL)

@@ -16,14 +16,17 @@ from triframe.workflows.jobs.checksums import checksums
 from triframe.workflows.jobs.discovery import files_in
 from triframe.workflows.jobs.log import Log
 from triframe.workflows.jobs.outcome import JobReport, Outcome, error_text, is_stop
+from triframe.workflows.reports.language import in_language
 
 
 class Reporting:
     """Checks its files before the work, and writes them after it, however it ends."""
 
-    def __init__(self, title: str, files: OutputFiles, *, is_single: bool = False) -> None:
+    def __init__(
+        self, title: str, files: OutputFiles, language: str, *, is_single: bool = False
+    ) -> None:
         self.report, self.log = JobReport(title=title), Log(files.log)
-        self._files, self._is_single = files, is_single
+        self._files, self._language, self._is_single = files, language, is_single
 
     def add(self, outcome: Outcome) -> None:
         self.report.outcomes.append(outcome)
@@ -63,7 +66,8 @@ class Reporting:
     def _html(self) -> str:
         from triframe.workflows.reports.html.run_report import run_page
 
-        return run_page(self.report, is_single=self._is_single)
+        with in_language(self._language):
+            return run_page(self.report, is_single=self._is_single)
 
 
 def single_outcome(

@@ -36,7 +36,7 @@ def only_itself(path: Path) -> list[Path]:
 def members(target: Path, parts: Parts = only_itself) -> list[Path]:
     """The target's files, with the further ones that are still as an earlier run left them."""
     try:
-        index = json.loads(_index_of(target).read_bytes())
+        index = json.loads(index_of(target).read_bytes())
         listed = {entry["file"]: entry["fingerprint"] for entry in index["files"]}
     except (OSError, ValueError, LookupError, TypeError, RecursionError):
         return parts(target)
@@ -48,7 +48,16 @@ def members(target: Path, parts: Parts = only_itself) -> list[Path]:
         and path.is_file()
         and _fingerprint(path) == listed[path.name]
     ]
-    return [_index_of(target), *(part for path in (target, *further) for part in parts(path))]
+    return [index_of(target), *(part for path in (target, *further) for part in parts(path))]
+
+
+def listed_files(target: Path) -> dict[Path, str]:
+    """Give the target and its further files, each with its layer; none if it has no index."""
+    try:
+        files = json.loads(index_of(target).read_bytes())["files"]
+        return {target.with_name(entry["file"]): str(entry["layer"]) for entry in files}
+    except (OSError, ValueError, LookupError, TypeError, RecursionError):
+        return {}
 
 
 @contextmanager
@@ -91,10 +100,10 @@ def spread(
             for index, path in paths.items()
         ]
         text = json.dumps({"version": 1, "files": files}, indent=1, ensure_ascii=False)
-        _index_of(staged).write_text(text + "\n", encoding="utf-8", newline="\n")
+        index_of(staged).write_text(text + "\n", encoding="utf-8", newline="\n")
 
 
-def _index_of(target: Path) -> Path:
+def index_of(target: Path) -> Path:
     return target.with_name(f"{target.name}.layers.json")
 
 

@@ -39,6 +39,7 @@ def _environment() -> jinja2.Environment:
         retold=retold,
         language=current_language,
     )
+    environment.filters["retold"] = retold
     return environment
 
 

@@ -21,6 +21,7 @@ from triframe.pipeline.support.arrays import Floats
 from triframe.readers.mesh.files import official_mesh, read_mesh
 from triframe.workflows.jobs.outcome import Outcome
 from triframe.workflows.reports.html.page import image_source
+from triframe.workflows.reports.language import _
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -58,27 +59,29 @@ def map_of(outcomes: Sequence[Outcome]) -> Map | None:
 
     figure = Figure(figsize=(11, 3.9), layout="constrained")
     meshes = _meshes(outcomes) if data.frame == LV95 else []
-    caption = "Red: each data set's extent, and a sample of its points."
+    caption = _("Red: each data set's extent, and a sample of its points.")
     if meshes:
         whole, close = figure.subplots(1, 2)
-        west, _, east, _ = _view(data.boxes)
+        west, east = view_of(data.boxes)[::2]
         colours = _draw_meshes(whole, close, meshes, east - west)
-        figure.colorbar(colours, ax=whole, shrink=0.7, label="the mesh's shift [m]")
+        figure.colorbar(colours, ax=whole, shrink=0.7, label=_("the mesh's shift [m]"))
         small = data.boxes[data.boxes[:, 2] - data.boxes[:, 0] < _VISIBLE]
         centres = (small[:, :2] + small[:, 2:]) / 2
         size = 60 if len(centres) < 50 else 8
         whole.scatter(*centres.T, s=size, facecolors="none", edgecolors=_DATA_COLOUR)
         _draw_boxes(whole, data.boxes)
         whole.autoscale_view()
-        _label(whole, "The mesh", data.frame)
+        label_axes(whole, _("The mesh"), data.frame)
         names = ", ".join(mesh.name for mesh in meshes)
-        caption += f" Behind them the triangles of {names}, coloured by their shift."
+        caption += " " + _(
+            "Behind them the triangles of {names}, coloured by their shift.", names=names
+        )
     else:
         close = figure.subplots()
     if _draw_data(close, data):
-        caption += " Arrows show how the points moved, much enlarged."
+        caption += " " + _("Arrows show how the points moved, much enlarged.")
     if data.frame == LV95:
-        caption += " Shifts leave out the plain offset between the frames."
+        caption += " " + _("Shifts leave out the plain offset between the frames.")
     return Map(image_source(figure, "png"), caption)
 
 
@@ -93,8 +96,8 @@ def _data(outcomes: Sequence[Outcome]) -> _Data | None:
         shifts = sample[:, 2:] - sample[:, :2] - plain_offset(source, target)
         if not all(is_swiss_grid(frame) or frame == LOCAL for frame in (source, target)):
             shifts[:] = np.nan
-        box = _placed(np.array(result["extent"], dtype=float).reshape(2, 2), target)
-        points = _placed(sample[:, 2:], target)
+        box = placed(np.array(result["extent"], dtype=float).reshape(2, 2), target)
+        points = placed(sample[:, 2:], target)
         if (np.abs(box) < 1e12).all() and (np.abs(points) < 1e12).all():
             parts[LOCAL if target == LOCAL else LV95].append((box.reshape(1, 4), points, shifts))
     frame = LV95 if parts[LV95] else LOCAL
@@ -113,7 +116,7 @@ def _frame(name: str) -> Frame:
         return Frame(name, name)
 
 
-def _placed(points: Floats, frame: Frame) -> Floats:
+def placed(points: Floats, frame: Frame) -> Floats:
     """Near enough to LV95 for a map; NaN where that cannot be told."""
     if is_swiss_grid(frame) or frame == LOCAL:
         return np.asarray(points + np.array(plain_offset(frame, LV95)))
@@ -151,8 +154,8 @@ def _meshes(outcomes: Sequence[Outcome]) -> list[Mesh]:
 def _draw_meshes(whole: "Axes", close: "Axes", meshes: Sequence[Mesh], view: float) -> Any:
     from matplotlib.collections import PolyCollection
 
-    triangles = np.concatenate([_placed(mesh.target, mesh.target_frame) for mesh in meshes])
-    sources = np.concatenate([_placed(mesh.source, mesh.source_frame) for mesh in meshes])
+    triangles = np.concatenate([placed(mesh.target, mesh.target_frame) for mesh in meshes])
+    sources = np.concatenate([placed(mesh.source, mesh.source_frame) for mesh in meshes])
     lengths = np.linalg.norm(triangles - sources, axis=2).mean(axis=1)
     limits = (0.0, max(float(np.percentile(lengths, 99)), 0.001))
     for axes, width in ((whole, 0.1), (close, 0.6 if view < 10 * _VISIBLE else 0.1)):
@@ -172,7 +175,7 @@ def _draw_boxes(axes: "Axes", boxes: Floats) -> None:
     )
 
 
-def _view(boxes: Floats) -> list[float]:
+def view_of(boxes: Floats) -> list[float]:
     low, high = boxes[:, :2].min(axis=0), boxes[:, 2:].max(axis=0)
     size = _VIEW_SHAPE * max(((high - low) / _VIEW_SHAPE).max() * 1.3, _LEAST_VIEW)
     return [*(low + high - size) / 2, *(low + high + size) / 2]
@@ -180,12 +183,12 @@ def _view(boxes: Floats) -> list[float]:
 
 def _draw_data(axes: "Axes", data: _Data) -> bool:
     """Returns whether there are arrows."""
-    west, south, east, north = _view(data.boxes)
+    west, south, east, north = view_of(data.boxes)
     _draw_boxes(axes, data.boxes)
     size = 6 if len(data.points) < 1000 else 0.5
     axes.scatter(data.points[:, 0], data.points[:, 1], s=size, color=_DATA_COLOUR, linewidths=0)
     axes.set(xlim=(west, east), ylim=(south, north))
-    _label(axes, "The data", data.frame)
+    label_axes(axes, _("The data"), data.frame)
     lengths = np.linalg.norm(data.shifts, axis=1)
     usable = np.flatnonzero((lengths > 0) & (lengths < _PLAIN_SHIFT))
     if not len(usable):
@@ -206,10 +209,10 @@ def _draw_data(axes: "Axes", data: _Data) -> bool:
     return True
 
 
-def _label(axes: "Axes", title: str, frame: Frame) -> None:
-    axes.set_title(f"{title}, in {frame}", loc="left", fontsize=11)
+def label_axes(axes: "Axes", title: str, frame: Frame) -> None:
+    axes.set_title(_("{title}, in {frame}", title=title, frame=frame), loc="left", fontsize=11)
     axes.set_aspect("equal")
     axes.locator_params(nbins=4)
     axes.tick_params(labelsize=8)
     for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_formatter(lambda value, _: f"{value:,.0f}".replace(",", " "))
+        axis.set_major_formatter(lambda value, _position: f"{value:,.0f}".replace(",", " "))

@@ -7,10 +7,12 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
+from triframe.pipeline.model.findings import Finding, position_text
 from triframe.pipeline.report import versions
 from triframe.workflows.jobs.outcome import JobReport, Outcome
 from triframe.workflows.reports.html.page import render
 from triframe.workflows.reports.html.run_map import map_of
+from triframe.workflows.reports.language import _, retold
 from triframe.workflows.wording import outcome_unit
 
 _LISTED_PER_CODE = 200
@@ -40,11 +42,20 @@ def run_page(report: JobReport, *, is_single: bool) -> str:
         findings=_findings(report),
         map=map_of(outcomes),
         versions=versions(),
+        finding_text=_finding_text,
         outcome_unit=outcome_unit,
         source_name=source_name,
         target_name=_below_common([*targets, *(output.target for output in report.stale)]),
-        number=lambda value: f"{value:,}".replace(",", "\N{NARROW NO-BREAK SPACE}"),
     )
+
+
+def _finding_text(finding: Finding) -> str:
+    places = [_("layer {name}", name=finding.layer)] if finding.layer else []
+    if finding.feature is not None:
+        places.append(_("feature {name}", name=finding.feature))
+    if finding.position is not None:
+        places.append(_("at {position}", position=position_text(*finding.position[:2])))
+    return ": ".join(filter(None, [", ".join(places), retold(finding.message)]))
 
 
 def _below_common(paths: list[str]) -> Callable[[str], str]:
@@ -68,7 +79,7 @@ def _methods(outcomes: Iterable[Outcome]) -> list[dict[str, Any]]:
     for outcome in outcomes:
         own = ("overwrite", "neighbours", "bounds")
         options = {key: value for key, value in outcome.options.items() if key not in own}
-        texts = {key: _text(value) for key, value in options.items()}
+        texts = {key: option_text(value) for key, value in options.items()}
         for layer in outcome.result.get("layers", ()):
             route = {key: layer[key] for key in ("from_label", "to_label", "basis", "steps")}
             method = {**route, "options": texts, "targets": set()}
@@ -76,7 +87,7 @@ def _methods(outcomes: Iterable[Outcome]) -> list[dict[str, Any]]:
     return list(methods.values())
 
 
-def _text(value: Any) -> str:
+def option_text(value: Any) -> str:
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
 
 

@@ -1,0 +1,115 @@
+"""Opens what a conversion has written, and tells which of its layers stand for which."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+import pyarrow as pa
+
+from triframe.pipeline.model.findings import Findings
+from triframe.pipeline.model.layer import Layer
+from triframe.pipeline.sources import FileSource, Source
+from triframe.pipeline.stages import Reader
+from triframe.workflows.audit.pairing import pair_names
+from triframe.writers.building.siblings import listed_files
+from triframe.writers.parts import listed_parts
+
+_KIND_ENDING = re.compile(r"_(polygons|lines|points)$")
+_FRAME_IN_NAME = re.compile(r"[._]?LV(03|95)", re.IGNORECASE)
+
+
+class Output(NamedTuple):
+    source: Source
+    layer: str | None = None
+    """The one that it holds, if an index beside it says so."""
+
+
+def outputs_of(after: Source) -> list[Output]:
+    """A target may go on in further files: for its layers, or for the parts of a split."""
+    if not isinstance(after, FileSource):
+        return [Output(after)]
+    parts = listed_parts(after.path)
+    paths: list[Path] = [after.path, *parts] if after.path.exists() or not parts else parts
+    outputs = []
+    for path in paths:
+        layers = listed_files(path) or {path: None}
+        outputs += [Output(FileSource(file), layer) for file, layer in layers.items()]
+    return outputs
+
+
+@dataclass(eq=False)
+class Group:
+    """Layers that hold the same features. Mostly it is one on each side."""
+
+    expected: list[Layer] = field(default_factory=list)
+    found: list[tuple[int, Layer]] = field(default_factory=list)
+    """Each with the number of its output."""
+
+    @property
+    def name(self) -> str:
+        return (self.expected[0] if self.expected else self.found[0][1]).name
+
+    def sides(self) -> tuple[list[Layer], list[Layer]]:
+        return self.expected, [layer for _, layer in self.found]
+
+
+def schema_of(layers: Sequence[Layer]) -> pa.Schema:
+    fields: dict[str, pa.Field] = {}
+    for layer in layers:
+        for item in layer.schema:
+            fields.setdefault(item.name, item)
+    return pa.schema(fields.values())
+
+
+def group_layers(
+    expected: Sequence[Layer], before: Reader, outputs: Sequence[tuple[Output, Reader]]
+) -> list[Group]:
+    """A group lacks one side if its layer is missing or new."""
+    groups = {layer.name: Group([layer]) for layer in expected}
+    new = []
+    for number, (output, reader) in enumerate(outputs):
+        layers = reader.layers()
+        names = _pairs(list(groups), [layer.name for layer in layers])
+        for layer in layers:
+            name = output.layer or names.get(layer.name) or _KIND_ENDING.sub("", layer.name)
+            if name in groups:
+                groups[name].found.append((number, layer))
+            else:
+                new.append(Group(found=[(number, layer)]))
+    result = [*groups.values(), *new]
+    is_transfer = all(reader.format == "xtf" for reader in (before, *(r for _, r in outputs)))
+    if is_transfer and not all(group.expected and group.found for group in result):
+        return _by_class(result, [before, *(reader for _, reader in outputs)])
+    return result
+
+
+def _pairs(expected: list[str], found: list[str]) -> dict[str, str]:
+    """By found name. A file with a single layer names it after itself."""
+    names = {new: old for old, new in pair_names(expected, found).items()}
+    if not names and len(expected) == len(found) == 1:
+        return {found[0]: expected[0]}
+    return names
+
+
+def _by_class(groups: list[Group], readers: Sequence[Reader]) -> list[Group]:
+    """Baskets in both frames have a layer for each frame, and one for both once converted."""
+    models = {model for reader in readers for model in getattr(reader, "models", list)()}
+    merged: dict[str, Group] = defaultdict(Group)
+    for group in groups:
+        model, _, rest = group.name.partition(".")
+        name = rest if model in models and "." in rest else group.name
+        key = _FRAME_IN_NAME.sub("", name)
+        merged[key].expected += group.expected
+        merged[key].found += group.found
+    return list(merged.values())
+
+
+def report_unpaired(group: Group, counts: tuple[int, int], findings: Findings) -> None:
+    if counts[0] and not group.found:
+        message = f"the layer is missing, and its features: {counts[0]}"
+        findings.add("layer-missing", message, layer=group.name)
+    elif counts[1] and not group.expected:
+        findings.add("layer-added", "the layer is new", layer=group.name)

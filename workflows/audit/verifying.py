@@ -1,0 +1,61 @@
+"""`--verify`: a conversion is audited before it is published."""
+
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from triframe.pipeline.model.errors import FindingsError, UsageError
+from triframe.pipeline.options import Options
+from triframe.pipeline.report import Report
+from triframe.pipeline.runner import run_conversion
+from triframe.pipeline.sources import FileSource, ObjectSource, Source, source_of
+from triframe.pipeline.stages import Run
+from triframe.pipeline.targets import FileTarget, WriterTarget, target_of
+from triframe.workflows.audit.declarations import VERIFY
+from triframe.workflows.audit.options import AREA_LIMIT
+
+_TOPOLOGY = {"contact-broken", "new-gap", "new-overlap", "newly-invalid"}
+
+
+def run_verified(source: Any, target: Any, options: Options, **keywords: Any) -> Report:
+    """Do as `run_conversion` does. Under `--verify`, a violation raises a `FindingsError`."""
+    if not options[VERIFY]:
+        return run_conversion(source, target, options, **keywords)
+    source, target = source_of(source), target_of(target)
+    if any(isinstance(part, ObjectSource) for part in source.parts()):
+        raise UsageError("--verify has to read the source again, which Python objects do not allow")
+    if not isinstance(target, FileTarget) or isinstance(target, WriterTarget):
+        raise UsageError(
+            "--verify reads the result before it is published, which only our file formats allow",
+            remedy="Run triframe check afterwards.",
+        )
+    keywords["used_elsewhere"] = (*keywords.get("used_elsewhere", ()), VERIFY.name)
+    keywords["before_publishing"] = lambda staged, run: _verify(source, staged, run)
+    return run_conversion(source, target, options, **keywords)
+
+
+def _verify(source: Source, staged: Path, run: Run) -> None:
+    from triframe.transforms.topology.keeping import TOPIC
+    from triframe.workflows.audit.audit import Request, audit
+    from triframe.workflows.reports.verdicts import figures_of, statement_of
+
+    moves = run.folder.get(TOPIC)
+    planned = moves and np.hstack([moves.rows.images, moves.rows.places])
+    request = Request(source, FileSource(staged), run.options, AREA_LIMIT.default, True, planned)
+    result = audit(request)
+    if not result.violations:
+        statements = [statement_of(item) for item in result.independent]
+        run.details["verified"] = "; ".join([", ".join(figures_of(result)), *statements])
+        return
+    violations = [item for item in result.findings if item.severity == "error"]
+    counts = {item.code: result.finding_counts[item.code] for item in violations}
+    listed = ", ".join(f"{count} of '{code}'" for code, count in counts.items())
+    remedy = "Nothing was published."
+    if counts.keys() & _TOPOLOGY and not run.options.keep_contacts:
+        remedy += " Try --keep-contacts."
+    error = FindingsError(f"--verify finds {listed}; the first is: {violations[0]}", remedy=remedy)
+    error.findings = [*violations, *run.findings]
+    error.finding_counts = dict(Counter(counts) + run.findings.counts)
+    raise error

@@ -24,8 +24,9 @@ from triframe.pipeline.model.extras import (
 )
 from triframe.readers.filegdb import catalogue, fields
 from triframe.readers.filegdb.catalogue import Entry, Item
-from triframe.readers.filegdb.geometry import CODE, WITH_LOOKS, decode
+from triframe.readers.filegdb.geometry import decode
 from triframe.readers.filegdb.indexes import index_entries
+from triframe.readers.filegdb.layout import CODE, WITH_LOOKS
 from triframe.readers.filegdb.source import Geodatabase
 from triframe.readers.filegdb.table import Table
 from triframe.readers.shapefile.extras import METADATA_STANDARDS

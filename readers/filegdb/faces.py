@@ -6,7 +6,8 @@ from triframe.pipeline.model.geometry import shapes as kinds
 from triframe.pipeline.model.geometry.shapes import HAS_Z, START, STRAIGHT, Shapes
 from triframe.pipeline.model.geometry.tree import Columns
 from triframe.pipeline.support.arrays import Ints, Mask, offsets_of, runs_of
-from triframe.readers.filegdb.geometry import NO_PART, Geometries
+from triframe.readers.filegdb.geometry import Geometries
+from triframe.readers.filegdb.layout import NO_PART
 from triframe.readers.shapefile.geometry import FAN, FIRST_RING, INNER_RING, RING, STRIP
 
 _TRIANGLES = 6

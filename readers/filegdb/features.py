@@ -19,7 +19,8 @@ from triframe.pipeline.support.arrays import Bytes, Floats, runs_of
 from triframe.readers.filegdb import fields
 from triframe.readers.filegdb.curves import BEZIER
 from triframe.readers.filegdb.faces import faces
-from triframe.readers.filegdb.geometry import NO_PART, UNSET, Geometries, decode, optional_from_grid
+from triframe.readers.filegdb.geometry import Geometries, decode, optional_from_grid
+from triframe.readers.filegdb.layout import NO_PART, UNSET
 from triframe.readers.filegdb.source import Geodatabase
 from triframe.readers.filegdb.values import Values
 from triframe.readers.shapefile.geometry import ring_owners

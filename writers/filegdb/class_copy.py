@@ -14,9 +14,10 @@ from triframe.pipeline.model.geometry.extent import Extent
 from triframe.pipeline.stages import Run
 from triframe.pipeline.support.arrays import Bytes, Floats, Ints, gather_runs, offsets_of, runs_of
 from triframe.readers.filegdb import fields
-from triframe.readers.filegdb import geometry as columns
+from triframe.readers.filegdb import layout as columns
 from triframe.readers.filegdb.catalogue import Entry
-from triframe.readers.filegdb.geometry import NO_PART, UNSET, Geometries, from_grid, value_places
+from triframe.readers.filegdb.geometry import Geometries, from_grid, value_places
+from triframe.readers.filegdb.layout import NO_PART, UNSET
 from triframe.readers.filegdb.table import Rows, Table
 from triframe.writers.filegdb import indexes
 from triframe.writers.filegdb.encoding import encode_rows, to_grid

@@ -7,7 +7,8 @@ from triframe.pipeline.support.binary import copy_bytes, store_double, store_uin
 from triframe.pipeline.support.jit import inline, kernel
 from triframe.readers.filegdb.curves import ARC, ARC_BY_POINT, BEZIER, ELLIPSE
 from triframe.readers.filegdb.fields import MULTIPATCH, MULTIPOINT, POINT, Grid
-from triframe.readers.filegdb.geometry import (
+from triframe.readers.filegdb.geometry import Geometries
+from triframe.readers.filegdb.layout import (
     ALL_UNSET,
     ALL_UNSET_MARK,
     ARRAY,
@@ -23,7 +24,6 @@ from triframe.readers.filegdb.geometry import (
     SHAPE,
     UNSET,
     WITH_CURVES,
-    Geometries,
 )
 
 _BYTES_PER_POINT, _BYTES_PER_ROW = 64, 100

@@ -6,6 +6,7 @@ from typing import Literal
 from triframe.pipeline.model.crs import HeightSystem
 from triframe.pipeline.model.frames import LOCAL, Frame, is_swiss_grid
 from triframe.pipeline.model.transformation import Chain
+from triframe.pipeline.support.arrays import Floats
 
 Basis = Literal["declared", "detected", "given", "assumed"]
 
@@ -37,6 +38,12 @@ class Route:
         """Whether a point's two positions, less the plain offset, differ by a shift in metres."""
         frames = {self.source, self.target}
         return len(self.chains) == 1 and (frames == {LOCAL} or all(map(is_swiss_grid, frames)))
+
+    def mirrors(self, sample: Floats) -> bool:
+        """Whether it turns left into right, judged at the first of these points."""
+        if not self.moves or not len(sample):
+            return False
+        return bool(self.transformation.jacobian(sample[:1, :2]).mirrors[0])
 
     @property
     def transformation(self) -> Chain:

@@ -17,7 +17,7 @@ ARC_BY_POINT = 0x80
 """Without this flag, an arc is given by its centre."""
 ARC_ANTICLOCKWISE, _ARC_DEGENERATE = 0x8, 0x1 | 0x20 | 0x40
 _ELLIPSE_DEGENERATE, _ELLIPSE_BY_ANGLES = 0x1 | 0x40 | 0x80, 0x200 | 0x400
-_ELLIPSE_ANTICLOCKWISE, _ELLIPSE_MINOR, _ELLIPSE_WHOLE = 0x800, 0x1000, 0x2000
+ELLIPSE_ANTICLOCKWISE, _ELLIPSE_MINOR, _ELLIPSE_WHOLE = 0x800, 0x1000, 0x2000
 _POINT_COUNTS = np.array([0, 1, 0, 0, 2, 3])
 _MOST_CHORDS = 2**16
 
@@ -106,16 +106,16 @@ def _bezier(given: Floats, tolerance: float) -> Floats:
 
 def _ellipse(given: Floats, flags: int, tolerance: float) -> Floats:
     start, _, major, minor, end = given - given[1]
-    area = (major.conjugate() * minor).imag
+    minor *= math.copysign(1, (major.conjugate() * minor).imag)  # angles count anticlockwise
     first, last = (
-        math.atan2((major.conjugate() * each).imag * area, (each.conjugate() * minor).imag * area)
+        math.atan2((major.conjugate() * each).imag, (each.conjugate() * minor).imag)
         for each in (start, end)
     )
     sweep = (last - first) % math.tau
     if flags & _ELLIPSE_WHOLE:
-        sweep = math.tau if flags & _ELLIPSE_ANTICLOCKWISE else -math.tau
+        sweep = math.tau if flags & ELLIPSE_ANTICLOCKWISE else -math.tau
     elif abs(sweep - math.pi) < 1e-3:  # either half is as minor as the other
-        sweep -= 0 if flags & _ELLIPSE_ANTICLOCKWISE else math.tau
+        sweep -= 0 if flags & ELLIPSE_ANTICLOCKWISE else math.tau
     elif (sweep < math.pi) != bool(flags & _ELLIPSE_MINOR):
         sweep -= math.tau
     angles = first + sweep * _shares(math.hypot(abs(major), abs(minor)) * sweep**2, tolerance)

@@ -22,6 +22,7 @@ from triframe.readers.filegdb.table import Rows, Table
 from triframe.writers.filegdb import indexes
 from triframe.writers.filegdb.encoding import encode_rows, to_grid
 from triframe.writers.filegdb.labels import Label
+from triframe.writers.filegdb.mirroring import mirrored
 from triframe.writers.filegdb.sizes import lengths_and_areas
 from triframe.writers.filegdb.table_file import TableFile, changed_row, packed
 from triframe.writers.shapefile.shp_file import ValueRange
@@ -106,6 +107,9 @@ class ClassCopy:
 
     def _moved(self, batch: Batch, grid: fields.Grid, run: Run) -> tuple[Bytes, Ints]:
         moved, present = self._geometries(batch)
+        if run.routes[batch.layer].mirrors(batch.original.points):
+            moved, order = mirrored(moved, self._table.description.shape == fields.POLYGON)
+            present = present[order]
         origins = np.array([grid.x_origin, grid.y_origin, grid.z_origin])
         scales = np.array([grid.xy_scale, grid.xy_scale, grid.z_scale or 1.0])
         numbers, points = np.empty_like(moved.points), moved.points.copy()

@@ -8,7 +8,6 @@ from pathlib import Path
 
 from triframe.pipeline.model.batch import Batch
 from triframe.pipeline.model.errors import OutputError
-from triframe.pipeline.model.findings import place_text
 from triframe.pipeline.model.frames import metres_per_unit
 from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.options import Options
@@ -16,7 +15,6 @@ from triframe.pipeline.stages import Need, Run, Writer
 from triframe.readers.filegdb import catalogue
 from triframe.readers.filegdb.catalogue import Catalogue
 from triframe.readers.filegdb.folder import usual_name
-from triframe.readers.filegdb.geometry import Geometries
 from triframe.readers.filegdb.reader import GeodatabaseReader
 from triframe.writers.filegdb import target
 from triframe.writers.filegdb.catalogue import update_catalogue
@@ -24,8 +22,6 @@ from triframe.writers.filegdb.class_copy import ClassCopy
 from triframe.writers.filegdb.labels import Label
 from triframe.writers.filegdb.omissions import Omissions
 from triframe.writers.ogr.paths import pack
-
-_VIA_GEOPACKAGE = "Write a .gpkg, and from that a geodatabase."
 
 
 class VerbatimGeodatabaseWriter(Writer):
@@ -48,11 +44,13 @@ class VerbatimGeodatabaseWriter(Writer):
         self._source = source = run.reader_as(GeodatabaseReader).source
         self._gone = Omissions(source.catalogue, {layer.name for layer in layers})
         self._labels = {layer.name: self._label(layer, run) for layer in layers}
-        self._mirrored = {layer.name for layer in layers if _mirrors(layer, run)}
         for layer in layers:
-            if layer.name in self._mirrored and layer.geometry == "MultiPolygon":
-                cause = "the transformation mirrors, which would turn outer rings into holes"
-                raise OutputError(cause, place=f"layer {layer.name}", remedy=_VIA_GEOPACKAGE)
+            if layer.is_multipatch and run.routes[layer.name].mirrors(layer.sample):
+                raise OutputError(
+                    "the transformation mirrors, which would turn a MultiPatch inside out",
+                    place=f"layer {layer.name}",
+                    remedy="Write a .gpkg.",
+                )
         for item in self._gone.dependants:
             message = f"the target lacks the {item.kind.lower()} {item.name}, which loses a member"
             run.findings.add("not-carried", message)
@@ -83,12 +81,6 @@ class VerbatimGeodatabaseWriter(Writer):
         if self._current and self._current is not copy:
             self._current.finish(run)
         self._current = copy
-        if batch.layer in self._mirrored:
-            roles = batch.origin_as(Geometries).roles[batch.source_rows()]
-            for point in roles.nonzero()[0][:1]:
-                cause = "the transformation mirrors, which a copy of a curve cannot follow"
-                place = place_text(*batch.place_of(int(point)))
-                raise OutputError(cause, place=place, remedy=_VIA_GEOPACKAGE)
         copy.write(batch, run)
 
     def finish(self, run: Run) -> None:
@@ -140,10 +132,3 @@ class VerbatimGeodatabaseWriter(Writer):
             if is_coarse and what == "coordinates":
                 message += "; --precision 4 makes it finer"
             run.findings.add("coordinates-rounded", message, severity=None if is_coarse else "info")
-
-
-def _mirrors(layer: Layer, run: Run) -> bool:
-    route = run.routes[layer.name]
-    if not route.moves or not len(layer.sample):
-        return False
-    return bool(route.transformation.jacobian(layer.sample[:1, :2]).mirrors[0])

@@ -56,7 +56,7 @@ class VerbatimShapefileWriter(Writer):
                 remedy="Leave out --densify and --keep-contacts.",
             )
         for layer in layers:
-            if "Polygon" in (layer.geometry or "") and _mirrors(layer, run):
+            if "Polygon" in (layer.geometry or "") and run.routes[layer.name].mirrors(layer.sample):
                 raise OutputError(
                     "the transformation mirrors, which would turn outer rings into holes",
                     remedy="Write a .gpkg, and from that a Shapefile.",
@@ -120,13 +120,6 @@ class VerbatimShapefileWriter(Writer):
                     f"{member.filename} is copied as it is; any coordinates in it did not move"
                 )
                 run.findings.add("member-not-converted", message)
-
-
-def _mirrors(layer: Layer, run: Run) -> bool:
-    route = run.routes[layer.name]
-    if not route.moves or not len(layer.sample):
-        return False
-    return bool(route.transformation.jacobian(layer.sample[:1, :2]).mirrors[0])
 
 
 def _label_of_heights(files: fileset.FileSet) -> str:

@@ -15,7 +15,7 @@ from tests.geopackages import add_layer, execute, rows
 from tests.vector_files import read, reformat, source_file
 from tests.writers.filegdb.test_copy import network
 from triframe import check, transform
-from triframe.pipeline import convert
+from triframe.pipeline import TriframeError, convert
 
 CORNERS = np.array([640_000, 190_000, 500]) + np.array(
     [[0, 0, 0], [0, 0, 6], [10, 0, 6], [10, 0, 0], [0, 8, 0], [0, 8, 6], [10, 8, 6], [10, 8, 0]]
@@ -60,6 +60,8 @@ def test_a_multipatch_stays_one_with_every_face_as_it_runs(tmp_path):
         rings = sorted(rings_of(found), key=len)
         assert np.concatenate(rings) == pytest.approx(expected, abs=5.1e-5, rel=0)
         assert not check(source, tmp_path / name).violations
+    with pytest.raises(TriframeError, match=r"layer solid.*mirrors"):
+        convert(source, tmp_path / "b.gdb", steps=["affine:a=-1,about=640000,190000"])
     for name, layer in (("copy.gdb", "solid"), ("built.gdb", "a")):
         assert "esriGeometryMultiPatch" in items(tmp_path / name)[layer]["Definition"]
 

@@ -106,10 +106,20 @@ def test_in_degrees_an_arc_becomes_chords(tmp_path):
     assert farthest(as_gdal_strokes(tmp_path / "b.gdb"), transform(course, to_frame="wgs84")) < 3e-9
 
 
-def test_a_curve_that_cannot_be_read_or_mirrored_is_refused_by_name(tmp_path):
+@pytest.mark.parametrize("shape", [LINE, POLYGON])
+@pytest.mark.parametrize("name", ["arc by its centre", "Bézier", "major ellipse"])
+def test_a_mirrored_curve_keeps_its_course_and_a_ring_its_sense(tmp_path, name, shape):
+    source, course = with_curve(tmp_path, name, shape)
+    convert(source, tmp_path / "b.gdb", steps=["affine:a=-1,about=640300,190300"])
+    before, after = as_gdal_strokes(source), as_gdal_strokes(tmp_path / "b.gdb")
+    assert farthest(after, (course - CENTRE) * (-1, 1) + CENTRE) < 0.001
+    assert stored(tmp_path / "b.gdb", "a")[0]["Shape_Length"] == pytest.approx(before.length, 1e-3)
+    if shape == POLYGON:
+        assert after.geoms[0].exterior.is_ccw == before.geoms[0].exterior.is_ccw
+
+
+def test_a_curve_that_cannot_be_read_is_refused_by_name(tmp_path):
     source, _ = with_curve(tmp_path, "ellipse")
-    with pytest.raises(TriframeError, match=r"feature 1.*mirrors"):
-        convert(source, tmp_path / "b.gdb", steps=["affine:a=-1,b=0,c=0,d=1,about=640300,190300"])
     set_geometry(source, "a", curved(LINE, [START, END], [(0, 5, [1, 2, 3, 4, 5], 0x200)]))
     with pytest.raises(TriframeError, match=r"curve.*feature 1"):
         convert(source, tmp_path / "b.gdb")

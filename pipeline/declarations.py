@@ -52,7 +52,7 @@ BOUNDS = Option[tuple[float, float, float, float] | None](
     count=4, topic=_RASTERS, is_work=True, hint="is for rasters; use --step box")
 TILE_SIZE = Option[float | None](
     "--tile-size", float, "Cut the target into tiles on this grid.", "METRES",
-    least=1e-12, topic=_RASTERS, is_work=True, hint="is for rasters")
+    least=1e-12, topic=_RASTERS, is_work=True, hint="is for rasters and point clouds")
 NEIGHBOURS = Option[tuple[Path, ...]](
     "--neighbour", Path, "An adjoining tile to read across the border.", "FILE",
     name="neighbours", default=(), topic=_RASTERS, hint="is for rasters")

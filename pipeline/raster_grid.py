@@ -1,7 +1,10 @@
 """Chooses the grid of a converted raster."""
 
 import math
+import re
+from collections.abc import Sequence
 from dataclasses import replace
+from itertools import takewhile
 
 import numpy as np
 
@@ -129,3 +132,18 @@ def _checked(grid: Grid) -> Grid:
             remedy="Check --resolution and --bounds, which are in the target frame's units.",
         )
     return grid
+
+
+def common_stem(stems: Sequence[str], taken: set[str]) -> str:
+    """What the files' names have in common, unless another mosaic has that."""
+    stem = stems[0]
+    if len(stems) > 1:
+        letters = zip(*stems, strict=False)
+        common = "".join(same[0] for same in takewhile(lambda same: len(set(same)) == 1, letters))
+        stem = re.sub(r"[-_. ]*\d*$", "", common) or "tile"
+    unique, number = stem, 1
+    while unique.lower() in taken:
+        number += 1
+        unique = f"{stem}-{number}"
+    taken.add(unique.lower())
+    return unique

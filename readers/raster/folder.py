@@ -1,10 +1,8 @@
 """Finds the mosaics among the rasters of a folder, and plans their conversion."""
 
-import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +14,14 @@ from triframe.pipeline.model.geometry.extent import box_of, finite
 from triframe.pipeline.model.raster import Grid
 from triframe.pipeline.model.route import Route
 from triframe.pipeline.options import Options
-from triframe.pipeline.raster_grid import SHEET_REACH, outline, target_grid, tile_name, tiles_of
+from triframe.pipeline.raster_grid import (
+    SHEET_REACH,
+    common_stem,
+    outline,
+    target_grid,
+    tile_name,
+    tiles_of,
+)
 from triframe.pipeline.stages import Piece
 from triframe.readers.raster.file import RasterFile
 from triframe.readers.raster.mosaic import difference
@@ -47,7 +52,8 @@ def plan_pieces(
     for mosaic in _mosaics(files):
         with suppress(TriframeError, OSError):
             if options[TILE_SIZE]:
-                pieces += _tiles(mosaic, _stem(mosaic, stems), route_of(mosaic[0]), options)
+                stem = common_stem([file.path.stem for file in mosaic], stems)
+                pieces += _tiles(mosaic, stem, route_of(mosaic[0]), options)
             else:
                 pieces += _sheets(mosaic)
             for file in mosaic:
@@ -149,18 +155,3 @@ def _tiles(files: Sequence[RasterFile], stem: str, route: Route, options: Option
 
 def _unit_ratio(route: Route) -> float:
     return max(metres_per_unit(route.source)) / min(metres_per_unit(route.target))
-
-
-def _stem(files: Sequence[RasterFile], taken: set[str]) -> str:
-    """What the files' names have in common, unless another mosaic has that."""
-    stem = files[0].path.stem
-    if len(files) > 1:
-        letters = zip(*(file.path.stem for file in files), strict=False)
-        common = "".join(same[0] for same in takewhile(lambda same: len(set(same)) == 1, letters))
-        stem = re.sub(r"[-_. ]*\d*$", "", common) or "tile"
-    unique, number = stem, 1
-    while unique.lower() in taken:
-        number += 1
-        unique = f"{stem}-{number}"
-    taken.add(unique.lower())
-    return unique

@@ -37,6 +37,8 @@ class Objects:
     numbers: list[float] = field(default_factory=list)
     segment_types: list[int] = field(default_factory=list)
     starts: list[int] = field(default_factory=list)
+    texts: list[int] = field(default_factory=list)
+    """The first corner of each text's box."""
 
 
 class MifReader(OgrReader):
@@ -140,6 +142,7 @@ class _Parser:
 
     def _object(self, word: bytes) -> None:
         if word == b"text":
+            self._objects.texts.append(len(self._objects.segment_types))
             next(self._tokens, None)
         if word in (b"point", b"line", *_BOXES):
             self._points(1 if word == b"point" else 2, is_line=word == b"line")

@@ -7,6 +7,7 @@ import pytest
 from tests.geometries import positions
 from tests.support import mutations
 from tests.vector_files import read, reformat
+from triframe import check
 from triframe.pipeline import TriframeError, convert
 
 HEADER = """Version 650
@@ -48,6 +49,7 @@ def test_only_coordinates_and_the_frame_change(tmp_path):
     back = re.sub(rb"\b[12]([26]00\d{3})\.0[68]\d+", rb"\1", after[2])
     assert back == before[2] and after[2].count(b"2600100.083") == 11
     assert target.with_suffix(".mid").read_bytes() == source.with_suffix(".mid").read_bytes()
+    assert read(target)["#"] == read(source)["#"]
     (point,) = positions(read(target)["geometry"][1])
     assert point == pytest.approx((2_600_100.083, 1_200_100.068), abs=1e-3)
     with pytest.raises(TriframeError, match="already in LV95"):
@@ -71,6 +73,12 @@ def test_rotated_text_keeps_its_place_when_it_is_rebuilt(tmp_path, suffix):
 def test_a_declared_character_set_holds_for_names_and_values(tmp_path, charset, encoding):
     findings = reformat(mif(tmp_path, OBJECTS[1:2], charset, encoding), tmp_path / "a.gpkg")
     assert read(tmp_path / "a.gpkg")["Fläche"] == ["Zürich"] and "encoding-unknown" not in findings
+
+
+def test_copied_text_keeps_its_size_and_passes_the_audit(tmp_path):
+    source = mif(tmp_path, [TEXT.format(30)])
+    convert(source, tmp_path / "a.mif")
+    assert not check(source, tmp_path / "a.mif").violations
 
 
 def test_an_unknown_character_set_is_a_warning(tmp_path):

@@ -68,8 +68,12 @@ class VerbatimMifWriter(Writer):
             return
         spans = np.array(batch.origin_as(Objects).spans, np.int64) - self._old.tell()
         text = np.frombuffer(self._old.read(int(spans[-1, 1])), np.uint8)
-        values, splicer = batch.points[:, :2].ravel(), Splicer(trims_zeros=True)
-        moved = values != batch.original.points.ravel()
+        points, before = batch.points[:, :2].copy(), batch.original.points
+        # A text's box gives the size of its letters, which stays.
+        corners = np.array(batch.origin_as(Objects).texts, np.int64)
+        points[corners + 1] = points[corners] + (before[corners + 1] - before[corners])
+        values, splicer = points.ravel(), Splicer(trims_zeros=True)
+        moved = values != before.ravel()
         splicer.put_numbers(spans[moved, 0], spans[moved, 1], values[moved], _DECIMALS)
         self._new.write(splicer.applied(text, 0, len(text)).data)
 

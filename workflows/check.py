@@ -56,7 +56,7 @@ def check(
     the conversion was told. The result then has an audit for each of its `data_sets`.
     """
     checked, limit = options_of(options, CheckOptions, reads=True), AREA_LIMIT.checked(area_limit)
-    first, second, language = (
+    first, second, spoken = (
         _source(before),
         source_of(one_match(after)),
         LANGUAGE.checked(language),
@@ -79,7 +79,7 @@ def check(
                 exclude=checked_globs(exclude),
                 others=others and OTHERS.checked(others),
                 reports=reports,
-                progress=progress or Rules.progress,
+                progress=progress,
             )
             result = audit_folder(*folders, rules)
     else:
@@ -90,7 +90,7 @@ def check(
         paths = [part.path for part in first.parts() if isinstance(part, FileSource)]
         written = files_written(second.path) if isinstance(second, FileSource) else []
         result = with_checksums(result, [m for path in paths for m in members_of(path)], written)
-    write_audit(result, files, language)
+    write_audit(result, files, spoken)
     return result
 
 

@@ -35,7 +35,7 @@ class Moves:
         empty = Settled(np.empty((0, 2)), nothing, np.empty((0, 2)), nothing)
         rows = Settled(*map(np.concatenate, zip(empty, *parts, strict=True)))
         order = np.lexsort((rows.decimals, rows.images[:, 1], rows.images[:, 0]))
-        return cls(Settled(*(column[order] for column in rows)))
+        return cls(rows.take(order))
 
     def find(self, images: Floats, decimals: Ints) -> tuple[Ints, Ints]:
         """Give those of the points that are among the rows, and their rows."""
@@ -96,7 +96,7 @@ class Keeper:
         is_own = np.zeros(len(moves.rows.flags), bool)
         for lines in map(self._spool.get, places if len(is_own) else ()):
             is_own[moves.find(lines.image, lines.decimals)[1]] = True
-        return Moves(Settled(*(column[is_own] for column in moves.rows)))
+        return Moves(moves.rows.take(is_own))
 
     def close(self) -> None:
         self._spool.close()

@@ -27,6 +27,9 @@ class Settled(NamedTuple):
     places: Floats
     flags: Ints
 
+    def take(self, rows: Ints | Mask) -> "Settled":
+        return Settled(self.images[rows], self.decimals[rows], self.places[rows], self.flags[rows])
+
 
 class _Net(NamedTuple):
     images: Floats
@@ -67,8 +70,7 @@ def settle(ties: Ties, scale: Floats, tolerance: float) -> Settled:
     )
     places = start.copy()
     flags = _settle(net, places) | MOVED * (places != start).any(axis=1)
-    chosen = np.flatnonzero(flags)
-    return Settled(images[chosen], decimals[chosen], places[chosen], flags[chosen])
+    return Settled(images, decimals, places, flags).take(flags > 0)
 
 
 @kernel
@@ -95,7 +97,8 @@ def _settle(net: _Net, places: Floats) -> Ints:
         for _ in range(_MOST_ROUNDS):
             due = np.flatnonzero(is_due)
             is_due[:] = False
-            for tie in due:
+            for index in range(len(due)):
+                tie = int(due[index])
                 node, faults = net.nodes[tie, 0], _faults(net, places, tie)[0]
                 if faults == SIDE_LOST and not minds_all:
                     if net.weights[tie] < CLEAR_SIDE or nudges[node] >= _MOST_NUDGES:

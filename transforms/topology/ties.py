@@ -93,7 +93,7 @@ def find_ties(lines: Lines, tile: Tile, scale: Floats, reaches: Floats, toleranc
     points = np.column_stack([vertices, hosts])
     clearances = np.where(is_on, 0.0, np.maximum(distances, 1e-300))
     ties = Ties(lines.image[points], lines.decimals[points], is_contact, sides, clearances, weights)
-    return _distinct(ties.take(np.isfinite(ties.images).all(axis=(1, 2))))
+    return _distinct(ties.take(np.flatnonzero(np.isfinite(ties.images).all(axis=(1, 2)))))
 
 
 def _is_same_segment(lines: Lines, vertices: Ints, hosts: Ints) -> Mask:

@@ -68,7 +68,8 @@ class Tiling:
     """Halves the plane until no part has more than `TILE_VERTICES`, going by a sample."""
 
     def __init__(self) -> None:
-        self._samples, self._skip = [np.empty((0, 2))], 0
+        self._samples: list[Floats] = [np.empty((0, 2))]
+        self._skip = 0
 
     def add(self, points: Floats) -> None:
         stride = max(TILE_VERTICES // _SAMPLES_PER_TILE, 1)

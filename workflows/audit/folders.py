@@ -143,7 +143,7 @@ class _Folder:
         try:
             if item.kind == "zip":
                 parts = _Folder(item.source, item.target, self._rules).audits()
-                return [*plain("presence"), *(lambda part=part: part for part in parts)]  # type: ignore[misc]
+                return [*plain("presence"), *(lambda part=part: part for part in parts)]
             if is_copy and _needs_no_conversion(item):
                 return plain("checksum")
             conclude = self._enter_data(item, examination)

@@ -35,8 +35,8 @@ def outputs_of(after: Source) -> list[Output]:
     paths: list[Path] = [after.path, *parts] if after.path.exists() or not parts else parts
     outputs = []
     for path in paths:
-        layers = listed_files(path) or {path: None}
-        outputs += [Output(FileSource(file), layer) for file, layer in layers.items()]
+        further = [Output(FileSource(file), layer) for file, layer in listed_files(path).items()]
+        outputs += further or [Output(FileSource(path))]
     return outputs
 
 

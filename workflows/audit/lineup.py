@@ -22,7 +22,8 @@ class _Feature(NamedTuple):
 def line_up(group: Group, before: Side, after: Side, findings: Findings) -> Ints:
     """Give each expected feature's partner, or -1."""
     has_keys = all(layer.id_column for side in group.sides() for layer in side)
-    places, names, contents = zip(before.summaries(), after.summaries(), strict=True)
+    first, second = before.summaries(), after.summaries()
+    places, names, contents = (first[0], second[0]), (first[1], second[1]), (first[2], second[2])
     partners = pair_features(places, names, contents, ids_are_keys=has_keys)
     paired = np.flatnonzero(partners >= 0)
 

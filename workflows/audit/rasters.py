@@ -232,7 +232,7 @@ class _Cells:
 
 def _numbers(cells: Cells, raster: Raster) -> Floats:
     """Give the bands but for the opacity, with NaN where there is no value."""
-    values = cells.values.astype(np.float32 if cells.values.itemsize < 4 else np.float64)
+    values: Floats = cells.values.astype(np.float32 if cells.values.itemsize < 4 else np.float64)
     if (valid := cells.valid(replace(raster.bands, placeholders=()))) is not None:
         values[~valid] = np.nan
     return values if raster.bands.alpha is None else np.delete(values, raster.bands.alpha, axis=0)

@@ -53,7 +53,9 @@ def findings_map(audit: Audit, codes: Sequence[str]) -> Map | None:
     axes = figure.subplots()
     points = _thinned(data)
     size = 9 if len(points) < 3000 else 1.5
-    axes.scatter(*points.T, s=size, color="#9aa5ad", linewidths=0, label=_("checked data"))
+    axes.scatter(
+        points[:, 0], points[:, 1], s=size, color="#9aa5ad", linewidths=0, label=_("checked data")
+    )
     shown = [code for code in codes if code in marks]
     for rank, (code, marker) in enumerate(zip(shown, cycle(_MARKERS), strict=False)):
         points = _thinned(marks[code])
@@ -63,7 +65,7 @@ def findings_map(audit: Audit, codes: Sequence[str]) -> Map | None:
             "zorder": 99 - rank,
         }
         size = 45 if len(points) < 300 else 8
-        axes.scatter(*points.T, s=size, marker=marker, label=code, **style)  # type: ignore[arg-type]
+        axes.scatter(points[:, 0], points[:, 1], s=size, marker=marker, label=code, **style)  # type: ignore[arg-type]
     west, south, east, north = view_of(np.hstack([everything, everything]))
     axes.set(xlim=(west, east), ylim=(south, north))
     label_axes(axes, _("The data"), frame)

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import islice
 from typing import NamedTuple
 
@@ -15,6 +15,7 @@ from triframe.readers.points.source import TextSource
 
 BLANKS = " "
 SAMPLE_ROWS = 500
+_ROWS_FOR_ANGLES = 50
 _SEPARATORS = (";", "\t", "|", ",", BLANKS)
 _WORD = re.compile(r'"([^"\r\n]*)"(?!\S)|[^ \t\r\n\x1a]+')
 _WORD_OR_ANGLE = re.compile(f"{angles.MARKED}|{_WORD.pattern}")
@@ -84,8 +85,7 @@ class Dialect:
         return False
 
     def number(self, text: str) -> float | None:
-        value = read_number(text.strip(), self.group)
-        return angles.read_angle(text.strip()) if value is None and self.has_angles else value
+        return _number(text, self.group, self.has_angles)
 
     def is_comment(self, record: str) -> bool:
         is_ltop_style = self.separator != ";" and record.lstrip().startswith(";")
@@ -96,6 +96,13 @@ class Dialect:
         if not self.is_comment(record) or _MARKED_NAME.match(record):
             return False
         return self.separator == BLANKS or record.lstrip().startswith(("#", "//", ";"))
+
+
+@lru_cache(maxsize=1 << 13)
+def _number(text: str, group: str, has_angles: bool) -> float | None:
+    """The first rows are read several times, until their columns are known."""
+    value = read_number(text.strip(), group)
+    return angles.read_angle(text.strip()) if value is None and has_angles else value
 
 
 def _trimmed(raw: str, at: int) -> Cell:
@@ -111,27 +118,29 @@ def sniff(source: TextSource) -> Dialect:
     if not lines:
         raise InputError("the file is empty", path=source.path)
     stated = re.fullmatch(r'"?sep=([^"\w])"?\s*', lines[0], re.IGNORECASE)
-    dialects = [with_angles(Dialect(s), lines) for s in ([stated[1]] if stated else _SEPARATORS)]
-    return with_number_style(max(dialects, key=lambda dialect: _score(dialect, lines)), lines)
+    whole = "".join(lines).replace("\t", "\t ")  # to a list of words, a tab is a blank
+    separators = [stated[1]] if stated else [s for s in _SEPARATORS if s in whole] or [";"]
+    best, *others = (with_angles(Dialect(separator), lines) for separator in separators)
+    if others:
+        best = max(best, *others, key=lambda dialect: _score(dialect, lines))
+    return with_number_style(best, lines)
 
 
 def with_number_style(dialect: Dialect, lines: Sequence[str]) -> Dialect:
-    texts = [cell.text for line in lines for cell in dialect.split(line)]
+    texts = [text for line in lines for text in dialect.texts(line)]
     # Large numbers are the coordinates; names such as 12.5 say nothing about the dialect.
-    values = {
-        text: abs(value) for text in texts if (value := read_number(text.strip())) is not None
-    }
+    values = {text: abs(value) for text in texts if (value := _number(text, "", False)) is not None}
     large = [style_of(text) for text, value in values.items() if value >= 10_000]
     group = _commonest([style.group for style in large])
-    marks = [style_of(text, group).mark for text in values]
     mark = _commonest([style.mark for style in large]) or {".": ",", ",": "."}.get(group)
-    return replace(dialect, group=group, mark=mark or _commonest(marks) or ".")
+    mark = mark or _commonest([style_of(text, group).mark for text in values])
+    return replace(dialect, group=group, mark=mark or ".")
 
 
 def with_angles(dialect: Dialect, lines: Sequence[str]) -> Dialect:
     """Times and bearings look like angles too, so a row must have a latitude and a longitude."""
     angular = replace(dialect, has_angles=True)
-    for line in filter(angles.SIGN_OF_ANGLES.search, lines):
+    for line in filter(angles.SIGN_OF_ANGLES.search, lines[:_ROWS_FOR_ANGLES]):
         texts = [text for text in angular.texts(line) if read_number(text) is None]
         if angles.holds_position(texts):
             return angular

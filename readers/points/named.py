@@ -75,7 +75,10 @@ def _named_points(layout: Layout) -> NamedPoints:
     names, choices, doubt = [tidy(row.name) for row in rows], {}, None
     if isinstance(layout, DelimitedLayout):
         columns, doubt = layout.columns, layout.columns.doubt
-        choices = {columns.sample.label(c): _texts(layout, rows, c) for c in columns.names}
+        choices = {
+            columns.sample.label(column): _texts(layout, rows, column) if index else names
+            for index, column in enumerate(columns.names)
+        }
     lines = [row.line for row in rows]
     return NamedPoints(
         names, geometries.points, lines, layout.description, choices or {"name": names}, doubt

@@ -109,7 +109,10 @@ def _csv_rows(table: pa.Table) -> bytes:
     """Rows end in CR LF, which pyarrow offers only from version 26. Quoted line ends stay."""
     sink = pa.BufferOutputStream()
     pyarrow.csv.write_csv(table, sink, pyarrow.csv.WriteOptions(include_header=False))
-    text = np.frombuffer(sink.getvalue(), np.uint8)
+    rows: bytes = sink.getvalue().to_pybytes()
+    if rows.count(b"\n") == table.num_rows:
+        return rows.replace(b"\n", b"\r\n")
+    text = np.frombuffer(rows, np.uint8)
     line_ends, quotes = np.flatnonzero(text == ord("\n")), np.flatnonzero(text == ord('"'))
     row_ends = line_ends[np.searchsorted(quotes, line_ends) % 2 == 0]
     return np.insert(text, row_ends, ord("\r")).tobytes()

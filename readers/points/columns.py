@@ -97,8 +97,24 @@ def find_columns(sample: Sample, options: Options) -> Columns:
         ]
         if places[0].height in pair:
             raise UsageError("--columns names a coordinate's column as the height")
+    if frame and frame.geographic:
+        _refuse_whole_degrees(sample, places[0], is_given=bool(request.groups))
     names = name_columns(sample, taken_by(places, sample), request.name)
     return Columns(places, names, sample, doubt)
+
+
+def _refuse_whole_degrees(sample: Sample, place: Place, *, is_given: bool) -> None:
+    """Nobody surveys to a degree, so the minutes are somewhere else."""
+    if not len(sample.values) or any(
+        c in sample.angles or sample.has_decimals(c) for c in place[:2]
+    ):
+        return
+    others = [column for column in sample.numeric() if column not in place.columns]
+    if any(map(sample.heads_minutes, others)) or (len(others) > 2 and not is_given):
+        raise InputError(
+            f"columns {sample.label(place.east)} and {sample.label(place.north)} hold whole degrees",
+            remedy="Degrees, minutes and seconds must follow each other, in all rows.",
+        )
 
 
 def name_columns(sample: Sample, taken: Collection[int], given: str | None) -> list[int]:
@@ -199,7 +215,9 @@ def _swiss_pair(sample: Sample, frame: Frame | None) -> Pair | None:
     shown = [pair for pair in pairs if pair[1] == pair[0] + 1]
     shown = shown or [pair for pair in pairs if adjacent(pair)] or pairs
     choices = [",".join(map(sample.label, pair)) for pair in shown[:4]]
-    all_of_them = f" --columns {','.join(choices)} moves them all." if len(choices) > 1 else ""
+    are_apart = len({column for pair in shown for column in pair}) == 2 * len(shown) > 2
+    is_one_grid = any(set(shown) <= set(some) for some in found.values())
+    all_of_them = f" --columns {','.join(choices)} moves them all." * (are_apart and is_one_grid)
     raise InputError(
         f"it is unclear where the coordinates are: perhaps {' or '.join(choices)}",
         remedy=REMEDY + all_of_them,

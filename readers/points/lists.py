@@ -3,7 +3,7 @@
 import copy
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from functools import cache, partial
 from itertools import islice, permutations
 from typing import TYPE_CHECKING
@@ -18,6 +18,7 @@ from triframe.pipeline.model.layer import FIRST_ROWS, Layer
 from triframe.pipeline.options import Options
 from triframe.pipeline.stages import Reader, Run
 from triframe.pipeline.support.arrays import Floats
+from triframe.pipeline.support.decimal_text import plain_spellings
 from triframe.readers.points.delimited import DelimitedLayout
 from triframe.readers.points.dialect import SAMPLE_ROWS, Dialect
 from triframe.readers.points.further import with_fields_moved
@@ -48,9 +49,16 @@ class ListReader(Reader):
 
         return pa.schema([(readable(name), pa.string()) for name in layout.fields])
 
+    def naming(self, layer: str) -> AbstractContextManager[None]:
+        """It adds the layer to the place of an error, where a file has several."""
+        return nullcontext()
+
     def layers(self) -> Sequence[Layer]:
-        return [
-            Layer(
+        return [self._layer(name, layout) for name, layout in self.layouts().items()]
+
+    def _layer(self, name: str, layout: Layout) -> Layer:
+        with self.naming(name):
+            return Layer(
                 name=name,
                 declared=layout.declared,
                 sample=_sample_points(layout),
@@ -60,8 +68,6 @@ class ListReader(Reader):
                 load_schema=partial(self.schema, layout),
                 load_numbers=partial(_numbers, layout) if layout.geometry else None,
             )
-            for name, layout in self.layouts().items()
-        ]
 
     def as_features(self) -> Reader:
         view = copy.copy(self)
@@ -79,23 +85,34 @@ class ListReader(Reader):
             f"{name}: " * several + layout.description for name, layout in layouts.items()
         )
         for name, layout in layouts.items():
-            route, named = run.routes.get(name), name if several else None
-            if route and isinstance(layout, DelimitedLayout):
-                report_columns(layout.columns, route, run, named)
-            for rows in layout.runs():
-                if isinstance(rows, SingleRows):
-                    report_rows(rows.rows(), layout, run, named)
-                    if self._is_view:
-                        run.extras.add(*_titles(rows, layout, name))
-                    if self._is_view and layout.has_further and route and route.moves:
-                        rows = layout.run_of(with_fields_moved(rows.rows(), route, run))
-                yield self._batch(name, layout, rows)
+            with self.naming(name):
+                yield from self._batches_of(name, layout, run, name if several else None)
+
+    def _batches_of(
+        self, name: str, layout: Layout, run: Run, shown: str | None
+    ) -> Iterator[Batch]:
+        """`shown` is the layer that findings name."""
+        route = run.routes.get(name)
+        if route and isinstance(layout, DelimitedLayout):
+            report_columns(layout.columns, route, run, shown)
+        for rows in layout.runs():
+            if isinstance(rows, SingleRows):
+                report_rows(rows.rows(), layout, run, shown)
+                if self._is_view:
+                    run.extras.add(*_titles(rows, layout, name))
+                if self._is_view and layout.has_further and route and route.moves:
+                    rows = layout.run_of(with_fields_moved(rows.rows(), route, run))
+            yield self._batch(name, layout, rows)
 
     def _attributes(self, layout: Layout, rows: Rows) -> "pa.Table":
         import pyarrow as pa
 
         schema = self.schema(layout)
-        return pa.table(list(map(pa.Array.cast, rows.texts(), schema.types)), schema=schema)
+        columns = [
+            (plain_spellings(texts) if pa.types.is_floating(kind) else texts).cast(kind)
+            for texts, kind in zip(rows.texts(), schema.types, strict=True)
+        ]
+        return pa.table(columns, schema=schema)
 
     def _batch(self, name: str, layout: Layout, rows: Rows) -> Batch:
         geometries = rows.geometries(with_further=not self._is_view)

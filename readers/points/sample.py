@@ -68,6 +68,9 @@ class Sample:
     def counts_up(self, column: int) -> bool:
         return len(self.values) > 1 and bool((np.diff(self.values[:, column]) == 1).all())
 
+    def heads_minutes(self, column: int) -> bool:
+        return bool(_MINUTES.search(self.heading(column)))
+
     def with_angles_joined(self, in_degrees: bool) -> "Sample":
         """Add minutes and seconds to their degrees. `in_degrees` says that the frame has such."""
         tests = [self._is_headed_angle, self._is_swiss_angle, self._has_fine_seconds]

@@ -35,6 +35,9 @@ class TableLayout(Layout):
             names.append(f"{heading}_{column + 1}" if heading in names else heading)
         self.fields = names
 
+    def leave_out(self, columns: Collection[int]) -> None:
+        self.take({*columns, *(set(range(self.width)) - set(self.others))}, self.name)
+
     def rows(self) -> Iterator[Row]:
         for line, text in self.source.records(self.dialect.goes_on):
             yield self.row(line, text)

@@ -42,6 +42,7 @@ class WorkbookReader(ListReader):
 
     def __init__(self, path: Path, options: Options) -> None:
         super().__init__(path, options)
+        self._is_glance = False
         self._opened: list[Package] = []  # shared with the view as features
 
     @property
@@ -53,7 +54,9 @@ class WorkbookReader(ListReader):
     @cached_property
     def sheets(self) -> dict[str, Sheet]:
         """Those that hold anything."""
-        sheets = (Sheet(self.package, part) for part in self.package.sheets)
+        sheets = (
+            Sheet(self.package, part, is_glance=self._is_glance) for part in self.package.sheets
+        )
         if not (filled := {sheet.name: sheet for sheet in sheets if sheet.head}):
             raise InputError("the workbook is empty", path=self.path)
         return filled
@@ -64,6 +67,15 @@ class WorkbookReader(ListReader):
     def schema(self, layout: Layout) -> "pa.Schema":
         assert isinstance(layout, TableLayout) and isinstance(layout.source, Sheet)
         return layout.source.schema(layout)
+
+    @contextmanager
+    def naming(self, layer: str) -> Iterator[None]:
+        try:
+            yield
+        except TriframeError as error:
+            if not (error.place or "").startswith("sheet"):
+                error.place = ", ".join(filter(None, (f"sheet {layer}", error.place)))
+            raise
 
     def keeps_format(self, target: Path) -> bool:
         """Excel refuses a workbook whose extension denies its macros, or claims some."""
@@ -99,6 +111,7 @@ class WorkbookReader(ListReader):
         """In a folder, a workbook without Swiss coordinates is a document like any other."""
         try:
             with closing(cls(path, Options())) as reader:
+                reader._is_glance = True
                 sheets = reader.sheets.values()
                 if any(mentions_swiss_point(sheet, sheet.dialect) for sheet in sheets):
                     return True
@@ -122,7 +135,7 @@ class WorkbookReader(ListReader):
         lists, refusals, given = {}, [], self.options[COLUMNS]
         for sheet in self._candidates():
             try:
-                with naming_sheet(sheet.name):
+                with self.naming(sheet.name):
                     lists[sheet.name] = self._list_in(sheet)
             except InputError as error:
                 if mentions_swiss_point(sheet, sheet.dialect):
@@ -135,7 +148,10 @@ class WorkbookReader(ListReader):
             lists = sure
         if given and not lists:
             raise refusals[0]
-        return {name: lists.get(name) or _plain_table(sheet) for name, sheet in self.sheets.items()}
+        layouts = {name: lists.get(name) or _plain_table(s) for name, s in self.sheets.items()}
+        for name, layout in layouts.items():
+            layout.leave_out(self.sheets[name].empty_columns())
+        return layouts
 
     def _list_in(self, sheet: Sheet) -> TableLayout:
         """--columns may be meant for one sheet, while another needs no help."""
@@ -154,16 +170,6 @@ class WorkbookReader(ListReader):
             return bool(table_layout(sheet, sheet.dialect, [sheet.dialect], self.options))
         except InputError:
             return False
-
-
-@contextmanager
-def naming_sheet(name: str) -> Iterator[None]:
-    try:
-        yield
-    except TriframeError as error:
-        if not (error.place or "").startswith("sheet"):
-            error.place = ", ".join(filter(None, (f"sheet {name}", error.place)))
-        raise
 
 
 def _is_sure(layout: TableLayout, is_given: bool) -> bool:
@@ -190,8 +196,8 @@ def _plain_table(sheet: Sheet) -> TableLayout:
     )
     line, header = sheet.head[head][0], rows[head]
     if any(sheet.dialect.number(text) is not None for text in header[:1]):
-        return TableLayout(sheet, sheet.dialect, [], line, sheet.survey.width)
-    return TableLayout(sheet, sheet.dialect, header, line + 1, sheet.survey.width)
+        return TableLayout(sheet, sheet.dialect, [], line, sheet.width)
+    return TableLayout(sheet, sheet.dialect, header, line + 1, sheet.width)
 
 
 def _extras_of(elements: set[str], layer: str | None) -> Iterator[Extra]:

@@ -42,8 +42,10 @@ class Survey:
 
 
 class Sheet:
-    def __init__(self, package: Package, part: SheetPart) -> None:
+    def __init__(self, package: Package, part: SheetPart, *, is_glance: bool = False) -> None:
+        """`is_glance` spares a pass through the whole, where only the first rows matter."""
         self._package, self.name, self.part = package, part.name, part
+        self._is_glance = is_glance
 
     def cells(self) -> Iterator[SheetRow]:
         return CellParser(self._package, self.part).rows()
@@ -55,14 +57,26 @@ class Sheet:
 
     @cached_property
     def head(self) -> list[Record]:
-        return list(map(self._record, islice(self.cells(), SAMPLE_ROWS)))
+        return list(map(self._record, self._first_rows))
 
     @cached_property
     def dialect(self) -> Dialect:
-        lines = [text for _, text in self.head]
-        dialect = with_number_style(with_angles(Dialect(";"), lines), lines)
-        # Stored numbers have a decimal point, whatever the cells of text have.
-        return dialect if dialect.group != "." else Dialect(";", has_angles=dialect.has_angles)
+        """Only cells of text show how the author writes numbers."""
+        lines = [
+            ";".join(_quoted(cell, ".") for cell in cells if cell.kind == "text")
+            for _, cells in self._first_rows
+        ]
+        return with_number_style(with_angles(Dialect(";"), lines), lines)
+
+    @cached_property
+    def width(self) -> int:
+        if self._is_glance:
+            return max((cells[-1].column + 1 for _, cells in self._first_rows), default=0)
+        return self.survey.width
+
+    @cached_property
+    def _first_rows(self) -> list[SheetRow]:
+        return list(islice(self.cells(), SAMPLE_ROWS))
 
     @cached_property
     def survey(self) -> Survey:
@@ -79,6 +93,9 @@ class Sheet:
         survey.elements = parser.elements
         return survey
 
+    def empty_columns(self) -> set[int]:
+        return set() if self._is_glance else set(range(self.width)) - set(self.survey.last_rows)
+
     def schema(self, layout: TableLayout) -> "pa.Schema":
         """A column whose cells are all of one kind keeps it; any other is text."""
         import pyarrow as pa
@@ -93,13 +110,15 @@ class Sheet:
 
     def _record(self, row: SheetRow) -> Record:
         number, cells = row
-        texts = [""] * self.survey.width
+        texts = [""] * self.width
         for cell in cells:
-            texts[cell.column] = _quoted(cell)
+            texts[cell.column] = _quoted(cell, self.dialect.mark)
         return number, ";".join(texts) + "\n"
 
 
-def _quoted(cell: SheetCell) -> str:
+def _quoted(cell: SheetCell, mark: str) -> str:
+    if cell.kind == "real":
+        return cell.text.replace(".", mark)
     if _NEEDS_QUOTES.search(cell.text):
         return '"' + cell.text.replace('"', '""') + '"'
     return cell.text or UNKNOWN_RESULT * (cell.attributes.get("t") != "str")

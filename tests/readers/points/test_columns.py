@@ -201,3 +201,19 @@ def test_an_emptied_list_is_still_a_list(run, tmp_path, text, is_list):
     (tmp_path / "a.csv").write_text(text)
     assert PointListReader.recognises(tmp_path / "a.csv") == is_list
     assert not is_list or run(text) == (text, {})
+
+
+@pytest.mark.parametrize(
+    "text", ["Sek;Min;Länge;Sek;Min;Breite\n11.5;54;7;41.1;14;46", "B;Lat;Min;Lon\nA;46;14;7"]
+)
+def test_whole_degrees_are_never_read_without_their_minutes(read, text):
+    with pytest.raises(InputError, match="whole degrees"):
+        read(text, from_frame="wgs84")
+
+
+def test_check_takes_the_columns_for_both_lists(cli, run, tmp_path):
+    run(f"Nr;Y1;X1;Y2;X2\n1;{POINT};600000.5;200000.5\n", columns="2,3,4,5")
+    files = tmp_path / "a.csv", tmp_path / "out_a.csv"
+    assert cli("check", *files, "--columns", "2,3,4,5").code == 0
+    run(f"Nr;Y1;X1;Y2;X2\n1;{POINT};600000.5;200000.5\n", columns="2,3")
+    assert cli("check", *files, "--columns", "2,3,4,5").code == 3

@@ -174,3 +174,31 @@ def test_damage_gives_the_right_point_or_a_clear_error(source, tmp_path, part):
             if b"<v>600100.125</v>" in parts(source)[SHEET]:
                 assert f"<v>{NEW[1][0]}</v>".encode() in parts(tmp_path / "out.xlsx")[SHEET]
     assert done < 40
+
+
+def test_numbers_as_text_and_stored_numbers_may_mix(tmp_path):
+    rows = [
+        ["Nr", "Y", "X", "Mass"],
+        [1, "600.000,5", "200.000,25", 1.25],
+        [2, 600100.125, "200.050"],
+    ]
+    found = []
+    convert(workbook(tmp_path / "in.xlsx", P=rows), found, precision=3)
+    assert [list(feature["geometry"]["coordinates"]) for feature in found] == NEW[:2]
+    assert found[0]["properties"] == {"Nr": 1, "Mass": 1.25}
+    rows.append([3, "ca. 600000", 200000])
+    with pytest.raises(InputError, match="sheet P, line 4: expected east"):
+        convert(workbook(tmp_path / "in.xlsx", P=rows), [])
+
+
+def test_sheets_serve_the_steps_join_and_map(tmp_path):
+    (tmp_path / "in.csv").write_text("Art;Y;X\nStein;600000.5;200000.5\n")
+    names = workbook(tmp_path / "names.xlsx", T=[["Titel"], ["neu", "alt"], [7, "Stein"]])
+    prices = workbook(tmp_path / "prices.xlsx", T=[["Preisliste"], [], *PRICES])
+    steps = [
+        {"step": "join", "table": prices, "on": "Art"},
+        {"step": "map", "field": "Art", "table": names},
+    ]
+    found = []
+    convert(tmp_path / "in.csv", found, steps=steps)
+    assert found[0]["properties"] == {"Art": "7", "Preis": 12.5, "Menge": 3}

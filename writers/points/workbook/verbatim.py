@@ -19,7 +19,7 @@ from triframe.pipeline.options import Options
 from triframe.pipeline.stages import Need, Run, Writer
 from triframe.readers.points.layout import SingleRows
 from triframe.readers.points.workbook.cells import SheetCell, column_letters
-from triframe.readers.points.workbook.reader import WorkbookReader, naming_sheet
+from triframe.readers.points.workbook.reader import WorkbookReader
 from triframe.readers.points.workbook.sheet import Sheet
 from triframe.readers.shapefile.fileset import open_member
 from triframe.writers.points.labels import report_stale_headings, report_stale_title
@@ -70,7 +70,7 @@ class VerbatimWorkbookWriter(Writer):
                 report_stale_title(row, run.routes[batch.layer], run)
             elif row.coordinates or row.further:
                 columns = {c.start: k for k, c in enumerate(rows.layout.dialect.split(row.text))}
-                with naming_sheet(batch.layer):
+                with self._reader.naming(batch.layer):
                     new = spelling.edits(row, points, given)
                 edits.append((row.line, {columns[cell.start]: text for cell, text in new}))
         self._places[batch.layer].append(self._spool.seek(0, 2))

@@ -2,11 +2,17 @@
 
 import csv
 import io
+from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple
 
+from triframe.pipeline.error_context import error_context
 from triframe.pipeline.model.errors import InputError
+from triframe.pipeline.options import Options
 from triframe.pipeline.support.text import decode_file
+from triframe.readers.points.named import is_workbook
+from triframe.readers.points.table import UNKNOWN_RESULT
+from triframe.readers.points.workbook.reader import WorkbookReader
 
 _REVERSED_HEADERS = {("new", "old"), ("neu", "alt"), ("nouveau", "ancien"), ("nuovo", "vecchio")}
 
@@ -20,10 +26,11 @@ class Entry(NamedTuple):
 def read_value_table(path: Path) -> list[Entry]:
     """The first two columns. Title rows need no care: they match no value."""
     try:
-        text = decode_file(path.read_bytes())
+        text = _sheet_text(path) if is_workbook(path) else decode_file(path.read_bytes())
     except OSError as error:
         raise InputError(f"cannot read it: {error.strerror}", path=path) from error
-    readings = {separator: _entries(text, separator, path) for separator in "\t;,"}
+    separators = ";" if is_workbook(path) else "\t;,"
+    readings = {separator: _entries(text, separator, path) for separator in separators}
     entries = max(readings.values(), key=len)
     if not entries:
         raise InputError(
@@ -40,6 +47,22 @@ def read_value_table(path: Path) -> list[Entry]:
             cause = f"{entry.old!r} becomes {entry.new!r}, but {first.new!r} in line {first.line}"
             raise InputError(cause, path=path, place=f"line {entry.line}")
     return list(seen.values())
+
+
+def _sheet_text(path: Path) -> str:
+    """Give the only sheet with semicolons, and each row in the line of its number."""
+    with error_context(path, None), closing(WorkbookReader(path, Options())) as reader:
+        sheets = [sheet for sheet in reader.sheets.values() if sheet.width > 1]
+        if len(sheets) > 1:
+            raise InputError("it has several tables", remedy="Save the one sheet by itself.")
+        text, last = "", 0
+        for sheet in sheets:
+            margin = min(set(range(sheet.width)) - sheet.empty_columns(), default=0)
+            for line, record in sheet.records():
+                if UNKNOWN_RESULT in record:
+                    raise InputError("a formula has no stored result", place=f"line {line}")
+                text, last = text + "\n" * (line - last - 1) + record[margin:], line
+        return text
 
 
 def _entries(text: str, separator: str, path: Path) -> list[Entry]:

@@ -112,7 +112,7 @@ def _refuse_whole_degrees(sample: Sample, place: Place, *, is_given: bool) -> No
     others = [column for column in sample.numeric() if column not in place.columns]
     if any(map(sample.heads_minutes, others)) or (len(others) > 2 and not is_given):
         raise InputError(
-            f"columns {sample.label(place.east)} and {sample.label(place.north)} hold whole degrees",
+            f"{sample.label(place.east)} and {sample.label(place.north)} hold whole degrees",
             remedy="Degrees, minutes and seconds must follow each other, in all rows.",
         )
 

@@ -110,7 +110,8 @@ def _open(
     first = opened(request.before, request.options)
     options, is_raster = _for_output(request, first), isinstance(first, RasterReader)
     outputs = [
-        (o, opened(o.source, options, as_raster=is_raster)) for o in outputs_of(request.after)
+        (o, opened(o.source, _with_columns(options, first, o.source), as_raster=is_raster))
+        for o in outputs_of(request.after)
     ]
     if isinstance(outputs[0][1], RasterReader) and not is_raster:
         first = opened(request.before, request.options, as_raster=True)
@@ -127,6 +128,15 @@ def _for_output(request: Request, first: DataSetReader) -> Options:
         if option.is_searched and isinstance(request.before, FileSource):
             folders = (*options[all_options()[option.name]], request.before.path.parent)
             options = options.updated({option.name: folders})
+    return options
+
+
+def _with_columns(options: Options, first: DataSetReader, output: Source) -> Options:
+    """A list that is converted in place has the columns of its source."""
+    columns = first.options.declared.get("columns")
+    is_list = columns and not isinstance(first, RasterReader)
+    if is_list and isinstance(output, FileSource) and first.keeps_format(output.path):
+        return options.updated({"columns": columns})
     return options
 
 

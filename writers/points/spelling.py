@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from triframe.pipeline.model.batch import AsRead
+from triframe.pipeline.model.batch import AsRead, Batch
 from triframe.pipeline.model.errors import InputError
 from triframe.pipeline.model.frames import millimetre_decimals
 from triframe.pipeline.model.route import Route
@@ -126,3 +126,19 @@ def with_points(
         if kept[index]:
             yield row, index, points[starts[index] : starts[index + 1]]
         index += 1
+
+
+def changed_values(batch: Batch) -> dict[int, dict[int, str]]:
+    """Give what steps have changed, by the feature as read and by field."""
+    changed: dict[int, dict[int, str]] = {}
+    if batch.values_changed:
+        rows = batch.feature_rows()
+        before = batch.original.attributes.take(rows)
+        for field, (old, new) in enumerate(zip(before, batch.attributes, strict=True)):
+            if not old.equals(new):
+                for row, was, now in zip(
+                    rows.tolist(), old.to_pylist(), new.to_pylist(), strict=True
+                ):
+                    if was != now:
+                        changed.setdefault(row, {})[field] = "" if now is None else str(now)
+    return changed

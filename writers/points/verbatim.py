@@ -27,7 +27,14 @@ from triframe.readers.points.reader import PointListReader
 from triframe.readers.points.table import NO_CELL, TableLayout
 from triframe.writers.points import gsi, ltop
 from triframe.writers.points.labels import report_stale_headings, report_stale_title
-from triframe.writers.points.spelling import Change, Edit, Spelling, changes, with_points
+from triframe.writers.points.spelling import (
+    Change,
+    Edit,
+    Spelling,
+    changed_values,
+    changes,
+    with_points,
+)
 
 
 class VerbatimPointListWriter(Writer):
@@ -91,7 +98,7 @@ class VerbatimPointListWriter(Writer):
 
     def _singly(self, batch: Batch, given: int | None, run: Run) -> Iterator[str]:
         assert isinstance(batch.origin, Rows)
-        values, starts = _changed_values(batch), batch.original.starts.tolist()
+        values, starts = changed_values(batch), batch.original.starts.tolist()
         for row, index, points in with_points(batch.origin, starts, batch.as_read()):
             if index is None:
                 report_stale_title(row, self._route, run)
@@ -163,19 +170,3 @@ class VerbatimPointListWriter(Writer):
 def _padding(spare: str, old: str, new: str) -> str:
     """A table's columns stay aligned for as long as there are blanks to spare."""
     return spare and " " * (len(spare) + len(old) - len(new))
-
-
-def _changed_values(batch: Batch) -> dict[int, dict[int, str]]:
-    """Give what steps have changed, by the feature as read and by field."""
-    changed: dict[int, dict[int, str]] = {}
-    if batch.values_changed:
-        rows = batch.feature_rows()
-        before = batch.original.attributes.take(rows)
-        for field, (old, new) in enumerate(zip(before, batch.attributes, strict=True)):
-            if not old.equals(new):
-                for row, was, now in zip(
-                    rows.tolist(), old.to_pylist(), new.to_pylist(), strict=True
-                ):
-                    if was != now:
-                        changed.setdefault(row, {})[field] = "" if now is None else str(now)
-    return changed

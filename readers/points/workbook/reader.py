@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING
 from triframe.pipeline.model.errors import InputError, TriframeError, suggestion
 from triframe.pipeline.model.extras import Extra, ExtraKind
 from triframe.pipeline.options import Options
+from triframe.pipeline.plan import arrange_steps
+from triframe.pipeline.stages import Need
 from triframe.readers.points.declarations import COLUMNS
 from triframe.readers.points.delimited import DelimitedLayout
 from triframe.readers.points.layout import Layout
@@ -80,6 +82,16 @@ class WorkbookReader(ListReader):
     def keeps_format(self, target: Path) -> bool:
         """Excel refuses a workbook whose extension denies its macros, or claims some."""
         return target.suffix.lower() == self.path.suffix.lower()
+
+    def allows_verbatim(self) -> bool:
+        """No row may go, since formulas and formats point at rows by their numbers."""
+        changes_rows = Need.CHANGE_VALUES | Need.DROP_FEATURES
+        steps = (
+            item for item in arrange_steps(self.options).sequence if not isinstance(item, list)
+        )
+        names = {getattr(step, "name", "") for step in steps if step.needs & changes_rows}
+        is_harmless = names <= {"coordinates"} and self.options.outside != "reject"
+        return is_harmless and super().allows_verbatim()
 
     def extras(self) -> Iterable[Extra]:
         yield from _extras_of({element for element, _ in self.package.outline}, None)

@@ -196,9 +196,30 @@ def test_sheets_serve_the_steps_join_and_map(tmp_path):
     names = workbook(tmp_path / "names.xlsx", T=[["Titel"], ["neu", "alt"], [7, "Stein"]])
     prices = workbook(tmp_path / "prices.xlsx", T=[["Preisliste"], [], *PRICES])
     steps = [
-        {"step": "join", "table": prices, "on": "Art"},
+        {"step": "join", "table": prices, "field": "Art"},
         {"step": "map", "field": "Art", "table": names},
     ]
     found = []
     convert(tmp_path / "in.csv", found, steps=steps)
     assert found[0]["properties"] == {"Art": "7", "Preis": 12.5, "Menge": 3}
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"columns": "2,3,4,5"}, {"columns": "2,3", "steps": ["coordinates:east=Y2,north=X2"]}],
+)
+def test_further_pairs_move_within_the_workbook(tmp_path, options):
+    rows = [["Nr", "Y", "X", "Y2", "X2", "Doppelt"], [1, *OLD[0], OLD[1][0], OLD[2][1], "=A2*2"]]
+    report = convert(workbook(tmp_path / "in.xlsx", P=rows), tmp_path / "out.xlsx", **options)
+    *numbers, formula = values(tmp_path / "out.xlsx", "P")[1]
+    expected = [1, *NEW[0], *proj_move([rows[1][3:5]])[0]]
+    assert numbers == pytest.approx(expected, abs=0.000501) and formula == "=A2*2"
+    assert not report.findings
+
+
+def test_rejected_rows_need_a_new_workbook(tmp_path):
+    source = workbook(tmp_path / "in.xlsx", P=[["Nr", "Y", "X"], [1, *OLD[0]], [2, 0, 0]])
+    report = convert(source, tmp_path / "out.xlsx", outside="reject", precision=3)
+    assert values(tmp_path / "out.xlsx", "P")[1:] == [(*NEW[0], 1)]
+    assert values(tmp_path / "out_rejected.xlsx", "P")[1:] == [(0, 0, 2)]
+    assert "rebuilt" in report.finding_counts

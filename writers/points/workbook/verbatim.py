@@ -23,7 +23,7 @@ from triframe.readers.points.workbook.reader import WorkbookReader
 from triframe.readers.points.workbook.sheet import Sheet
 from triframe.readers.shapefile.fileset import open_member
 from triframe.writers.points.labels import report_stale_headings, report_stale_title
-from triframe.writers.points.spelling import Spelling, with_points
+from triframe.writers.points.spelling import Spelling, changed_values, with_points
 from triframe.writers.points.workbook.formulas import stale_formulas
 from triframe.writers.points.workbook.markup import inline_text
 
@@ -35,8 +35,8 @@ _BLOCK = 1 << 20
 
 class VerbatimWorkbookWriter(Writer):
     format = "xlsx"
-    # No row can be dropped, since formulas and formats point at rows by their numbers.
-    absorbs = Need.READ_ATTRIBUTES | Need.INSERT_VERTICES
+    # The reader allows it only those steps that neither drop a row nor fill an empty cell.
+    absorbs = Need.READ_ATTRIBUTES | Need.CHANGE_VALUES | Need.DROP_FEATURES | Need.INSERT_VERTICES
 
     def __init__(self, path: Path, options: Options) -> None:
         super().__init__(path, options)
@@ -57,24 +57,25 @@ class VerbatimWorkbookWriter(Writer):
         self._spool = tempfile.TemporaryFile(dir=staged.parent)  # noqa: SIM115
 
     def write(self, batch: Batch, run: Run) -> None:
-        assert self._spool
-        if batch.layer not in self._spellings:
-            return
-        rows, spelling = batch.origin_as(SingleRows), self._spellings[batch.layer]
+        assert self._spool and len(batch) == len(batch.original)
+        layout, spelling = self._reader.layouts()[batch.layer], self._spellings.get(batch.layer)
         given = batch.decimals if isinstance(batch.decimals, int) else None
+        values, starts = changed_values(batch), batch.original.starts.tolist()
         edits: list[RowEdits] = []
-        for row, index, points in with_points(
-            rows, batch.original.starts.tolist(), batch.as_read()
-        ):
+        for row, index, points in with_points(batch.origin_as(SingleRows), starts, batch.as_read()):
             if index is None:
                 report_stale_title(row, run.routes[batch.layer], run)
-            elif row.coordinates or row.further:
-                columns = {c.start: k for k, c in enumerate(rows.layout.dialect.split(row.text))}
+                continue
+            texts = {layout.others[field]: text for field, text in values.get(index, {}).items()}
+            if spelling and points:
+                columns = {c.start: k for k, c in enumerate(layout.dialect.split(row.text))}
                 with self._reader.naming(batch.layer):
                     new = spelling.edits(row, points, given)
-                edits.append((row.line, {columns[cell.start]: text for cell, text in new}))
-        self._places[batch.layer].append(self._spool.seek(0, 2))
-        pickle.dump(edits, self._spool)
+                texts |= {columns[cell.start]: text for cell, text in new}
+            edits += [(row.line, texts)] if texts else []
+        if edits:
+            self._places[batch.layer].append(self._spool.seek(0, 2))
+            pickle.dump(edits, self._spool)
 
     def finish(self, run: Run) -> None:
         package, sheets = self._reader.package, self._reader.sheets

@@ -1,0 +1,1 @@
+"""PostGIS as a source, and what all work on a database shares."""

@@ -1,0 +1,1 @@
+"""Converts a PostGIS database in place."""

@@ -1,0 +1,1 @@
+"""PostGIS as a target."""

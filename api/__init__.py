@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from triframe.workflows.convert import convert
     from triframe.workflows.fitting.fit import fit
     from triframe.workflows.inventory import info
+    from triframe.workflows.migrate import migrate
     from triframe.workflows.run import run_job
     from triframe.workflows.transform import FindingWarning, transform
 
@@ -23,6 +24,7 @@ __all__ = [
     "convert",
     "fit",
     "info",
+    "migrate",
     "run_job",
     "transform",
 ]
@@ -35,6 +37,7 @@ _HOMES = {
     "convert": "workflows.convert",
     "fit": "workflows.fitting.fit",
     "info": "workflows.inventory",
+    "migrate": "workflows.migrate",
     "run_job": "workflows.run",
     "transform": "workflows.transform",
 }

@@ -1,8 +1,10 @@
 """The entry point: finds the command, and turns every failure into an exit code."""
 
 import gc
+import io
 import logging
 import os
+import re
 import signal
 import sys
 import threading
@@ -25,6 +27,7 @@ _COMMANDS = {
     "fit": "Fit a local survey to control points.",
     "adjust": "Adjust plan sheets or GNSS sessions jointly, through their tie points.",
     "mesh": "Check, build, export and analyse triangle meshes.",
+    "migrate": "Convert a PostGIS database in place.",
     "run": "Run the tasks of a job file.",
     "steps": "List the readers, steps and writers, with their options.",
 }
@@ -70,7 +73,9 @@ def run(arguments: Sequence[str]) -> int:
     try:
         return int(triframe.main(list(arguments), "triframe", standalone_mode=False) or 0)
     except click.ClickException as error:
-        error.show()
+        shown = io.StringIO()
+        error.show(shown)
+        click.echo(_without_addresses(shown.getvalue(), arguments), err=True, nl=False)
         return error.exit_code
     except click.Abort:
         click.echo("error: stopped before the end; unfinished outputs were removed", err=True)
@@ -86,6 +91,14 @@ def run(arguments: Sequence[str]) -> int:
         if isinstance(error, FindingsError):
             show_findings(error.findings, error.finding_counts, verbose=verbose)
         return 2 if isinstance(error, UsageError) else 1
+
+
+def _without_addresses(message: str, arguments: Sequence[str]) -> str:
+    """click quotes an argument that it has no use for, and an address may hold a password."""
+    for argument in arguments:
+        if re.search(r"://.*@|password\s*=", argument):
+            message = message.replace(repr(argument)[1:-1], "…").replace(argument, "…")
+    return message
 
 
 class _Notices(logging.Handler):

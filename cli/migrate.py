@@ -15,6 +15,7 @@ from triframe.cli.options import (
 from triframe.cli.terminal import Terminal
 from triframe.pipeline.report import Report
 from triframe.workflows.migrate import LOCK_TIMEOUT, SCHEMA, migrate
+from triframe.workflows.reports.language import LANGUAGE
 
 _GEOMETRY = ("precision", "tolerance", "densify", "keep_contacts")
 
@@ -22,7 +23,7 @@ _GEOMETRY = ("precision", "tolerance", "densify", "keep_contacts")
 @click.command("migrate", cls=ByTopic)
 @click.argument("database", metavar="postgresql://USER@HOST/DATABASE")
 @pipeline_options(*ROUTE_OPTIONS, *_GEOMETRY, "max_rejects", "fail_on", "overwrite", "dry_run")
-@declared_options([SCHEMA, LOCK_TIMEOUT])
+@declared_options([SCHEMA, LOCK_TIMEOUT, LANGUAGE])
 @report_options
 @verbosity
 def command(database: str, *, quiet: bool, verbose: bool, **given: Any) -> int:

@@ -79,6 +79,11 @@ def job_options(command: Command) -> Command:
     scheduler = click.option(
         "--scheduler", metavar="tcp://HOST:PORT", help="Spread the files over a Dask cluster."
     )
+    return scheduler(report_options(command))
+
+
+def report_options(command: Command) -> Command:
+    """Add the keywords `report` and `log`."""
     reports = click.option(
         "--report",
         type=PATH,
@@ -87,4 +92,4 @@ def job_options(command: Command) -> Command:
         help="Write a report, also if the run fails.",
     )
     log = click.option("--log", type=PATH, metavar="FILE", help="Append to a log in JSON lines.")
-    return scheduler(reports(log(command)))
+    return reports(log(command))

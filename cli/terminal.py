@@ -185,6 +185,8 @@ def show_summary(report: "Report") -> None:
         if name == "members":  # of a zip
             fates = Counter(member["fate"] for member in value)
             value = ", ".join(f"{number} {fate}" for fate, number in fates.items())
+        elif name == "plan":  # of a migration
+            value = "".join(f"\n    {line}" for line in value)
         say(f"  {name.replace('_', ' ')}: {value}")
     if not dry_run:
         say(f"  {', '.join(_figures(report))}")

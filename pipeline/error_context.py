@@ -17,15 +17,17 @@ _OF_WRITING = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT, errno.EROFS)
 @contextmanager
 def error_context(source: Any, target: Any) -> Iterator[None]:
     """Stages may leave out the path: output errors get the target's, the others the source's."""
+    given = source, target  # as a Path, an address would lose a slash
     source, target = (
         Path(item) if isinstance(item, str | os.PathLike) else None for item in (source, target)
     )
     try:
         yield
     except TriframeError as error:
-        culprit = target if isinstance(error, OutputError) else source
-        if error.path is None and culprit is not None and not isinstance(error, UsageError):
-            error.path = str(culprit)
+        culprit = given[1] if isinstance(error, OutputError) else given[0]
+        is_named = isinstance(culprit, str | os.PathLike)
+        if error.path is None and is_named and not isinstance(error, UsageError):
+            error.path = str(culprit if "://" in str(culprit) else Path(culprit))
         raise
     except OSError as error:
         failed = Path(error.filename) if isinstance(error.filename, str | os.PathLike) else None

@@ -54,6 +54,7 @@ def run_conversion(
     started = time.perf_counter()
     source, target = source_of(source), target_of(target)
     with error_context(source.label, target.label), ExitStack() as cleanup:
+        cleanup.callback(target.close)
         asked = options.updated({AS_RASTER.name: True}) if target.takes_only_rasters else options
         reader = cleanup.enter_context(closing(source.open(asked)))
         kind = _RasterConversion if isinstance(reader, RasterReader) else _FeatureConversion

@@ -13,6 +13,9 @@ from triframe.pipeline.model.errors import InputError, UsageError
 from triframe.pipeline.options import Options
 from triframe.pipeline.stages import DataSetReader
 
+# Or, as GDAL writes it, a prefix and KEY=VALUE pairs. One letter would be a drive.
+_ADDRESS = re.compile(r"([A-Za-z][\w+.-]+):(?://|\w+://|\s*\w+\s*=)")
+
 
 class Source(ABC):
     """A kind of address registers its class by its scheme, under `triframe.sources`."""
@@ -67,9 +70,13 @@ def source_of(given: Any) -> Source:
     return FileSource(Path(given)) if isinstance(given, str | os.PathLike) else ObjectSource(given)
 
 
+def is_address(given: Any) -> bool:
+    return isinstance(given, str) and _ADDRESS.match(given) is not None
+
+
 def address_kind(given: Any, group: str) -> Any:
     """The class that is registered for the scheme of an address; None if `given` is no address."""
-    address = re.match(r"([A-Za-z][\w+.-]+)://", given) if isinstance(given, str) else None
+    address = _ADDRESS.match(given) if isinstance(given, str) else None
     if address is None:
         return None
     scheme = address[1].lower()

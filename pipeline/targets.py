@@ -58,6 +58,9 @@ class Target(ABC):
         """Make the result visible, and name its parts."""
         return []
 
+    def close(self) -> None:  # noqa: B027
+        """Release what is open. It may be called twice."""
+
 
 class FileTarget(Target):
     """It is written in a staging folder and published by rename."""

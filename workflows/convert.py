@@ -90,7 +90,7 @@ def convert(
         raise UsageError(f"{flag} is for folders only")
     request = source_of(given), target_of(target), Options.of(options)
     if reports or log:
-        return _convert_reported(work, *request, reports, log_path, spoken)
+        return convert_reported(work, *request, reports, log_path, spoken)
     return work(*request)
 
 
@@ -170,7 +170,7 @@ def _convert_delivery(
     return convert_delivery(conversion, Staging(target.path), execute)
 
 
-def _convert_reported(
+def convert_reported(
     work: Work,
     source: Source,
     target: Target,

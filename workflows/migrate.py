@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Unpack
+from typing import Literal, Unpack
 
 from triframe.pipeline.model.errors import UsageError
 from triframe.pipeline.option import Option
@@ -14,6 +14,7 @@ from triframe.workflows.arguments import PathName, PathNames, report_paths
 from triframe.workflows.caller import caller, worded_for_caller
 from triframe.workflows.convert import convert_reported
 from triframe.workflows.option_types import ConvertOptions
+from triframe.workflows.reports.language import LANGUAGE
 
 # fmt: off
 SCHEMA = Option[tuple[str, ...]](
@@ -32,6 +33,7 @@ def migrate(
     lock_timeout: float = LOCK_TIMEOUT.default,
     report: PathNames = None,
     log: PathName | None = None,
+    language: Literal["en", "de", "fr"] = "en",
     **options: Unpack[ConvertOptions],
 ) -> Report:
     """Convert a database in place and in one transaction, as `triframe migrate` does.
@@ -62,5 +64,6 @@ def migrate(
 
     request = source, target_of(database), Options.of(options)
     if report or log:
-        return convert_reported(work, *request, report_paths(report), Path(log) if log else None)
+        files = report_paths(report), Path(log) if log else None
+        return convert_reported(work, *request, *files, LANGUAGE.checked(language))
     return work(*request)

@@ -1,9 +1,10 @@
 """A connection to PostGIS, its one transaction, and its errors as ours."""
 
 import re
+from collections import namedtuple
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any
 
 from triframe.pipeline.model.crs import frame_of_wkt
@@ -49,6 +50,17 @@ def require_driver(address: Address) -> None:
         ) from None
 
 
+def _named_rows(cursor: Any) -> Any:
+    """psycopg's own named tuples refuse two columns of one name, such as two counts."""
+    result = cursor.pgresult
+    return _row_type(tuple(map(result.fname, range(result.nfields))) if result else ())._make
+
+
+@lru_cache(maxsize=256)
+def _row_type(names: tuple[bytes | None, ...]) -> Any:
+    return namedtuple("Row", [(name or b"").decode() for name in names], rename=True)
+
+
 class Database:
     """All that is done through it is one transaction, which only `commit` makes last."""
 
@@ -68,7 +80,6 @@ class Database:
     def _connect(self) -> "psycopg.Connection[Any]":
         import psycopg
         from psycopg.conninfo import make_conninfo
-        from psycopg.rows import namedtuple_row
 
         defaults = {o.keyword.decode(): o.val for o in psycopg.pq.Conninfo.get_defaults()}
         if unknown := [key for key in self.address.keywords if key not in defaults]:
@@ -88,7 +99,7 @@ class Database:
                 make_conninfo(self.address.uri, **keywords),
                 autocommit=True,
                 prepare_threshold=None,
-                row_factory=namedtuple_row,
+                row_factory=_named_rows,
                 cursor_factory=psycopg.RawCursor,  # a % in a name then needs no escaping
             )
         except (psycopg.Error, UnicodeError) as error:

@@ -13,8 +13,8 @@ from triframe.pipeline.stages import Need, Run, Transformer
 from triframe.pipeline.support.arrays import Floats
 from triframe.pipeline.support.decimal_text import read_number
 
-_MARGIN = 5_000.0
-_SHARE = 0.8
+MARGIN = 5_000.0
+SHARE = 0.8
 
 
 class StaleCoordinates(Transformer):
@@ -59,8 +59,8 @@ class StaleCoordinates(Transformer):
 
 def _lie_near(values: Floats, known: Floats) -> bool:
     values = values[np.isfinite(values) & (values != 0)]
-    near = (values >= known.min() - _MARGIN) & (values <= known.max() + _MARGIN)
-    return bool(len(values) and near.mean() >= _SHARE)
+    near = (values >= known.min() - MARGIN) & (values <= known.max() + MARGIN)
+    return bool(len(values) and near.mean() >= SHARE)
 
 
 def _numbers(batch: Batch) -> Mapping[str, Floats]:

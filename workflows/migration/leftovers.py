@@ -56,11 +56,11 @@ class Leftovers:
             self._elsewhere(table)
 
     def _stays(self, message: str, table: Table | None = None) -> None:
-        self._scope.findings.add("not-migrated", message, layer=table and table.label)
+        self._scope.findings.add("not-migrated", message, layer=table.label if table else None)
 
     def _remains(self, subject: str, old: int, statement: str, table: Table | None = None) -> None:
         message = f"{subject} holds {old}; if that means the frame: {statement};"
-        self._scope.findings.add("srid-remains", message, layer=table and table.label)
+        self._scope.findings.add("srid-remains", message, layer=table.label if table else None)
 
     def _replaced(self, text: str, old: int) -> str:
         return rf"regexp_replace({text}, '\m{old}\M', '{self._change.srids[old]}', 'g')"
@@ -160,11 +160,12 @@ class Leftovers:
     def _unmoved(self, table: Table, column: Column) -> None:
         if column.base == "raster":
             old = ", ".join(map(str, self._change.srids)) or "0"
+            new = max(self._change.srids.values(), default=0)
             if self._count(table, [f"{self._database.gis}.st_srid({column.sql}) IN ({old})"])[0]:
                 self._stays(
                     f"the rasters in {column.name} stay. Convert their files with triframe convert "
                     f"and load them again; or, up to 1.6 m off: UPDATE {table.sql} SET {column.sql}"
-                    f" = ST_Transform({column.sql}, {max(self._change.srids.values(), default=0)});",
+                    f" = ST_Transform({column.sql}, {new});",
                     table,
                 )
         elif (what := _UNMOVED_TYPES.get(column.base) or self._composite(column)) and self._count(

@@ -157,7 +157,7 @@ class Mover:
         self._stores.clear()
 
     def _checksum(self, table: Table, values: list[str]) -> Any:
-        """The number of rows, and a sum over all their values in which their order is of no matter."""
+        """It counts the rows, and sums a hash of each, so that their order is of no matter."""
         row = f'ROW(tableoid, {", ".join(values)})::text COLLATE "C"'
         query = f"SELECT count(*), sum(hashtextextended({row}, 0)) FROM {table.sql}"
         return self._database.rows(query, place=f"table {table.label}")[0]

@@ -27,10 +27,11 @@ def report_stale_columns(scope: Scope, rebuilding: Rebuilding, extent: Box) -> N
             continue
         pairs = _paired(*_near(scope, table, columns, extent))
         for east, north in pairs:
+            step = f"coordinates:east={east.name},north={north.name}"
             scope.findings.add(
                 "stale-coordinates",
-                f"the fields {east.name}, {north.name} look like coordinates in the source's frame, "
-                f"and stay; --step coordinates:east={east.name},north={north.name} moves them",
+                f"the fields {east.name}, {north.name} look like coordinates in the source's "
+                f"frame, and stay; --step {step} moves them",
                 layer=table.label,
             )
         keys = {key for pair in pairs for column in pair for key in scope.keys(table, column)}

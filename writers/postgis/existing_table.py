@@ -187,10 +187,11 @@ class ExistingTable:
         names = ", ".join(key.name for key in self._keys)
         empty = " OR ".join(f"new.{key.sql} IS NULL" for key in self._keys)
         repeated = f"GROUP BY {keys} HAVING count(*) > 1"
+        matched = f"{rows} JOIN {self.sql} old ON {same}"
         for cause, found in {
             f"a feature has no value in the key {names}": f"{rows} WHERE {empty}",
             f"two features have the same {names}": f"{rows} {repeated}",
-            f"two of its rows have the same {names}": f"{rows} JOIN {self.sql} old ON {same} {repeated}",
+            f"two of its rows have the same {names}": f"{matched} {repeated}",
         }.items():
             query = f"SELECT concat_ws(', ', {keys}) FROM {found} LIMIT 1"
             for (value,) in self._database.rows(query, place=self._place):

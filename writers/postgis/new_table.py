@@ -188,9 +188,8 @@ class NewTable:
             return f"numeric({field.type.precision}, {field.type.scale})"
         original = (field.metadata or {}).get(ORIGINAL_TYPE.encode(), b"").decode()
         if _OWN_TYPE.fullmatch(original):
-            is_rounded = original.startswith("numeric(") and self._any(
-                f"{name}::text::numeric <> round({name}::text::numeric, {original[:-1].split(',')[1]})"
-            )
+            scale, exact = re.fullmatch(r"numeric\(\d+,(\d+)\)", original), f"{name}::text::numeric"
+            is_rounded = scale and self._any(f"{exact} <> round({exact}, {scale[1]})")
             return "numeric" if is_rounded else original
         if column.kind in ("datetime", "time"):
             kind = "timestamp" if column.kind == "datetime" else "time"

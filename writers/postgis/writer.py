@@ -148,7 +148,9 @@ class PostgisWriter(Writer):
             with database.errors(remedy="Use --mode upsert, which keeps what refers to the table."):
                 database.connection.execute(emptying if self._mode == "replace" else locking)
         database.execute("SET CONSTRAINTS ALL DEFERRED")
-        for table in (*new.values(), *self._parents_first(old)):
+        for made in new.values():
+            made.finish(run)
+        for table in self._parents_first(old):
             table.finish(run)
         database.execute("SET CONSTRAINTS ALL IMMEDIATE")
         carry_extras(database, new, run.extras)

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from triframe.pipeline.model.findings import Finding
-    from triframe.pipeline.model.frames import Frame
 
 
 class TriframeError(Exception):
@@ -44,12 +43,6 @@ class InputError(TriframeError):
 
 class FrameError(TriframeError):
     """The data is not in the frame that the run needs, or lies outside the transformation."""
-
-
-class AlreadyInFrame(FrameError):
-    """The data is where the run would take it. A folder's conversion copies such data."""
-
-    frame: "Frame"
 
 
 class NoCoordinates(InputError):

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from triframe.pipeline.model.errors import AlreadyInFrame, FrameError, UsageError
+from triframe.pipeline.model.errors import FrameError, UsageError
 from triframe.pipeline.model.frames import (
     LOCAL,
     Frame,
@@ -106,6 +106,12 @@ class Transformation(ABC):
     def findings(self) -> list[tuple[str, str]]:
         """Give the codes and messages that concern it as a whole. A run says each once."""
         return []
+
+
+class AlreadyInFrame(FrameError):
+    """The data is where the run would take it. A folder's conversion copies such data."""
+
+    frame: Frame
 
 
 def already_in(frame: Frame) -> FrameError:

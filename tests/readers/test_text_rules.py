@@ -5,7 +5,7 @@ import pytest
 
 from triframe.pipeline.support.decimal_text import plain_spellings, read_number
 from triframe.pipeline.support.text import guess_encoding
-from triframe.transforms.migration.casting import CastError, cast
+from triframe.transforms.casting import CastError, cast
 
 NUMBERS = {
     "1234.5": 1234.5,

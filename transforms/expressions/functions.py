@@ -8,8 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from triframe.transforms.expressions.syntax import ExpressionError
-from triframe.transforms.migration.casting import (
+from triframe.transforms.casting import (
     TYPES,
     CastError,
     cast,
@@ -19,6 +18,7 @@ from triframe.transforms.migration.casting import (
     rounded,
     type_name,
 )
+from triframe.transforms.expressions.syntax import ExpressionError
 
 
 class RowError(ValueError):

@@ -12,11 +12,11 @@ from triframe.pipeline.model.errors import InputError, UsageError, suggestion
 from triframe.pipeline.model.findings import place_text
 from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.stages import Need, Run
+from triframe.transforms.casting import TYPES, TypeName
 from triframe.transforms.expressions.evaluation import Columns, evaluate, is_true, names_in
 from triframe.transforms.expressions.functions import RowError, converted
 from triframe.transforms.expressions.syntax import ExpressionError, Node, parse
 from triframe.transforms.migration.base import FieldStep, field_named, with_column, with_field
-from triframe.transforms.migration.casting import TYPES, TypeName
 from triframe.transforms.migration.selection import keeping
 
 _MEASURES = ("$length", "$area", "$x", "$y", "$z")

@@ -7,6 +7,7 @@ import pyarrow as pa
 from triframe.pipeline.model.batch import Batch
 from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.stages import Need, Run
+from triframe.transforms.casting import TYPES, CastError, TypeName, cast, type_name
 from triframe.transforms.migration.base import (
     FieldStep,
     field_named,
@@ -14,7 +15,6 @@ from triframe.transforms.migration.base import (
     with_column,
     with_field,
 )
-from triframe.transforms.migration.casting import TYPES, CastError, TypeName, cast, type_name
 
 
 class RenameField(FieldStep):

@@ -14,7 +14,7 @@ from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.model.route import Route
 from triframe.pipeline.stages import Need, Run
 from triframe.pipeline.support.arrays import Floats
-from triframe.transforms.migration.casting import is_text
+from triframe.transforms.casting import is_text
 from triframe.transforms.migration.in_place import anchors_of
 from triframe.transforms.migration.numeric import NumericStep, stated_decimals
 

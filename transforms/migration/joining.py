@@ -13,8 +13,8 @@ from triframe.pipeline.model.errors import InputError, suggestion
 from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.stages import Run
 from triframe.readers.lookup import read_table
+from triframe.transforms.casting import CastError, cast, is_text, type_name
 from triframe.transforms.migration.base import FieldStep, field_named
-from triframe.transforms.migration.casting import CastError, cast, is_text, type_name
 from triframe.transforms.migration.selection import keeping
 
 

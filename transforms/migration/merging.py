@@ -13,8 +13,8 @@ from triframe.pipeline.model.findings import place_text
 from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.model.route import Route
 from triframe.pipeline.stages import Need, Run, Transformer
+from triframe.transforms.casting import CastError, cast, is_number, is_text, type_name
 from triframe.transforms.migration.base import field_named, layers_named
-from triframe.transforms.migration.casting import CastError, cast, is_number, is_text, type_name
 
 
 class ChooseLayer(Transformer):

@@ -7,8 +7,8 @@ from triframe.pipeline.model.batch import Batch
 from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.stages import Need, Run
 from triframe.pipeline.support.arrays import Floats
+from triframe.transforms.casting import CastError, cast, is_number, is_text, numbers_of
 from triframe.transforms.migration.base import FieldStep, with_column
-from triframe.transforms.migration.casting import CastError, cast, is_number, is_text, numbers_of
 
 
 def stated_decimals(field: pa.Field) -> int | None:

@@ -14,8 +14,8 @@ from triframe.pipeline.model.geometry.envelopes import envelopes
 from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.stages import Need, Run, Transformer
 from triframe.pipeline.support.arrays import Floats, Mask
+from triframe.transforms.casting import CastError, cast, is_number, is_text, type_name
 from triframe.transforms.migration.base import FieldStep, layers_named
-from triframe.transforms.migration.casting import CastError, cast, is_number, is_text, type_name
 
 
 def keeping(batch: Batch, kept: Mask, run: Run) -> Batch:

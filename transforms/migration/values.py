@@ -13,6 +13,7 @@ from triframe.pipeline.model.errors import InputError, UsageError
 from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.stages import Need, Run
 from triframe.readers.value_table import Entry, read_value_table
+from triframe.transforms.casting import CastError, cast, is_text, rounded, type_name
 from triframe.transforms.migration.base import (
     FieldStep,
     field_named,
@@ -20,7 +21,6 @@ from triframe.transforms.migration.base import (
     with_column,
     with_field,
 )
-from triframe.transforms.migration.casting import CastError, cast, is_text, rounded, type_name
 from triframe.transforms.migration.numeric import NumericStep
 
 

@@ -8,8 +8,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from triframe.pipeline.model.errors import AlreadyInFrame, InputError, TriframeError
+from triframe.pipeline.model.errors import InputError, TriframeError
 from triframe.pipeline.model.findings import Findings
+from triframe.pipeline.model.transformation import AlreadyInFrame
 from triframe.pipeline.options import Options
 from triframe.pipeline.rejects import rejects_paths
 from triframe.pipeline.sources import FileSource

@@ -15,16 +15,10 @@ from triframe.pipeline import registry
 from triframe.pipeline.declarations import AS_RASTER
 from triframe.pipeline.error_context import error_context
 from triframe.pipeline.guards import refuse_on_findings
-from triframe.pipeline.model.errors import (
-    AlreadyInFrame,
-    FrameError,
-    InputError,
-    NoCoordinates,
-    TriframeError,
-)
+from triframe.pipeline.model.errors import FrameError, InputError, NoCoordinates, TriframeError
 from triframe.pipeline.model.findings import place_text
 from triframe.pipeline.model.frames import LV03, LV95, Frame, frame_named, is_swiss_grid, lies_in
-from triframe.pipeline.model.transformation import already_in
+from triframe.pipeline.model.transformation import AlreadyInFrame, already_in
 from triframe.pipeline.options import Options, all_options
 from triframe.pipeline.plan import arrange_steps
 from triframe.pipeline.report import Report, report_of

@@ -142,7 +142,7 @@ class Chunk:
         is_vertex = np.array([tag.local.lower() in ("coord", "arc") for tag in xml.tags])
         parents = xml.parents[is_axis[xml.tag_of] & (self.roles < grammar.MULTI)]
         parents = parents[is_vertex[xml.tag_of[parents]] & (self.roles[parents] > grammar.BASKET)]
-        return parents[self.roles[parents] != grammar.LEVEL].astype(np.int64)
+        return np.asarray(parents[self.roles[parents] != grammar.LEVEL], np.int64)
 
     def _qualified(self, tag: Tag) -> str:
         if not self.is_namespaced:

@@ -8,6 +8,7 @@ import numpy as np
 from triframe.pipeline.model.batch import Batch
 from triframe.pipeline.model.frames import LV03, LV95, Frame
 from triframe.pipeline.model.route import Route
+from triframe.pipeline.options import Options
 from triframe.pipeline.stages import Run
 from triframe.pipeline.support.arrays import Floats, Ints
 from triframe.readers.interlis import twins
@@ -42,8 +43,8 @@ class UsedClass(NamedTuple):
 class Checks:
     """The writer notes what it meets, and has all of it reported at the end."""
 
-    def __init__(self, models: ModelSource, route: Route, sample: Floats) -> None:
-        self._models, self._route = models, route
+    def __init__(self, models: ModelSource, route: Route, sample: Floats, options: Options) -> None:
+        self._models, self._route, self._given = models, route, twins.renamings(options)
         self._example = route.transformation.forward_or_shift(sample[:1, :2].copy())
         self.names: dict[str, str] = {}
         """Each model that was met, with its new name."""
@@ -56,7 +57,7 @@ class Checks:
     def note_geometry(self, model: str, new_model: str, declared: Declared | None) -> bool:
         """Note a geometry that moves in a basket of `model`, and tell whether it has a place."""
         source, target = self._route.source, self._route.target
-        if source == target or new_model != model:
+        if source == target or new_model != model or model in self._given:
             return True
         if declared is None:
             fits = is_named_for(model, target)
@@ -125,7 +126,7 @@ class Checks:
             self._report_no_twin(name, run)
         for (title, _), (code, message) in self._attributes.items():
             run.findings.add(code, message, layer=title)
-        for name in twins.renamings(run.options).keys() - self.names.keys():
+        for name in (name for name in self._given if name not in self.names):
             flag = "the mapping" if run.options[MODEL_MAPPING] else "--rename-model"
             run.findings.add(
                 "model-not-used", f"{flag} names {name}, which this transfer does not use"

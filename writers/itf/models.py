@@ -23,7 +23,7 @@ class TargetModels:
     def __init__(self, reader: ItfReader, route: Route, run: Run) -> None:
         self._layouts, self._route, self._run = reader.source.layouts, route, run
         self.catalogue = self._layouts.catalogue
-        self._checks = Checks(self, route, reader.source.sample)
+        self._checks = Checks(self, route, reader.source.sample, run.options)
         self._orientations, self._sample = Orientations(reader, route), reader.source.sample
         self.names = self._checks.names
         """Each source model's name in the target."""

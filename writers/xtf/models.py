@@ -27,7 +27,7 @@ class TargetModels:
         self._transfer = transfer = reader.transfer
         self._aid, self._route, self._run = transfer.aid, route, run
         self.destinations = transfer.destinations(route)
-        self._checks = Checks(transfer.aid, route, transfer.sample)
+        self._checks = Checks(transfer.aid, route, transfer.sample, run.options)
         self._checks.held_back = self.destinations.names.held_back
         self._orientations = Orientations(reader, route)
         self.renaming = Renaming(transfer, route, self._checks.names)

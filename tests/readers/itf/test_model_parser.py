@@ -4,7 +4,7 @@ import pytest
 
 from tests.itf import POINTS, model_text
 from tests.support import VILLAGE, mutations
-from triframe.readers.interlis import catalogue
+from triframe.readers.interlis import folders
 from triframe.readers.itf.model import Coding, Kind, ModelError
 from triframe.readers.itf.model_parser import parse_model
 
@@ -107,7 +107,7 @@ def test_every_corpus_model_is_read_with_all_its_tables(corpus):
     paths = sorted((corpus / "models" / "ili1").glob("*.ili"))
     assert paths
     for path in paths:
-        text = catalogue.model_text(path)
+        text = folders.model_text(path)
         heads = (line.replace("=", " ").removeprefix("OPTIONAL").split() for line in _lines(text))
         declared = {words[1] for words in heads if words[:1] == ["TABLE"]}
         assert declared and declared <= {table for _, table in parse_model(text, path).tables}

@@ -9,7 +9,7 @@ from triframe.pipeline.model.frames import metres_per_unit
 from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.stages import Need, Run, Transformer
 from triframe.pipeline.support.arrays import Ints, runs_of
-from triframe.transforms.topology.keeping import Moves, decimals_of, moves_for
+from triframe.transforms.contact_moves import Moves, decimals_of, moves_for
 from triframe.transforms.topology.settling import CONTACT_LOST, MOVED, SIDE_LOST
 
 _LISTED_MOVES = 100_000

@@ -1,14 +1,17 @@
 """Rounds coordinates once, after everything else, and reports what that breaks."""
 
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from triframe.pipeline.model.batch import Batch
 from triframe.pipeline.model.geometry.shapes import ARC_END, START
+from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.stages import Need, Run, Transformer
 from triframe.pipeline.support.arrays import Bytes, Floats, Ints
 from triframe.pipeline.support.jit import inline, kernel
+from triframe.transforms.topology.lines import POWERS, rounded
 from triframe.transforms.topology.sides import crossed_own_lines
 
 _MERGED, _FLATTENED, _FLIPPED = 1, 2, 3
@@ -18,7 +21,6 @@ _FINDINGS = {
     _FLIPPED: ("rounding-flips-arc", "rounding flips this arc to the other side of its chord"),
 }
 _CROSSED = "rounding carries this vertex across its own line; --keep-contacts would not"
-_POWERS = np.array([10.0**decimals for decimals in range(16)])
 
 
 class Rounding(Transformer):
@@ -28,6 +30,11 @@ class Rounding(Transformer):
     """
 
     needs = Need.NOTHING
+    _solids: Collection[str] = ()
+
+    def plan(self, layers: Sequence[Layer], run: Run) -> Sequence[Layer]:
+        self._solids = {layer.name for layer in layers if layer.is_multipatch}
+        return layers
 
     def apply(self, batch: Batch, run: Run) -> Batch:
         route, decimals = run.routes[batch.layer], decimals_for(batch, run)
@@ -47,8 +54,9 @@ class Rounding(Transformer):
         if _round(points, each, before, batch.segment_types, harms):
             for harm, (code, message) in _FINDINGS.items():
                 batch.report(run.findings, code, message, np.flatnonzero(harms == harm))
-        if not run.options.keep_contacts and batch.segment_types.any():
-            reach = 2 / _POWERS[each.min()]
+        has_sides = batch.layer not in self._solids and batch.segment_types.any()
+        if has_sides and not run.options.keep_contacts:
+            reach = 2 / POWERS[each.min()]
             crossed = crossed_own_lines(
                 batch.points, points, batch.starts, batch.segment_types, reach
             )
@@ -60,12 +68,6 @@ def decimals_for(batch: Batch, run: Run) -> int | Ints | None:
     if run.options.precision is not None and run.routes[batch.layer].chains:
         return run.options.precision
     return run.decimals.get(batch.layer, batch.decimals)
-
-
-@inline
-def rounded(value: float, decimals: int) -> float:
-    scale = _POWERS[decimals]
-    return float(np.rint(value * scale) / scale) if abs(value * scale) < 2.0**52 else value
 
 
 @inline

@@ -12,11 +12,11 @@ from triframe.pipeline.replacing import OutputFiles, check_ending
 from triframe.pipeline.sources import FileSource, Source, is_folder, source_of
 from triframe.workflows.arguments import PathNames, input_files, options_of, report_paths
 from triframe.workflows.audit.audit import Request, audit
-from triframe.workflows.audit.files import files_written, with_checksums
-from triframe.workflows.audit.folders import Rules, audit_folder
 from triframe.workflows.audit.options import AREA_LIMIT, OTHERS
 from triframe.workflows.audit.result import Audit
+from triframe.workflows.audited_files import files_written, with_checksums
 from triframe.workflows.caller import caller, worded_for_caller
+from triframe.workflows.folder_audit import Rules, audit_folder
 from triframe.workflows.jobs.checksums import files_of
 from triframe.workflows.jobs.discovery import kind_of, members_of
 from triframe.workflows.jobs.task import checked_format, checked_globs

@@ -9,9 +9,12 @@ from numpy.typing import NDArray
 from triframe.pipeline.model.geometry.envelopes import envelopes
 from triframe.pipeline.model.geometry.shapes import ARC_END, ARC_MIDDLE, START
 from triframe.pipeline.support.arrays import Bytes, Floats, Ints, Mask, gather_runs
+from triframe.pipeline.support.jit import inline
 
 UNROUNDED = 15
 """These decimals stand for none."""
+NO_SIDES = -1
+POWERS = np.array([10.0**decimals for decimals in range(UNROUNDED + 1)])
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,7 @@ class Lines:
     is_inserted: Mask
     decimals: Ints
     features: Ints
+    """NO_SIDES for the faces of solids, which overlap in plan."""
     bends: Floats
     """In metres: how far the true image leaves the segment that ends here."""
 
@@ -83,4 +87,10 @@ def keys_of(points: Floats) -> NDArray[np.complex128]:
 
 
 def grid_steps(decimals: Ints) -> Floats:
-    return np.where(decimals < UNROUNDED, (10.0 ** -np.arange(UNROUNDED + 1.0))[decimals], 0.0)
+    return np.where(decimals < UNROUNDED, 1 / POWERS[decimals], 0.0)
+
+
+@inline
+def rounded(value: float, decimals: int) -> float:
+    scale = POWERS[decimals]
+    return float(np.rint(value * scale) / scale) if abs(value * scale) < 2.0**52 else value

@@ -7,8 +7,7 @@ import numpy as np
 
 from triframe.pipeline.support.arrays import Floats, Ints, Mask, offsets_of
 from triframe.pipeline.support.jit import kernel
-from triframe.transforms.rounding import rounded
-from triframe.transforms.topology.lines import UNROUNDED, grid_steps
+from triframe.transforms.topology.lines import UNROUNDED, grid_steps, rounded
 from triframe.transforms.topology.sides import side_of
 from triframe.transforms.topology.ties import CLEAR_SIDE, CONTACT, NOISE, Ties
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from triframe.pipeline.model.geometry.shapes import START
 from triframe.pipeline.support.arrays import Floats, Ints, Mask
-from triframe.transforms.topology.lines import Lines, grid_steps, keys_of
+from triframe.transforms.topology.lines import NO_SIDES, Lines, grid_steps, keys_of
 from triframe.transforms.topology.sides import sides_of
 from triframe.transforms.topology.tiles import Tile
 from triframe.transforms.topology.touching import feet_on_hosts, find_candidates
@@ -87,6 +87,7 @@ def find_ties(lines: Lines, tile: Tile, scale: Floats, reaches: Floats, toleranc
     is_on = sides == 0
     leaning = np.flatnonzero(is_on & ~is_arc)
     sides[leaning] = _sides_of_neighbours(lines, vertices[leaning], whole[leaning])
+    sides[np.minimum(lines.features[vertices], lines.features[hosts[:, 2]]) == NO_SIDES] = 0
 
     weights = np.where(distances > NOISE, CLEAR_SIDE, CHANCE_SIDE)
     weights[(lines.features[vertices] == lines.features[hosts[:, 2]]) & ~is_arc] = OWN_SIDE

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from triframe.pipeline.declarations import AS_RASTER, NEIGHBOURS, NODATA
+from triframe.pipeline.declarations import AS_RASTER, BOUNDS, NEIGHBOURS, NODATA
 from triframe.pipeline.error_context import error_context
 from triframe.pipeline.model.errors import UsageError
 from triframe.pipeline.model.frames import LOCAL, LV03, LV95, frame_of_points
@@ -123,7 +123,9 @@ def _open(
 
 def _for_output(request: Request, first: DataSetReader) -> Options:
     """Some options describe only the source. An output's models may lie beside the source."""
-    options = request.options.updated(dict.fromkeys(("columns", NEIGHBOURS.name, NODATA.name)))
+    options = request.options.updated(
+        dict.fromkeys(("columns", BOUNDS.name, NEIGHBOURS.name, NODATA.name))
+    )
     for option in first.accepts:
         if option.is_searched and isinstance(request.before, FileSource):
             folders = (*options[all_options()[option.name]], request.before.path.parent)

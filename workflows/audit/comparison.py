@@ -61,6 +61,8 @@ class Comparison:
     """Each feature's among all of the examination."""
     is_first: Mask
     """Whether no earlier tile had the feature, so that this one speaks for it as a whole."""
+    is_solid: Mask
+    """Whether its polygons are faces, which overlap in plan and have no validity there."""
     layers: Ints
     subjects: Sequence[Subject]
     """By layer number."""

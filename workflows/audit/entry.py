@@ -40,7 +40,6 @@ class Entry:
         with error_context(self._label, None):
             expectation = Expectation(self._run)
             groups = group_layers(expectation.layers, self._run.reader, self._outputs)
-            groups = [group for group in groups if self._is_data(group)]
             sides = {group: self._sides(group) for group in groups}
             subjects = self._read_expected(expectation, sides)
         for number, (output, reader) in enumerate(self._outputs):
@@ -49,10 +48,6 @@ class Entry:
         for group, (before, after) in sides.items():
             self._pair(group, before, after)
         return confirm_counts(self._counts, self._ledger.findings)
-
-    def _is_data(self, group: Group) -> bool:
-        """A program's own tables follow the conversion, or stay out of other formats."""
-        return not any(layer.program for side in group.sides() for layer in side)
 
     def _sides(self, group: Group) -> tuple[Side, Side]:
         values = Attributes(group, self._ledger.findings, same_format=self._same_format)
@@ -67,6 +62,8 @@ class Entry:
         for name in by_name:
             numbers[name] = len(examination.subjects)
             examination.subjects.append(Subject(name, run.routes[name], self._ledger))
+        solids = (layer.name for layer in expectation.layers if layer.is_multipatch)
+        examination.solids.update(numbers[name] for name in solids if name in numbers)
         for batch, sources in expectation.batches(self._counted(run.reader, run)):
             if batch.layer in by_name:
                 route = run.routes[batch.layer]

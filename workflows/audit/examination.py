@@ -38,6 +38,7 @@ class Examination:
     def __init__(self, tolerance: float) -> None:
         self.spool, self.tiling, self._tolerance = Spool(), Tiling(), tolerance
         self.subjects: list[Subject] = []
+        self.solids: set[int] = set()
         self._pairs: list[_Pair] = []
         self._count = 0
 
@@ -125,6 +126,7 @@ class Examination:
             ids=np.concatenate([part.ids.to_numpy(zero_copy_only=False) for part in own]),
             numbers=numbers + pair.first,
             is_first=np.ones(len(numbers), bool),
+            is_solid=np.full(len(numbers), own[0].subject in self.solids),
             layers=np.full(len(numbers), own[0].subject),
             subjects=self.subjects,
             tolerance=self._tolerance,
@@ -146,7 +148,7 @@ def _joined(layers: Sequence[Comparison], is_seen: Mask) -> Comparison:
     }
     columns = {
         name: np.concatenate([getattr(layer, name) for layer in layers])
-        for name in ("bends", "allowances", "ids", "numbers", "layers")
+        for name in ("bends", "allowances", "ids", "numbers", "is_solid", "layers")
     }
     columns["is_first"] = ~is_seen[columns["numbers"]]
     is_seen[columns["numbers"]] = True

@@ -67,11 +67,14 @@ def schema_of(layers: Sequence[Layer]) -> pa.Schema:
 def group_layers(
     expected: Sequence[Layer], before: Reader, outputs: Sequence[tuple[Output, Reader]]
 ) -> list[Group]:
-    """A group lacks one side if its layer is missing or new."""
-    groups = {layer.name: Group([layer]) for layer in expected}
+    """A group lacks one side if its layer is missing or new.
+
+    A program's own tables are no data: they follow the conversion, or stay out of other formats.
+    """
+    groups = {layer.name: Group([layer]) for layer in _data(expected)}
     new = []
     for number, (output, reader) in enumerate(outputs):
-        layers = reader.layers()
+        layers = _data(reader.layers())
         names = _pairs(list(groups), [layer.name for layer in layers])
         for layer in layers:
             name = output.layer or names.get(layer.name) or _KIND_ENDING.sub("", layer.name)
@@ -84,6 +87,10 @@ def group_layers(
     if is_transfer and not all(group.expected and group.found for group in result):
         return _by_class(result, [before, *(reader for _, reader in outputs)])
     return result
+
+
+def _data(layers: Sequence[Layer]) -> Sequence[Layer]:
+    return [layer for layer in layers if not layer.program] or layers
 
 
 def _pairs(expected: list[str], found: list[str]) -> dict[str, str]:

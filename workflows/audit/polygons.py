@@ -17,6 +17,7 @@ def check_validity(comparison: Comparison) -> Mask:
     """Report what is newly invalid. Gives the features that are valid on both sides."""
     after = comparison.found.geometries
     was, now = shapely.is_valid(comparison.source.geometries), shapely.is_valid(after)
+    was &= ~comparison.is_solid
     spoilt = np.flatnonzero(was & ~now & (comparison.found.sizes > 0))
 
     def message(index: int) -> str:
@@ -31,7 +32,7 @@ def measure_areas(comparison: Comparison) -> None:
     """Note each polygon's area on both sides, unless one of them is in degrees."""
     source = comparison.source
     was, now = (shapely.area(side.geometries) for side in (source, comparison.found))
-    polygons = np.flatnonzero((was > 0) & (now > 0) & comparison.is_first)
+    polygons = np.flatnonzero((was > 0) & (now > 0) & comparison.is_first & ~comparison.is_solid)
     for (name, route, ledger), indices in comparison.by_layer(polygons):
         if not (route.source.geographic or route.target.geographic):
             own = polygons[indices]

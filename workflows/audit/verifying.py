@@ -37,17 +37,22 @@ def run_verified(source: Any, target: Any, options: Options, **keywords: Any) ->
 
 
 def _verify(source: Source, staged: Path, run: Run) -> None:
-    from triframe.transforms.topology.keeping import TOPIC
+    from triframe.transforms.contact_moves import TOPIC
     from triframe.workflows.audit.audit import Request, audit
-    from triframe.workflows.reports.verdicts import figures_of, statement_of
 
     moves = run.folder.get(TOPIC)
     planned = moves and np.hstack([moves.rows.images, moves.rows.places])
     request = Request(source, FileSource(staged), run.options, AREA_LIMIT.default, True, planned)
     result = audit(request)
     if not result.violations:
-        statements = [statement_of(item) for item in result.independent]
-        run.details["verified"] = "; ".join([", ".join(figures_of(result)), *statements])
+        amount = f"{result.cells} cells" if result.cells else f"{result.features} features"
+        confirmations = (
+            f"{item.by} confirms {item.confirmed} of {item.checked}"
+            if item.checked
+            else f"no {item.by}, since {item.why_not}"
+            for item in result.independent
+        )
+        run.details["verified"] = "; ".join([amount, *confirmations])
         return
     violations = [item for item in result.findings if item.severity == "error"]
     counts = {item.code: result.finding_counts[item.code] for item in violations}

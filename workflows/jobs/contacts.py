@@ -20,7 +20,7 @@ from triframe.pipeline.stages import Reader, Run
 from triframe.pipeline.support.files import rename
 from triframe.pipeline.support.plugins import own_version
 from triframe.pipeline.targets import FileTarget
-from triframe.transforms.topology.keeping import TOPIC, Keeper, Moves
+from triframe.transforms.contact_moves import TOPIC, Keeper, Moves
 from triframe.transforms.topology.settling import Settled
 from triframe.workflows.jobs.checksums import digest, files_of, look, stamp_of
 from triframe.workflows.jobs.conversion import Conversion

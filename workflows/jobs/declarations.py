@@ -13,6 +13,8 @@ OTHERS = Option[str](
 EXCLUDE = Option[tuple[str, ...]](
     "--exclude", str, "Folders: leave out the files and folders that match.", "GLOB", default=())
 PRUNE = Option[bool]("--prune", bool, "Folders: remove our outputs whose source is gone.")
+LANGUAGE = Option[str](
+    "--language", str, "The language of HTML reports.", default="en", choices=("en", "de", "fr"))
 
 CODES = (
     Code("stale-output", "warning",

@@ -13,7 +13,7 @@ from triframe.pipeline.model.errors import InputError, TriframeError, UsageError
 from triframe.pipeline.options import Options, all_options
 from triframe.pipeline.sources import is_folder, reader_for
 from triframe.pipeline.support.text import decode_file, text_lines
-from triframe.workflows.jobs.declarations import OTHERS, PRUNE
+from triframe.workflows.jobs.declarations import LANGUAGE, OTHERS, PRUNE
 from triframe.workflows.jobs.discovery import kind_of, target_name, with_format
 from triframe.workflows.jobs.task import (
     Job,
@@ -23,7 +23,6 @@ from triframe.workflows.jobs.task import (
     checked_format,
     names_a_format,
 )
-from triframe.workflows.reports.language import LANGUAGE
 
 JOB_VERSION = 1
 LARGEST_FILE = 1 << 20

@@ -10,12 +10,8 @@ from importlib import import_module
 from string import Formatter
 
 from triframe.pipeline.model.codes import code_named
-from triframe.pipeline.option import Option
+from triframe.workflows.jobs.declarations import LANGUAGE as LANGUAGE
 from triframe.workflows.reports import translations
-
-LANGUAGE = Option[str](
-    "--language", str, "The language of HTML reports.", default="en", choices=("en", "de", "fr")
-)
 
 _FILLERS = {"word": r"\S+", "field": r"\S+", "length": r"[\d.]+ m?m"}
 """These placeholders take less than any text, so that their patterns match no other message."""

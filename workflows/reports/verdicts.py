@@ -33,14 +33,15 @@ def verdict_of(audit: Audit) -> str:
     return verdicts.get(audit.method, _("passed"))
 
 
-def amounts_of(audit: Audit) -> list[str]:
+def amounts_of(audit: Audit, *, is_short: bool = False) -> list[str]:
     amounts = []
     if audit.method == "features" or audit.features:
         amounts += [
             plural(audit.features, "{count} feature", "{count} features"),
             plural(audit.vertices, "{count} vertex", "{count} vertices"),
-            plural(audit.contacts, "{count} contact", "{count} contacts"),
         ]
+        if audit.contacts or not is_short:
+            amounts.append(plural(audit.contacts, "{count} contact", "{count} contacts"))
     if audit.cells:
         amounts.append(plural(audit.cells, "{count} cell", "{count} cells"))
     return amounts

@@ -60,7 +60,7 @@ def _row(part: Audit, audit: Audit) -> dict[str, Any]:
     return {
         "name": name_of(part, audit),
         "output": names[1] if all(names) and names[0] != names[1] else None,
-        "compared": ", ".join(amounts_of(part)) or compared.get(part.method, ""),
+        "compared": amounts_of(part, is_short=True) or [compared.get(part.method, "")],
         "error": length_text(part.greatest_error) if has_error else "",
         "confirmed": ", ".join(
             item.by for item in part.independent if 0 < item.checked == item.confirmed

@@ -49,7 +49,7 @@ def findings_map(audit: Audit, codes: Sequence[str]) -> Map | None:
         return None
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(8, 4.4), layout="constrained")
+    figure = Figure(figsize=(8.5, 3.8), layout="constrained")
     axes = figure.subplots()
     points = _thinned(data)
     size = 9 if len(points) < 3000 else 1.5

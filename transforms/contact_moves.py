@@ -14,7 +14,7 @@ from triframe.pipeline.support.arrays import Floats, Ints, Mask
 from triframe.transforms.move import Move
 from triframe.transforms.rounding import decimals_for
 from triframe.transforms.topology.bends import Bends
-from triframe.transforms.topology.lines import UNROUNDED, Lines, keys_of
+from triframe.transforms.topology.lines import NO_SIDES, UNROUNDED, Lines, keys_of
 from triframe.transforms.topology.settling import Settled, settle
 from triframe.transforms.topology.ties import MOST_CUSHION, Ties, find_ties, reaches_of
 from triframe.transforms.topology.tiles import Spool, Tile, Tiled, Tiling
@@ -76,11 +76,13 @@ class Keeper:
         # What lies outside is for the real pass to refuse, if its filters let it through.
         outside = "shift" if run.options.outside == "shift" else "keep"
         aside = replace(run.aside(), options=replace(run.options, outside=outside))
-        places = []
+        places, solids = [], {layer.name for layer in run.source.layers() if layer.is_multipatch}
         for batch in run.reader.batches(aside):
             if batch.layer in layers and len(batch.points):
                 route = run.routes[batch.layer]
                 lines = self._lines(replace(batch, load_attributes=None, shapes=None), aside)
+                if batch.layer in solids:
+                    lines.features[:] = NO_SIDES
                 way = (route.source, route.target, _mirrors(route, batch.points))
                 plane = self._planes.setdefault(way, _Plane())
                 plane.tiling.add(lines.source * metres_per_unit(route.source))

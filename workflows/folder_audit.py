@@ -17,8 +17,8 @@ from triframe.pipeline.sources import FileSource
 from triframe.pipeline.staging import Staging
 from triframe.workflows.audit.audit import Request, enter
 from triframe.workflows.audit.examination import Examination
-from triframe.workflows.audit.files import files_written, with_checksums
 from triframe.workflows.audit.result import Audit, Method, listed, summed
+from triframe.workflows.audited_files import files_written, with_checksums
 from triframe.workflows.jobs import zips
 from triframe.workflows.jobs.checksums import checksums, files_of
 from triframe.workflows.jobs.conversion import Conversion

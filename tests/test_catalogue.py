@@ -120,7 +120,11 @@ def test_nothing_is_declared_twice(kind):
 
 def test_every_module_of_declarations_is_registered():
     modules = {module.__name__ for module in generate.declarations()}
-    files = (name for name in sources() if name.endswith("/declarations.py"))
+    files = [
+        name
+        for name, source in sources().items()
+        if name.endswith("/declarations.py") or re.search(r"^OPTIONS = \(", source, re.MULTILINE)
+    ]
     assert {"triframe." + name.removesuffix(".py").replace("/", ".") for name in files} == modules
 
 

@@ -125,7 +125,8 @@ class TextGridWriter(RasterFileWriter):
 
 
 class AsciiGridWriter(TextGridWriter):
-    format, title = "ascii-grid", "an ASCII grid"
+    format = "ascii-grid"
+    title = "an ASCII grid"
 
     def _head(self, raster: Raster, grid: Grid) -> list[str]:
         (width, height), (west, south) = grid.cell_size, grid.bounds[:2]
@@ -160,7 +161,8 @@ class AsciiGridWriter(TextGridWriter):
 class XyzGridWriter(TextGridWriter):
     """It writes the centres of the valid cells, row by row from the north."""
 
-    format, title = "xyz-grid", "an XYZ grid"
+    format = "xyz-grid"
+    title = "an XYZ grid"
 
     def _head(self, raster: Raster, grid: Grid) -> list[str]:
         has_heading = isinstance(self.original, XyzGrid) and self.original.heading

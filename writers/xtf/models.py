@@ -9,6 +9,7 @@ from triframe.pipeline.model.batch import Batch
 from triframe.pipeline.model.route import Route
 from triframe.pipeline.stages import Run
 from triframe.readers.interlis.comparison import Difference, misfits
+from triframe.readers.interlis.declarations import MODEL_DIRS
 from triframe.readers.interlis.declared import Declared, Members, is_orientation_name, sibling_of
 from triframe.readers.interlis.frame_marks import is_named_for
 from triframe.readers.xtf import grammar
@@ -71,6 +72,10 @@ class TargetModels:
                 f"a basket still says {domains}, as no such domain is known for "
                 f"{self._route.target}; correct its ili:domains",
             )
+        models = self._checks.names
+        if run.options[MODEL_DIRS] and not any(map(self._aid.has, (*models, *models.values()))):
+            message = "no folder of models has any of this transfer's, so it is not checked"
+            run.findings.add("model-not-found", message, severity="info")
         self._aid.account_for(run)
 
     def _domain(self, slot: Slot) -> Declared | None:

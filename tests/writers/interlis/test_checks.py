@@ -237,3 +237,10 @@ def test_without_the_old_model_the_data_is_held_against_the_new_one(tmp_path):
     trees.model("Trees_LV95", attributes={"Kind": "(oak)", "N": "TEXT*2"})
     said = "Ori is gone; Kind lacks elm; N is mandatory, and missing from 1 objects"
     assert said in messages(trees.convert(), "model-twin-differs")[0]
+
+
+def test_a_model_folder_that_has_none_of_the_models_is_mentioned(tmp_path):
+    source = saved(tmp_path, signs("DSS_2015"))
+    assert "model-not-found" not in convert(source, tmp_path / "a.xtf").finding_counts
+    report = convert(source, tmp_path / "b.xtf", model_dirs=tmp_path)
+    assert "no folder of models has any" in messages(report, "model-not-found")[0]

@@ -1,9 +1,12 @@
 """The village's archive: mixed formats and frames, letters, a zipped delivery and a QGIS project.
 
-It is assembled from the files of `village`, into the folder `archive` beside that.
+It is assembled from the files of `village`, into the folder `archive` beside that. The village
+lies on a corner of the mesh, where lines bend. Its copy is shifted into one triangle, so that a
+plain conversion keeps every contact.
 """
 
 import shutil
+import tempfile
 import warnings
 import zipfile
 from pathlib import Path
@@ -12,11 +15,19 @@ import numpy as np
 import rasterio
 from pyproj import CRS
 
+from triframe import convert
+
 _FILES = {
-    "Cadastre": ["cadastre.itf", "Dorfkataster_*.ili", "parcels.*", "buildings.*"],
+    "Cadastre": [
+        "cadastre.itf",
+        "Dorfkataster_LV03.ili",
+        "Dorfkataster_LV95.ili",
+        "parcels.shp",
+        "buildings.shp",
+    ],
     "Control": ["control.csv"],
     "Plans": ["plan.dxf", "ortho.tif"],
-    "Water": ["pipes.*"],
+    "Water": ["pipes.shp"],
 }
 _DELIVERED = ["utilities.xtf", "Werkkataster_LV03.ili", "Werkkataster_LV95.ili", "points.csv"]
 _LAYERS = [
@@ -25,7 +36,8 @@ _LAYERS = [
     ("parcels", "ogr", "./Cadastre/parcels.shp"),
     ("ortho", "gdal", "./Plans/ortho.tif"),
 ]
-_BOX = {"xmin": 635_900, "ymin": 121_740, "xmax": 636_180, "ymax": 121_900}
+_BOX = {"xmin": 636_400, "ymin": 121_840, "xmax": 636_680, "ymax": 122_000}
+_SHIFT = "helmert:east=500,north=100"
 _DATE = (2019, 5, 6, 12, 0, 0)
 
 
@@ -35,15 +47,13 @@ def write(village: Path) -> None:
 
 def write_archive(village: Path, archive: Path) -> None:
     shutil.rmtree(archive, ignore_errors=True)
-    for folder, patterns in _FILES.items():
-        (archive / folder).mkdir(parents=True)
-        for path in (path for pattern in patterns for path in village.glob(pattern)):
-            shutil.copyfile(path, archive / folder / path.name)
-    delivered = {f"data/{name}": (village / name).read_bytes() for name in _DELIVERED}
-    _pack(
-        archive / "Water" / "delivery_2019.zip",
-        {"readme.txt": b"Water mains, as built.\r\n", **delivered},
-    )
+    for folder, names in _FILES.items():
+        _place(village, names, archive / folder)
+    with tempfile.TemporaryDirectory() as scratch:
+        _place(village, _DELIVERED, Path(scratch))
+        delivered = {f"data/{name}": Path(scratch, name).read_bytes() for name in _DELIVERED}
+    readme = {"readme.txt": b"Water mains, as built.\r\n"}
+    _pack(archive / "Water" / "delivery_2019.zip", readme | delivered)
     _pack(archive / "village.qgz", {"village.qgs": project(_LAYERS).encode()})
     (archive / "Letters").mkdir()
     (archive / "Letters" / "minutes.txt").write_bytes(b"The council approves the new frame.\r\n")
@@ -57,7 +67,7 @@ def project(layers: list[tuple[str, str, str]]) -> str:
         "<authid>EPSG:21781</authid><description>CH1903 / LV03</description></spatialrefsys>"
     )
     extent = "<extent>" + "".join(f"<{key}>{n}</{key}>" for key, n in _BOX.items()) + "</extent>"
-    corners = "635900 121740, 636000 121740, 636000 121800, 635900 121800, 635900 121740"
+    corners = "636400 121840, 636500 121840, 636500 121900, 636400 121900, 636400 121840"
     tree = [
         f'    <layer-tree-layer id="{name}_of_the_village" name="{name}" checked="Qt::Checked" '
         f'providerKey="{provider}" source="{source}"/>'
@@ -85,6 +95,16 @@ def project(layers: list[tuple[str, str, str]]) -> str:
         "</qgis>\n",
     ]
     return "\n".join(lines)
+
+
+def _place(village: Path, names: list[str], folder: Path) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    for name in names:
+        if name.endswith(".ili"):
+            shutil.copyfile(village / name, folder / name)
+        else:
+            method = "shift" if name.endswith(".tif") else None
+            convert(village / name, folder / name, steps=[_SHIFT], raster_method=method)
 
 
 def _pack(path: Path, members: dict[str, bytes]) -> None:

@@ -36,6 +36,10 @@ def test_the_archive_takes_three_commands(cli):
     with zipfile.ZipFile("out/village.qgz") as project:
         assert b"21781" not in project.read("village.qgs")
 
+    audit = cli("check", "archive", "out", "--report", "proof.html", "--language", "de")
+    assert audit.code == 0, audit.err
+    assert '<html lang="de"' in Path("proof.html").read_text(encoding="utf-8")
+
 
 def test_the_inventory_names_each_decision_with_its_option(cli):
     write_points(Path("in/far.csv"), INSIDE, OUTSIDE, OUTSIDE)

@@ -77,4 +77,4 @@ def test_the_sample_archives_project(opened):
     assert project["crs"] == project["places"]["bookmark"][0] == "EPSG:2056"
     assert len(project["layers"]) == 4
     for layer in project["layers"].values():
-        assert layer["drawn"] == pytest.approx((7.905, 46.247), abs=0.003)
+        assert layer["drawn"] == pytest.approx((7.912, 46.248), abs=0.003)

@@ -48,7 +48,7 @@ def test_only_frames_and_coordinates_change():
     assert frames(new) == {"project": "EPSG:2056", "pipes": "EPSG:2056"} and not outcome.findings
     box = [float(number) for number in re.findall(r"<[xy]m..>([^<]*)", new)[:4]]
     centre = (box[0] + 140, box[1] + 80)
-    assert centre == pytest.approx(proj_move((636_040, 121_820))[0], abs=1e-4, rel=0)
+    assert centre == pytest.approx(proj_move((636_540, 121_920))[0], abs=1e-4, rel=0)
     assert (box[2] - box[0], box[3] - box[1]) == pytest.approx((280, 160), abs=1e-8)
 
 
@@ -90,7 +90,7 @@ def test_there_and_back():
     convert("out", "back", to_frame="lv03")
     back = Path("back/p.qgs").read_text(encoding="utf-8")
     assert set(frames(back).values()) == {"EPSG:21781"}
-    assert float(re.search(r"<xmin>([^<]*)", back)[1]) == pytest.approx(635_900, abs=2e-4, rel=0)
+    assert float(re.search(r"<xmin>([^<]*)", back)[1]) == pytest.approx(636_400, abs=2e-4, rel=0)
 
 
 def store_projects():

@@ -159,13 +159,15 @@ def test_an_archive_keeps_its_folders_and_other_files(tmp_path):
         names = archive.namelist()
         archive.writestr("Süd/pipes.qix", "stale")
     report = convert(tmp_path / "a.zip", tmp_path / "out" / "b.zip")
-    assert report.finding_counts["member-not-converted"] == 1
+    assert report.features == 12 + 3 + 20 and len(report.layers) == 3
     assert names_in(tmp_path / "out") == ["b.zip"]
     with zipfile.ZipFile(tmp_path / "out" / "b.zip") as archive:
         assert sorted(archive.namelist()) == sorted(names)
         archive.extractall(tmp_path)
     exact = proj_move(vertices(VILLAGE / "pipes.shp"))
     assert vertices(tmp_path / "Süd" / "pipes.shp") == pytest.approx(exact, abs=1e-6)
+    convert(VILLAGE / "points.csv", tmp_path / "alone.csv")
+    assert (tmp_path / "Süd" / "points.csv").read_bytes() == (tmp_path / "alone.csv").read_bytes()
     with pytest.raises(OutputError, match="holds 2 Shapefiles"):
         convert(tmp_path / "a.zip", tmp_path / "b.shp")
 

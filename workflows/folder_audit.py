@@ -13,6 +13,7 @@ from triframe.pipeline.model.findings import Findings
 from triframe.pipeline.model.transformation import AlreadyInFrame
 from triframe.pipeline.options import Options
 from triframe.pipeline.rejects import rejects_paths
+from triframe.pipeline.report import Report
 from triframe.pipeline.sources import FileSource
 from triframe.pipeline.staging import Staging
 from triframe.workflows.audit.audit import Request, enter
@@ -134,6 +135,8 @@ class _Folder:
 
         if not written and item.kind == "other" and not self._wants_others:
             return plain("none", "left-behind", "it is no geodata, and was not copied")
+        if not written and item.kind == "data" and isinstance(trial := _tried(item), TriframeError):
+            return plain("none", "not-converted", trial.cause)
         if not written:
             return plain("none", "output-missing", f"the target has no {item.target.name}")
         is_copy = _contents(read, item.source) == _contents(written, item.target)
@@ -219,13 +222,17 @@ def _contents(files: Sequence[Path], main: Path) -> list[tuple[str, str]]:
     )
 
 
-def _needs_no_conversion(item: Conversion) -> bool:
-    """Ask a dry run, so that what a conversion copies has one rule."""
+def _tried(item: Conversion) -> Report | TriframeError:
+    """Ask a dry run, so that what a conversion copies or refuses has one rule."""
     trial = replace(item, options=replace(item.options, overwrite=True, dry_run=True))
     try:
-        return "copied" in convert_or_copy(trial, Staging(item.target)).details
-    except TriframeError:
-        return False
+        return convert_or_copy(trial, Staging(item.target))
+    except TriframeError as error:
+        return error
+
+
+def _needs_no_conversion(item: Conversion) -> bool:
+    return isinstance(trial := _tried(item), Report) and "copied" in trial.details
 
 
 def _renamed(part: Audit, folders: dict[Path, Path]) -> Audit:

@@ -108,7 +108,7 @@ def _open(
             return cleanup.enter_context(closing(reader.as_features()))
 
     first = opened(request.before, request.options)
-    options, is_raster = _for_output(request, first), isinstance(first, RasterReader)
+    options, is_raster = _for_output(request), isinstance(first, RasterReader)
     outputs = [
         (o, opened(o.source, _with_columns(options, first, o.source), as_raster=is_raster))
         for o in outputs_of(request.after)
@@ -121,14 +121,14 @@ def _open(
     return first, outputs
 
 
-def _for_output(request: Request, first: DataSetReader) -> Options:
+def _for_output(request: Request) -> Options:
     """Some options describe only the source. An output's models may lie beside the source."""
     options = request.options.updated(
         dict.fromkeys(("columns", BOUNDS.name, NEIGHBOURS.name, NODATA.name))
     )
-    for option in first.accepts:
+    for option in all_options().values():
         if option.is_searched and isinstance(request.before, FileSource):
-            folders = (*options[all_options()[option.name]], request.before.path.parent)
+            folders = (*options[option], request.before.path.parent)
             options = options.updated({option.name: folders})
     return options
 

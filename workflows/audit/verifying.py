@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from triframe.pipeline.model.errors import FindingsError, UsageError
+from triframe.pipeline.model.errors import FindingsError, TriframeError, UsageError
 from triframe.pipeline.options import Options
 from triframe.pipeline.report import Report
 from triframe.pipeline.runner import run_conversion
@@ -43,7 +43,12 @@ def _verify(source: Source, staged: Path, run: Run) -> None:
     moves = run.folder.get(TOPIC)
     planned = moves and np.hstack([moves.rows.images, moves.rows.places])
     request = Request(source, FileSource(staged), run.options, AREA_LIMIT.default, True, planned)
-    result = audit(request)
+    try:
+        result = audit(request)
+    except TriframeError as error:
+        if error.path and Path(error.path).is_relative_to(staged.parent):
+            error.path, error.cause = None, f"--verify cannot read the result: {error.cause}"
+        raise
     if not result.violations:
         amount = f"{result.cells} cells" if result.cells else f"{result.features} features"
         confirmations = (

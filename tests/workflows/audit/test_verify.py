@@ -25,7 +25,7 @@ def test_a_violation_keeps_the_result_from_being_published(cli, tmp_path):
 
 
 def test_what_cannot_be_read_again_is_refused():
-    with pytest.raises(triframe.UsageError, match="check afterwards"):
+    with pytest.raises(triframe.TriframeError, match="check afterwards"):
         triframe.convert(VILLAGE / "pipes.shp", [], verify=True)
 
 
@@ -61,7 +61,7 @@ def test_several_sources_and_regrouping_steps_are_followed(tmp_path, steps):
     assert audit.violations == 0 < audit.features
     assert triframe.check(sources[1], tmp_path / "out.gpkg", steps=steps).violations
     if steps[0].startswith("clip"):
-        with pytest.raises(triframe.UsageError, match="cannot follow"):
+        with pytest.raises(triframe.TriframeError, match="cannot follow"):
             triframe.convert(sources, tmp_path / "late.gpkg", steps=["frame", *steps], verify=True)
 
 

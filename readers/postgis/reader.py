@@ -1,5 +1,6 @@
 """Reads tables or a query by binary COPY. Every pass sees the same snapshot."""
 
+import hashlib
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
@@ -89,6 +90,20 @@ class PostgisReader(Reader):
                 for batch in _read(database, stream, stream.query + stream.order):
                     done += len(batch)
                     yield replace(batch, progress=min(done / total, 1.0) if total else None)
+
+    def fingerprint(self) -> str:
+        """The server sums a hash of every row, so this reads all and transfers nothing."""
+        self.database.execute("SAVEPOINT zone; SET LOCAL TimeZone = 'UTC'")
+        row, found = 'ROW(triframe_row.*)::text COLLATE "C"', []
+        sums = f"count(*), sum(hashtextextended({row}, 0)), sum(hashtextextended({row}, 1))"
+        for chosen in self.chosen:
+            rows = f"(SELECT * FROM {chosen.rows}) triframe_row"
+            query = f"SELECT {sums} FROM {rows}"
+            is_readable = not self.database.attempt(f"{query} LIMIT 0")
+            totals = self.database.rows(query, place=f"layer {chosen.name}") if is_readable else []
+            found.append((chosen.name, [(c.name, c.type) for c in chosen.columns], [*map(tuple, totals)]))
+        self.database.execute("ROLLBACK TO zone; RELEASE zone")
+        return hashlib.sha256(repr(found).encode()).hexdigest()
 
     def close(self) -> None:
         self.database.close()

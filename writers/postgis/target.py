@@ -37,8 +37,8 @@ class PostgisTarget(Target):
             raise UsageError("a raster cannot be written to a database", path=self.label)
         if self.address.query or len(self.address.schemas) > 1:
             raise UsageError("a target takes one schema, and no query", path=self.label)
-        self._writer = PostgisWriter(self.database, options)
-        return Choice(reader.as_features(), self._writer)
+        self.writer = PostgisWriter(self.database, options)
+        return Choice(reader.as_features(), self.writer)
 
     @contextmanager
     def transaction(self) -> Iterator[Path]:
@@ -49,7 +49,7 @@ class PostgisTarget(Target):
     def rejects(self, staged: Path) -> tuple[Writer, Path, Path] | None:
         from triframe.writers.postgis.rejects import RejectsWriter
 
-        return RejectsWriter(self.database, self._writer.schema, self._writer.run), staged, staged
+        return RejectsWriter(self.database, self.writer.schema, self.writer.run), staged, staged
 
     def publish(self) -> list[str]:
         self.database.commit()

@@ -47,7 +47,7 @@ class PostgisWriter(Writer):
         self.tables: dict[str, NewTable | ExistingTable] = {}
         self._dropped: list[Table] = []
         self._losses = Losses()
-        self.schema = _target_schema(database)
+        self.schema = target_schema(database)
 
     def check(self, layers: Sequence[Layer], run: Run) -> None:
         database, self.run = self._database, run
@@ -176,7 +176,7 @@ class PostgisWriter(Writer):
             return tables
 
 
-def _target_schema(database: Database) -> str:
+def target_schema(database: Database) -> str:
     address = database.address
     if not address.schemas:
         return str(database.value("SELECT current_schema()") or "public")

@@ -4,7 +4,6 @@ import gc
 import io
 import logging
 import os
-import re
 import signal
 import sys
 import threading
@@ -17,6 +16,7 @@ from typing import Any
 import click
 
 from triframe.pipeline.model.errors import FindingsError, UsageError
+from triframe.pipeline.support.passwords import without_passwords
 
 # Listed here, so that the help needs to import none of them.
 _COMMANDS = {
@@ -73,9 +73,9 @@ def run(arguments: Sequence[str]) -> int:
     try:
         return int(triframe.main(list(arguments), "triframe", standalone_mode=False) or 0)
     except click.ClickException as error:
-        shown = io.StringIO()
+        shown = io.StringIO()  # click quotes an argument that it has no use for
         error.show(shown)
-        click.echo(_without_addresses(shown.getvalue(), arguments), err=True, nl=False)
+        click.echo(without_passwords(shown.getvalue()), err=True, nl=False)
         return error.exit_code
     except click.Abort:
         click.echo("error: stopped before the end; unfinished outputs were removed", err=True)
@@ -91,14 +91,6 @@ def run(arguments: Sequence[str]) -> int:
         if isinstance(error, FindingsError):
             show_findings(error.findings, error.finding_counts, verbose=verbose)
         return 2 if isinstance(error, UsageError) else 1
-
-
-def _without_addresses(message: str, arguments: Sequence[str]) -> str:
-    """click quotes an argument that it has no use for, and an address may hold a password."""
-    for argument in arguments:
-        if re.search(r"://.*@|password\s*=", argument):
-            message = message.replace(repr(argument)[1:-1], "…").replace(argument, "…")
-    return message
 
 
 class _Notices(logging.Handler):

@@ -17,12 +17,13 @@ from triframe.pipeline.stages import DataSetReader, Reader, Run
 
 
 class SeveralSources(Source):
-    def __init__(self, sources: Sequence[Source]) -> None:
-        self._sources = sources
-        self.label = f"{sources[0].label} and {len(sources) - 1} more"
+    def __init__(self, sources: Sequence[Source], skipped: Sequence[Source] = ()) -> None:
+        """The `skipped` among them give their layers' names and fields, but no features."""
+        self._sources, self._skipped = sources, skipped
+        self.label = f"{sources[0].label} and {len(sources) - 1} more".removesuffix(" and 0 more")
 
     def open(self, options: Options) -> DataSetReader:
-        return _CombinedReader(self._sources, options)
+        return _CombinedReader(self._sources, self._skipped, options)
 
     def parts(self) -> Sequence[Source]:
         return self._sources
@@ -33,8 +34,11 @@ class _CombinedReader(Reader):
 
     format = "several"
 
-    def __init__(self, sources: Sequence[Source], options: Options) -> None:
+    def __init__(
+        self, sources: Sequence[Source], skipped: Sequence[Source], options: Options
+    ) -> None:
         super().__init__(Path(), options)
+        self._skipped = [index for index, source in enumerate(sources) if source in skipped]
         self._labels = [source.label or "features" for source in sources]
         self._opened: list[DataSetReader] = []
         self._readers: list[Reader] = []
@@ -60,6 +64,8 @@ class _CombinedReader(Reader):
 
     def batches(self, run: Run) -> Iterator[Batch]:
         for index, reader in enumerate(self._readers):
+            if index in self._skipped:
+                continue
             layers = self._layers[index]
             # A reader knows its layers by its own names.
             routes = {old: run.routes[new.name] for old, new in layers.items() if run.routes}

@@ -2,6 +2,7 @@
 
 import os
 import re
+import uuid
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -28,6 +29,13 @@ class Source(ABC):
 
     def parts(self) -> "Sequence[Source]":
         return [self]
+
+    def fingerprint(self, options: Options) -> str:
+        """For jobs: text that changes whenever the data does. By default, it always changes."""
+        return uuid.uuid4().hex
+
+    def close(self) -> None:  # noqa: B027
+        """Release what `fingerprint` has left open."""
 
 
 class FileSource(Source):

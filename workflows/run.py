@@ -78,7 +78,8 @@ def run_reported(job: Job, title: str) -> JobReport:
     """Raise `JobError` at the end if any conversion has failed."""
     inputs = [job.path] if job.path else []
     for task in job.tasks:
-        inputs += members_of(task.source) if task.pattern is None else [task.source]
+        for part in task.parts:
+            inputs += members_of(part.source) if part.pattern is None else [part.source]
         inputs += named_files(task.options)
     overwrite = all(task.options.overwrite for task in job.tasks)
     files = OutputFiles(inputs=inputs, overwrite=overwrite, reports=job.reports, log=job.log)

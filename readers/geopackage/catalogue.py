@@ -14,6 +14,7 @@ _SYSTEM_PREFIXES = ("gpkg_", "gpkgext_", "rtree_", "sqlite_")
 _GEOMETRY_NAMES = {name.upper(): name for name in KIND_NAMES.values()}
 
 _PROGRAM_TABLES = {
+    "triframe": r"triframe_deliveries",
     "QGIS": r"layer_styles|qgis_projects|log_(indices|layer_ids|fids|added_attrs|added_features|"
     r"removed_features|feature_updates|geometry_updates)",
     "ili2gpkg": r"t_ili2db_(?!basket$|dataset$)\w+|t_key_object",

@@ -101,7 +101,9 @@ class PostgisReader(Reader):
             query = f"SELECT {sums} FROM {rows}"
             is_readable = not self.database.attempt(f"{query} LIMIT 0")
             totals = self.database.rows(query, place=f"layer {chosen.name}") if is_readable else []
-            found.append((chosen.name, [(c.name, c.type) for c in chosen.columns], [*map(tuple, totals)]))
+            found.append(
+                (chosen.name, [(c.name, c.type) for c in chosen.columns], [*map(tuple, totals)])
+            )
         self.database.execute("ROLLBACK TO zone; RELEASE zone")
         return hashlib.sha256(repr(found).encode()).hexdigest()
 

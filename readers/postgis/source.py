@@ -4,7 +4,6 @@ from typing import TYPE_CHECKING
 
 from triframe.pipeline.options import Options
 from triframe.pipeline.sources import Source
-from triframe.pipeline.stages import DataSetReader
 from triframe.readers.postgis.address import parse_address
 from triframe.readers.postgis.database import require_driver
 

@@ -8,6 +8,7 @@ from typing import Any
 from triframe.pipeline.model.errors import FindingsError, TriframeError
 from triframe.pipeline.options import Options
 from triframe.pipeline.report import to_jsonable
+from triframe.pipeline.sources import Source
 from triframe.workflows.jobs.outcome import Kind, Outcome, Status, error_text
 
 
@@ -42,13 +43,17 @@ class Conversion:
     """It becomes `Run.folder`."""
     folder_digest: str = ""
     """It changes with whatever in `folder` the result depends on."""
+    united: Source | None = field(default=None, repr=False)
+    """What is read in the place of `source`, if that is several data sets or an address."""
+    labels: tuple[str, ...] = ()
+    """The names of source and target in messages, if their paths are not those."""
 
     def outcome(self, status: Status, **facts: Any) -> Outcome:
         options = self.options.changed()
         options.pop("jobs", None)
         return Outcome(
-            source=str(self.source),
-            target=str(self.target),
+            source=self.labels[0] if self.labels else str(self.source),
+            target=self.labels[1] if self.labels else str(self.target),
             status=status,
             task=self.task,
             kind=self.kind,
@@ -61,7 +66,7 @@ class Conversion:
     def failure(self, error: BaseException, **facts: Any) -> Outcome:
         text = error_text(error)
         if not (isinstance(error, TriframeError) and error.path):
-            text = f"{self.source}: {text}"
+            text = f"{self.labels[0] if self.labels else self.source}: {text}"
         if isinstance(error, FindingsError):
             findings = to_jsonable([asdict(finding) for finding in error.findings])
             facts["result"] = {"findings": findings, "finding_counts": dict(error.finding_counts)}

@@ -67,6 +67,8 @@ def _carry_out(
     conversion: Conversion, staging: Staging, state: State
 ) -> tuple[dict[str, Any], list[str], list[str]]:
     """Return the result, the outputs, and the further files that were read."""
+    from triframe.pipeline.targets import FileTarget
+    from triframe.workflows.audit.verifying import run_verified
     from triframe.workflows.jobs.copying import convert_or_copy, copy_files
     from triframe.workflows.jobs.deliveries import convert_delivery
     from triframe.workflows.jobs.projects import convert_project
@@ -74,7 +76,10 @@ def _carry_out(
     if conversion.kind == "other":
         outputs = copy_files(conversion, [conversion.source], staging)
         return {"details": {"copied": NO_GEODATA}}, outputs, []
-    if conversion.kind == "zip":
+    if conversion.united:
+        target = FileTarget(conversion.target, staging)
+        report = run_verified(conversion.united, target, conversion.options)
+    elif conversion.kind == "zip":
         report = convert_delivery(conversion, staging, execute, state.earlier_members())
     elif conversion.kind == "project":
         report = convert_project(conversion, staging)

@@ -10,13 +10,17 @@ from pathlib import Path
 from typing import Any
 
 from triframe.pipeline.model.errors import InputError, TriframeError, UsageError, suggestion
+from triframe.pipeline.modes import MODE
 from triframe.pipeline.options import Options, all_options
-from triframe.pipeline.sources import is_folder, reader_for
+from triframe.pipeline.sources import is_address, is_folder, reader_for, source_of
+from triframe.pipeline.support.passwords import without_passwords
 from triframe.pipeline.support.text import decode_file, text_lines
+from triframe.pipeline.targets import target_of
 from triframe.workflows.jobs.declarations import LANGUAGE, OTHERS, PRUNE
 from triframe.workflows.jobs.discovery import kind_of, target_name, with_format
 from triframe.workflows.jobs.task import (
     Job,
+    Load,
     Task,
     absolute,
     anchored,
@@ -166,11 +170,15 @@ def _expanded(value: Any, environment: Mapping[str, str], depth: int) -> Any:
 
 def _tasks(name: str, table: dict[str, Any], folder: Path) -> list[Task]:
     """One for each of the table's sources."""
-    sources, target_text = _paths(table, "source"), _path(_text(table, "target") or "")
+    sources, target_text = _ends(table, "source"), next(iter(_ends(table, "target")), "")
+    if isinstance(table.get("target"), list):
+        raise UsageError("target must be text, and no list")
     if not sources or not all(sources) or not target_text:
         raise UsageError(f"it needs a {'source' if target_text else 'target'}")
     options = anchored(Options.of(_option_values(table)), folder)
     extension, target = checked_format(_text(table, "format")), absolute(target_text, folder)
+    if is_address(target_text):
+        target = folder / f"(target of task {name})"
     is_file = names_a_format(target) and not is_folder(target) and target_text[-1] != "/"
     if is_file and extension and with_format(target.name, extension) != target.name:
         raise UsageError(f"the format is {extension}, but the target is {target.name}")
@@ -183,7 +191,30 @@ def _tasks(name: str, table: dict[str, Any], folder: Path) -> list[Task]:
         format=extension,
         **_folder_values(table),
     )
-    return [with_source(common, source, is_file) for source in sources]
+    parts = [text if is_address(text) else with_source(common, text, is_file) for text in sources]
+    tasks = [part for part in parts if isinstance(part, Task)]
+    is_many = len(parts) > 1 or any(task.pattern not in (None, ("**",)) for task in tasks)
+    is_adding = options[MODE] != MODE.default
+    if tasks == parts and not is_address(target_text) and not (is_file and (is_many or is_adding)):
+        return tasks
+    if not is_file and not is_address(target_text):
+        raise UsageError("a database as the source needs a file or a database as the target")
+    address = target_text if is_address(target_text) else None
+    labels = [
+        str(
+            part.source.joinpath(*part.pattern or ())
+            if isinstance(part, Task)
+            else source_of(part).label
+        )
+        for part in parts
+    ]
+    load = Load(
+        sources=tuple(parts),
+        target=address,
+        source_label=labels[0] + (f" and {len(labels) - 1} more" if labels[1:] else ""),
+        target_label=address and target_of(address).label,
+    )
+    return [replace(common, source=folder / f"(sources of task {name})", pattern=None, load=load)]
 
 
 def with_source(task: Task, text: str, target_is_file: bool) -> Task:
@@ -244,6 +275,13 @@ def _text(table: dict[str, Any], key: str) -> str | None:
     return value and _printable(value)
 
 
+def _ends(table: dict[str, Any], key: str) -> list[str]:
+    """Paths or addresses. An address stays as it is written, since it may hold a query."""
+    value = table.get(key, [])
+    values = value if isinstance(value, list) else [value]
+    return [item if is_address(item) else _path(_text({key: item}, key) or "") for item in values]
+
+
 def _paths(table: dict[str, Any], key: str) -> list[str]:
     value = table.get(key, [])
     values = value if isinstance(value, list) else [value]
@@ -266,6 +304,8 @@ def _placed(path: Path, place: str | None) -> Iterator[None]:
     try:
         yield
     except TriframeError as error:
+        error.cause = without_passwords(error.cause)
+        error.args = (error.cause,)
         if error.path is None:
             error.path, error.place = str(path), error.place or place
         raise

@@ -38,7 +38,8 @@ class Receipt(NamedTuple):
 
 _COLUMNS = ", ".join(Receipt._fields)
 _DEFINITION = ", ".join(
-    f"{name} {'text' if kind is str else 'integer'}" for name, kind in Receipt.__annotations__.items()
+    f"{name} {'text' if kind is str else 'integer'}"
+    for name, kind in Receipt.__annotations__.items()
 )
 
 

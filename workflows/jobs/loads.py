@@ -11,7 +11,7 @@ from triframe.pipeline.combining import SeveralSources
 from triframe.pipeline.error_context import error_context
 from triframe.pipeline.model.errors import InputError, OutputError, TriframeError, UsageError
 from triframe.pipeline.modes import MODE, checked_mode
-from triframe.pipeline.options import Options, all_options
+from triframe.pipeline.options import all_options
 from triframe.pipeline.report import result_of, to_jsonable
 from triframe.pipeline.runner import run_conversion
 from triframe.pipeline.sources import FileSource, Source, source_of
@@ -62,9 +62,9 @@ def run_load(task: Task, job_name: str, left_out: Callable[[Task], set[Path]]) -
                 contents=(*(path for each in files for path in each.contents), *named),
             )
             if task.load.target is None and task.options[MODE] == "create":
-                return _into_file(conversion, sources)
+                return _into_file(conversion, task.load, sources)
             ledger = _ledger_of(task, task.load, cleanup)
-            return _Loading(conversion, f"{job_name}: {task.name}", sources, ledger).run()
+            return _Loading(conversion, f"{job_name}: {task.name}", sources, ledger).run(task.load)
     except Exception as error:
         if is_stop(error):
             raise KeyboardInterrupt from error
@@ -92,17 +92,19 @@ def _sources(task: Task, left_out: Callable[[Task], set[Path]]) -> Iterator[Sour
         seen.update(paths)
 
 
-def _united(sources: Sequence[Source], skipped: Sequence[Source] = ()) -> Source:
+def _united(load: Load, sources: Sequence[Source], skipped: Sequence[Source] = ()) -> Source:
+    """A pattern gives the same fields, whether it matches one source today or many."""
     if not sources:
         raise InputError("none of its sources is left to load")
-    return SeveralSources(sources, skipped) if len(sources) > 1 else sources[0]
+    is_pattern = any(isinstance(part, Task) and part.pattern for part in load.sources)
+    return SeveralSources(sources, skipped) if is_pattern or len(sources) > 1 else sources[0]
 
 
-def _into_file(conversion: Conversion, sources: list[Source]) -> Outcome:
+def _into_file(conversion: Conversion, load: Load, sources: list[Source]) -> Outcome:
     """A file that is made whole is kept up to date as any other, by the run state."""
     addresses = [s for s in sources if not isinstance(s, FileSource)]
     state = [(s.label, s.fingerprint(conversion.options)) for s in addresses]
-    conversion = replace(conversion, united=_united(sources), folder_digest=digest(state))
+    conversion = replace(conversion, united=_united(load, sources), folder_digest=digest(state))
     if not conversion.options.dry_run:
         Staging(conversion.target).recover()
     earlier = State(conversion)
@@ -157,7 +159,7 @@ class _Loading:
         version = None if self._mode == "append" else own_version()
         return digest([to_jsonable(values), tables, version])
 
-    def run(self) -> Outcome:
+    def run(self, load: Load) -> Outcome:
         conversion, options = self._conversion, self._options
         self._due, reason = self._to_append() if self._mode == "append" else self._to_renew()
         inputs = checksums(conversion.contents)
@@ -166,7 +168,7 @@ class _Loading:
         if self._mode == "create" and self._own:  # as a job replaces its own files
             options = replace(options, overwrite=True)
         skipped = [d.source for d in self._deliveries if d not in self._due]
-        source = _united([delivery.source for delivery in self._deliveries], skipped)
+        source = _united(load, [delivery.source for delivery in self._deliveries], skipped)
         report = run_conversion(source, self._ledger.target, options, before_publishing=self._note)
         result = result_of(report, findings_per_code=FINDINGS_PER_CODE, points=SAMPLED_POINTS)
         return replace(conversion, reason=reason).outcome(
@@ -220,7 +222,9 @@ class _Loading:
             new = []
             for table in tables:
                 facts = (self._recipe, table, now(), int(ledger.has_rows(table)))
-                new += [Receipt(self._task, str(s.label), content, *facts) for s, content in self._due]
+                new += [
+                    Receipt(self._task, str(s.label), content, *facts) for s, content in self._due
+                ]
             ledger.note(new, self._lapsed(tables))
 
     def _lapsed(self, tables: list[str]) -> list[Receipt]:

@@ -144,7 +144,7 @@ class _JobRun:
                 cleanup.callback(held.release)
                 _clear_leftovers(root)
         for task in self.tasks:
-            if task.pattern is None:
+            if task.pattern is None and not task.load:
                 with error_context(None, task.target):
                     Staging(task.target).recover()
 
@@ -191,6 +191,9 @@ class _JobRun:
         return {path.resolve() for path in own if path}
 
     def _run_wave(self, tasks: Sequence[Task], workers: Workers) -> None:
+        if tasks[0].load:
+            self._run_load(tasks[0])
+            return
         # A dry run cannot look into what an earlier task has yet to write.
         names = {outcome.task for outcome in self.report.outcomes if outcome.status == "planned"}
         pending = [task for task in self.tasks if task.name in names]
@@ -216,6 +219,23 @@ class _JobRun:
         for folder in () if self.job.dry_run else plan.empty_folders:
             with contextlib.suppress(OSError):  # no data is lost
                 folder.mkdir(parents=True, exist_ok=True)
+
+    def _run_load(self, task: Task) -> None:
+        from triframe.workflows.jobs.loads import run_load
+
+        ends = {(outcome.task, outcome.status) for outcome in self.report.outcomes}
+        feeding = [t.name for t in self.tasks[: self.tasks.index(task)] if task.reads_from(t)]
+        if failed := [name for name in feeding if (name, "failed") in ends]:
+            cause = f"task {task.name}: it comes from task {failed[0]}, which has failed"
+            outcome = task_failure(task, cause)
+        elif any((name, "planned") in ends for name in feeding):
+            outcome = _waiting(task)
+        else:
+            outcome = run_load(task, self.job.path.name if self.job.path else "", self._left_out)
+        assert task.load
+        labels = task.load.source_label, task.load.target_label or outcome.target
+        outcome = replace(outcome, source=labels[0], target=labels[1])
+        self._add(outcome, (self.tasks_done + 1) / len(self.tasks))
 
     def _add(self, outcome: Outcome, share: float) -> None:
         self.report.outcomes.append(outcome)
@@ -252,10 +272,10 @@ class _JobRun:
 
 
 def _waves(tasks: Sequence[Task]) -> Iterator[list[Task]]:
-    """Tasks run side by side, up to one that reads what another writes."""
+    """Tasks run side by side, up to one that reads what another writes. A load runs alone."""
     wave: list[Task] = []
     for task in tasks:
-        if any(map(task.reads_from, wave)):
+        if wave and (task.load or wave[0].load or any(map(task.reads_from, wave))):
             yield wave
             wave = []
         wave.append(task)

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from functools import cached_property
 from pathlib import Path
@@ -13,6 +13,18 @@ from triframe.pipeline.model.errors import InputError, UsageError, suggestion
 from triframe.pipeline.options import Options, all_options
 from triframe.pipeline.sources import is_folder
 from triframe.workflows.jobs.declarations import EXCLUDE
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Load:
+    """Sources that go into one target together. An address may hold a password; a label never."""
+
+    sources: "tuple[Task | str, ...]" = field(repr=False)
+    """Each an address, or a task that names files."""
+    target: str | None = field(repr=False)
+    """An address; None for the task's own target."""
+    source_label: str
+    target_label: str | None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -30,6 +42,13 @@ class Task:
     others: str = "list"
     """What happens to the files that are no geodata."""
     prune: bool = False
+    load: Load | None = None
+    """With it, `source` is only a name beside the job file, and so is `target` for an address."""
+
+    @property
+    def parts(self) -> "list[Task]":
+        """The tasks that name its source files."""
+        return [s for s in self.load.sources if isinstance(s, Task)] if self.load else [self]
 
     def asks_for(self, path: Path) -> bool:
         """Whether the pattern matches this path, which lies below the source."""
@@ -53,6 +72,8 @@ class Task:
         return self.source.resolve(), self.target.resolve()
 
     def reads_from(self, earlier: "Task") -> bool:
+        if self.load:
+            return any(part.reads_from(earlier) for part in self.parts)
         source, target = self._resolved[0], earlier._resolved[1]
         if earlier.pattern is None and self.pattern is not None:
             return source == target.parent
@@ -151,7 +172,7 @@ def _check_paths(task: Task) -> None:
     for path in (*named_files(task.options), *named_files(task.options, searched=True)):
         if not path.exists():
             raise InputError("there is no such file or folder", path=path)
-    if task.source.resolve() == task.target.resolve():
+    if any(part.source.resolve() == task.target.resolve() for part in task.parts):
         raise UsageError(
             "the target is the source, and sources are never changed",
             path=task.target,

@@ -50,6 +50,7 @@ class GeoPackageUpdater(GeoPackageWriter):
 
     def check(self, layers: Sequence[Layer], run: Run) -> None:
         self._state = _state_of(self.path)
+        self.table_names = TABLE_NAMES.fit([layer.name for layer in layers])
         if any(name.endswith("-wal") for name in self._state):
             cause = "another program has it open, or was stopped while it had"
             raise OutputError(cause, remedy="Close it there; or open it once and close it.")

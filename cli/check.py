@@ -8,15 +8,14 @@ import click
 
 from triframe.cli.options import (
     PATH,
-    READING_OPTIONS,
-    ROUTE_OPTIONS,
     ByTopic,
     declared_options,
     pipeline_options,
     verbosity,
 )
 from triframe.cli.terminal import say, show_findings
-from triframe.workflows.audit.options import AREA_LIMIT, CONVERSION_OPTIONS, FORMAT, OTHERS
+from triframe.pipeline.options import all_options
+from triframe.workflows.audit.options import AREA_LIMIT, FORMAT, OTHERS, RUN_OPTIONS
 from triframe.workflows.jobs.declarations import EXCLUDE
 from triframe.workflows.reports.language import LANGUAGE
 from triframe.workflows.wording import counted
@@ -24,13 +23,11 @@ from triframe.workflows.wording import counted
 if TYPE_CHECKING:
     from triframe.workflows.audit.result import Audit
 
-_OPTIONS = (*ROUTE_OPTIONS, "precision", "tolerance", *READING_OPTIONS, *CONVERSION_OPTIONS)
-
 
 @click.command("check", cls=ByTopic)
 @click.argument("before", nargs=-1, required=True)
 @click.argument("after")
-@pipeline_options(*dict.fromkeys(_OPTIONS))
+@pipeline_options(*(name for name in all_options() if name not in RUN_OPTIONS))
 @declared_options([AREA_LIMIT, FORMAT, OTHERS, EXCLUDE, LANGUAGE])
 @click.option(
     "--report",

@@ -8,14 +8,16 @@ from typing import Any, Literal, Unpack
 from triframe.pipeline.combining import SeveralSources
 from triframe.pipeline.error_context import error_context
 from triframe.pipeline.model.errors import InputError, UsageError
+from triframe.pipeline.options import all_options
 from triframe.pipeline.replacing import OutputFiles, check_ending
 from triframe.pipeline.sources import FileSource, Source, is_folder, source_of
 from triframe.workflows.arguments import PathNames, input_files, options_of, report_paths
-from triframe.workflows.audit.audit import Request, audit
-from triframe.workflows.audit.options import AREA_LIMIT, OTHERS
+from triframe.workflows.audit.audit import Request
+from triframe.workflows.audit.options import AREA_LIMIT, OTHERS, RUN_OPTIONS
 from triframe.workflows.audit.result import Audit
 from triframe.workflows.audited_files import files_written, with_checksums
 from triframe.workflows.caller import caller, worded_for_caller
+from triframe.workflows.file_audit import audit_among_neighbours
 from triframe.workflows.folder_audit import Rules, audit_folder
 from triframe.workflows.jobs.checksums import files_of
 from triframe.workflows.jobs.discovery import kind_of, members_of
@@ -55,7 +57,12 @@ def check(
     Both may be folders or zipped deliveries, for which `format`, `others` and `exclude` say what
     the conversion was told. The result then has an audit for each of its `data_sets`.
     """
-    checked, limit = options_of(options, CheckOptions, reads=True), AREA_LIMIT.checked(area_limit)
+    given: dict[str, Any] = dict(options)
+    repeated = {
+        name: given.pop(name) for name in options if name in all_options().keys() - RUN_OPTIONS
+    }
+    checked = options_of(given, CheckOptions).updated(repeated)
+    limit = AREA_LIMIT.checked(area_limit)
     first, second, spoken = (
         _source(before),
         source_of(one_match(after)),
@@ -86,7 +93,7 @@ def check(
         for flag, value in {"--format": format, "--others": others, "--exclude": exclude}.items():
             if value:
                 raise UsageError(f"{flag} is for folders only")
-        result = audit(Request(first, second, checked, limit))
+        result = audit_among_neighbours(Request(first, second, checked, limit))
         paths = [part.path for part in first.parts() if isinstance(part, FileSource)]
         written = files_written(second.path) if isinstance(second, FileSource) else []
         result = with_checksums(result, [m for path in paths for m in members_of(path)], written)

@@ -35,7 +35,7 @@ class Attributes:
                     "field-renamed", f"the field {field} is now {pairs[field]}", layer=name
                 )
         for field in after.names:
-            if field not in pairs.values():
+            if field not in pairs.values() and field != group.expected[0].id_column:
                 findings.add("field-added", f"the field {field} is new", layer=name)
         for old, new in pairs.items():
             if not _follows_geometry(before.field(old)):

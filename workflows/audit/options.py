@@ -22,3 +22,5 @@ FORMAT: Option[str | None] = Option(
 )
 CONVERSION_OPTIONS = ("layer", "converted_with", *(option.name for option in RASTER_OPTIONS))
 """They bear on what the result has to be, besides those of the route and of reading."""
+RUN_OPTIONS = ("overwrite", "dry_run", "fail_on", "verify")
+"""A check takes all of a conversion's options but these, so that its command can be repeated."""

@@ -29,6 +29,7 @@ from triframe.workflows.jobs.task import has_live_steps
 
 _VERSION = 1
 """Of the moves in the run state. Those of another are worked out anew."""
+_NAME = "contacts-{}.npz"
 
 
 def with_folder_contacts(conversions: Sequence[Conversion]) -> list[Conversion]:
@@ -49,11 +50,16 @@ def with_folder_contacts(conversions: Sequence[Conversion]) -> list[Conversion]:
     return result
 
 
+def has_folder_contacts(target: Path) -> bool:
+    """Tell whether a run state above an output has kept contacts across files."""
+    return any(any((up / STATE_FOLDER).glob(_NAME.format("*"))) for up in target.absolute().parents)
+
+
 def _moves(members: Sequence[Conversion]) -> dict[int, Moves]:
     """An unchanged folder is answered from the run state."""
     first = members[0]
     name = digest([first.task, first.source.parent, first.target.parent])[:16]
-    path, key = first.root / STATE_FOLDER / f"contacts-{name}.npz", _key(members)
+    path, key = first.root / STATE_FOLDER / _NAME.format(name), _key(members)
     with (
         suppress(OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile),
         path.open("rb") as file,

@@ -103,6 +103,8 @@ def test_contacts_are_checked_and_verified_across_files():
     job = triframe.convert("in", "out", keep_contacts=True, verify=True, jobs=1)
     assert all("PROJ confirms" in item.result["details"]["verified"] for item in job.outcomes)
     assert codes(triframe.check("in", "out")) == {"connections.shp": {"contact-kept"}}
+    alone = triframe.check("in/connections.shp", "out/connections.shp")
+    assert alone.finding_counts == {"contact-kept": 1}
 
 
 def test_the_proof_has_date_checksums_and_translated_findings(cli):

@@ -20,13 +20,19 @@ _NEEDS_A_LOOK = np.isin(np.arange(256), [*range(32), 0xC2, 0xE2, 0xED, 0xEF])
 
 
 @inline
+def _byte(text: Bytes, at: int) -> int:
+    """An unsigned index spares numba's test for a negative one."""
+    return text[np.uint64(at)]  # type: ignore[no-any-return]
+
+
+@inline
 def _is_padding(byte: int, separator: int) -> bool:
     return byte == _BLANK or (byte == _TAB and separator != _TAB)
 
 
 @inline
 def _is_odd(text: Bytes, at: int) -> bool:
-    byte, following = text[at], text[min(at + 1, len(text) - 1)]
+    byte, following = _byte(text, at), text[min(at + 1, len(text) - 1)]
     if byte == 0xC2:
         return bool(following == 0xA0)
     if byte == 0xE2:
@@ -37,10 +43,10 @@ def _is_odd(text: Bytes, at: int) -> bool:
 @inline
 def _number(text: Bytes, start: int, end: int, mark: int, group: int) -> float:
     """Give NaN unless it is digits with perhaps a minus, the mark, and thousands in groups."""
-    first = start + (start < end and text[start] == _MINUS)
+    first = start + (start < end and _byte(text, start) == _MINUS)
     mantissa, digits, places, groups, since = 0, 0, -1, 0, 0
     for at in range(first, end):
-        byte = text[at]
+        byte = _byte(text, at)
         if _ZERO <= byte <= _NINE:
             mantissa = mantissa * 10 + (byte & 15) if digits < EXACT_DIGITS else 0
             digits += 1
@@ -54,7 +60,7 @@ def _number(text: Bytes, start: int, end: int, mark: int, group: int) -> float:
             return np.nan
     if digits == 0 or digits > 40 or places == 0:
         return np.nan
-    if groups and (since != 3 or text[first] == _ZERO):
+    if groups and (since != 3 or _byte(text, first) == _ZERO):
         return np.nan
     if digits > EXACT_DIGITS:
         return np.inf
@@ -67,7 +73,7 @@ def _large_numbers(text: Bytes, start: int, end: int) -> int:
     """Count what could be a Swiss coordinate."""
     count = run = 0
     for at in range(start, end):
-        byte = text[at]
+        byte = _byte(text, at)
         count += run >= 5 and byte in (_DOT, _COMMA)
         run = run + 1 if _ZERO <= byte <= _NINE or byte == _GROUP else 0
     return count
@@ -92,49 +98,49 @@ def scan_rows(
     for row in range(len(spans)):
         end = at
         while end < size:
-            if _NEEDS_A_LOOK[text[end]]:
-                if text[end] == _LF or text[end] == _CR:
+            if _NEEDS_A_LOOK[_byte(text, end)]:
+                if _byte(text, end) == _LF or _byte(text, end) == _CR:
                     break
                 if _is_odd(text, end):
                     return row
             end += 1
         lead = at
-        while lead < end and (text[lead] == _BLANK or text[lead] == _TAB):
+        while lead < end and (_byte(text, lead) == _BLANK or _byte(text, lead) == _TAB):
             lead += 1
         if lead == end or end - at > 1 << 16:
             return row
-        if _STARTS_COMMENT[text[lead]] and text[lead] != separator:
+        if _STARTS_COMMENT[_byte(text, lead)] and _byte(text, lead) != separator:
             return row
         column = large = 0
         while at <= end:
             opening = at
-            while at < end and _is_padding(text[at], separator):
+            while at < end and _is_padding(_byte(text, at), separator):
                 at += 1
             if separator == _BLANK and at == end:
                 break
             if column == width:
                 return row
             first = last = at
-            if at < end and text[at] == _QUOTE:
+            if at < end and _byte(text, at) == _QUOTE:
                 if separator == _BLANK or at > opening:
                     return row
                 first = last = at + 1
                 while last < end and (
-                    text[last] != _QUOTE or (last + 1 < end and text[last + 1] == _QUOTE)
+                    _byte(text, last) != _QUOTE or (last + 1 < end and text[last + 1] == _QUOTE)
                 ):
-                    last += 1 + (text[last] == _QUOTE)
+                    last += 1 + (_byte(text, last) == _QUOTE)
                 at = last + 1
-                if last >= end or (at < end and text[at] != separator):
+                if last >= end or (at < end and _byte(text, at) != separator):
                     return row
             else:
-                while at < end and text[at] != separator:
-                    if text[at] == _QUOTE:
+                while at < end and _byte(text, at) != separator:
+                    if _byte(text, at) == _QUOTE:
                         return row
-                    if text[at] == _TAB and separator == _BLANK:
+                    if _byte(text, at) == _TAB and separator == _BLANK:
                         break
                     at += 1
                 last = at
-                while last > first and _is_padding(text[last - 1], separator):
+                while last > first and _is_padding(_byte(text, last - 1), separator):
                     last -= 1
             spans[row, column, 0], spans[row, column, 1] = first, last
             axis = axes[column]
@@ -155,7 +161,7 @@ def scan_rows(
             if axes[missing] == 2:
                 points[row, 2] = np.nan
             spans[row, missing, 0] = spans[row, missing, 1] = end
-        is_double = end + 1 < size and text[end] == _CR and text[end + 1] == _LF
+        is_double = end + 1 < size and _byte(text, end) == _CR and text[end + 1] == _LF
         at = starts[row + 1] = min(end + 1 + is_double, size)
     return len(spans)
 
@@ -167,7 +173,7 @@ def gather_cells(text: Bytes, spans: Spans, column: int, offsets: Spans, out: By
     for row in range(len(spans)):
         at = spans[row, column, 0]
         while at < spans[row, column, 1]:
-            out[length] = text[at]
+            out[length] = _byte(text, at)
             length += 1
-            at += 1 + (text[at] == _QUOTE)
+            at += 1 + (_byte(text, at) == _QUOTE)
         offsets[row + 1] = length

@@ -2,10 +2,11 @@
 
 import re
 
-from triframe.pipeline.model.frames import LV03, LV95
+from triframe.pipeline.model.frames import LOCAL, LV03, LV95
 from triframe.pipeline.model.route import Route
 from triframe.pipeline.stages import Run
 from triframe.readers.points.delimited import DelimitedLayout
+from triframe.readers.points.gsi import GsiLayout
 from triframe.readers.points.headings import contradicts, names_degrees
 from triframe.readers.points.layout import Layout, Row
 
@@ -20,6 +21,9 @@ def report_stale_title(row: Row, route: Route, run: Run) -> None:
 
 
 def report_stale_headings(layout: Layout, route: Route, run: Run) -> None:
+    if isinstance(layout, GsiLayout) and "direction" in layout.fields and route.source == LOCAL:
+        message = "the measured directions (word 21) stay, and keep the source's orientation"
+        run.findings.add("stale-metadata", message)
     if not isinstance(layout, DelimitedLayout) or not route.moves:
         return
     sample, place = layout.columns.sample, layout.place

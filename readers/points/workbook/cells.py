@@ -138,7 +138,7 @@ class CellParser:
             return ("datetime", moment.isoformat()) if value % 1 else ("date", f"{moment.date()}")
         if value % 1 == 0 and abs(value) < 2**53:
             return "integer", str(int(value))
-        return "real", f"{value:.15g}"  # Excel shows no more, and pads with noise
+        return "real", repr(value)
 
     def _fault(self, cause: str) -> InputError:
         place = f"sheet {self._sheet.name}" + f", row {self._number}" * (self._number > 0)

@@ -21,7 +21,7 @@ MARKED = rf"(?:[NSEOW] ?{_BODY}|-?{_BODY}(?: ?[NSEOW])?)(?!\S)"
 """An angle that is one cell, even in a list that blanks separate."""
 SIGN_OF_ANGLES = re.compile(
     rf"\d ?{_DEGREE} *{_NUMBER} ?{_MINUTE}|\d[.,]\d{{4,}} ?(?:[°º]|N\b)"
-    r"""|(?:^|[;,|\t"N])4[5-7](?: +\d\d? +|-\d\d?-)\d\d?(?:[.,]\d+)? ?N?["]?(?:[;,|\t]|\s*$)"""
+    r"""|(?:^|[;,|\t"N]) ?4[5-7](?: +\d\d? +|-\d\d?-)\d\d?(?:[.,]\d+)? ?N?["]?(?:[;,|\t]|\s*$)"""
     r"|\b4[5-7]:\d\d?:\d"
 )
 

@@ -140,6 +140,15 @@ def places_of(sample: Sample, columns: Sequence[int]) -> list[Place]:
             places[-1] = last._replace(height=rest.pop(0))
         else:
             places.append(last._replace(height=rest.pop(0)))
+    return _with_heights_shared_out(places)
+
+
+def _with_heights_shared_out(places: list[Place]) -> list[Place]:
+    """In E1,N1,E2,N2,H1,H2 each pair has a height, and not the last one two."""
+    pairs = list(dict.fromkeys(place[:2] for place in places))
+    heights = [place.height for place in places if place.height is not None]
+    if len(pairs) == len(heights) and all(p.height is None for p in places if p[:2] != pairs[-1]):
+        return [Place(*pair, height) for pair, height in zip(pairs, heights, strict=True)]
     return places
 
 

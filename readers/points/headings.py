@@ -31,6 +31,9 @@ _ROW_IDS = {"id", "fid", "oid", "objectid", "lfd"}
 _DEGREES = re.compile(r"\b(l[ao]n?[gt]?|lng|longitud|latitud|la?e?nge|breite)")
 # Lengths that are measured upwards, and are no height above the sea.
 _NO_ALTITUDE = re.compile(r"antenn|instrument|reflekt|refle[ct]|prism|undul|ondul|geoid(?! ?h)")
+_HEIGHT_OF_A_PART = re.compile(
+    r"(hoe?he|kote|deckel|sohle|terrain|gelae?nde|couvercle|radier|chiusino|fondo|invert)\b"
+)
 _HEIGHT_SYSTEMS = {
     "ln02": r"[lr]n.?02|nf.?02|gebrauchs|usuel",
     "lhn95": r"lhn.?95|ran.?95|ral.?95",
@@ -72,7 +75,7 @@ def role_of(heading: str) -> str | None:
             return "height"
         if ordered[:1] == ["n"] and "name" in roles:
             return "name"  # N. punto
-    if not roles and re.search(r"(hoe?he|kote)\b", _plain(heading)):
+    if not roles and _HEIGHT_OF_A_PART.search(_plain(heading)):
         roles = ["height"]
     if roles[:1] == ["height"] and _NO_ALTITUDE.search(_plain(heading)):
         return "other"

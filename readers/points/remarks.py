@@ -63,25 +63,27 @@ def report_columns(columns: Columns, route: Route, run: Run, layer: str | None) 
     taken = taken_by(columns.places, sample) | _moved_by_steps(columns, run)
     named = list(dict.fromkeys(c for place in columns.places for c in place.columns))
 
-    def report_stale(others: Sequence[int], what: str, at: int) -> None:
-        listed = ",".join(map(sample.label, [*named[:at], *others, *named[at:]]))
+    pairs = [
+        column
+        for column in sample.numeric()
+        if column not in taken
+        and sample.role(column) in AXES
+        and names_degrees(sample.heading(column)) == names_degrees(sample.heading(first.east))
+    ]
+
+    def report_stale(others: Sequence[int], what: str) -> None:
+        advice = f'--columns "{",".join(map(sample.label, [*named, *others]))}" moves them too'
+        if what == "heights" and (pairs or len({place[:2] for place in columns.places}) > 1):
+            advice = "to move them, name each in --columns after its own east and north"
         labels = ", ".join(map(sample.label, others))
-        message = f'{what} in {labels} stay as they are; --columns "{listed}" moves them too'
+        message = f"the {what} in {labels} stay as they are; {advice}"
         run.findings.add("stale-coordinates", message, layer=layer)
 
     heights = other_heights(sample, taken, first.height, options)
     if heights and (options.to_height not in (None, options.from_height) or _lifts(columns, route)):
-        report_stale(heights, "the heights", len(first.columns))
-    if route.source not in (LV03, LV95):  # there, the values tell, in every format
-        pairs = [
-            column
-            for column in sample.numeric()
-            if column not in taken
-            and sample.role(column) in AXES
-            and names_degrees(sample.heading(column)) == names_degrees(sample.heading(first.east))
-        ]
-        if len(pairs) > 1:
-            report_stale(pairs, "the coordinates", len(named))
+        report_stale(heights, "heights")
+    if len(pairs) > 1 and route.source not in (LV03, LV95):  # there, the values tell, in any format
+        report_stale(pairs, "coordinates")
 
 
 def _moved_by_steps(columns: Columns, run: Run) -> set[int]:

@@ -11,7 +11,6 @@ from triframe.readers.points.headings import role_of
 from triframe.readers.points.source import readable
 
 _MINUTES = re.compile(r"(?i)(?<![a-z])min(ut\w*)?(?![a-z])|(?<!['’])['′’]\W*$|primi")
-_SECONDS = re.compile(r"""(?i)(?<![a-z])se[ck]([ou]nd\w*)?(?![a-z])|(''|["″”])\W*$""")
 _LATITUDES, _LONGITUDES = (45, 48), (5, 11)
 
 
@@ -103,8 +102,8 @@ class Sample:
         return angles
 
     def _is_headed_angle(self, column: int, count: int) -> bool:
-        units = (_MINUTES, _SECONDS)[: count - 1]
-        return all(unit.search(self.heading(column + 1 + k)) for k, unit in enumerate(units))
+        """What follows whole minutes is seconds, whatever its heading."""
+        return self.heads_minutes(column + 1)
 
     def _is_swiss_angle(self, column: int, count: int) -> bool:
         if (self.values >= 10_000).sum(axis=1).mean() >= 2:

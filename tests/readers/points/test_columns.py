@@ -1,12 +1,14 @@
 """How columns are chosen, and what becomes of those that are not."""
 
+import contextlib
+
 import fiona
 import numpy as np
 import pytest
 
-from tests.support import proj_move
+from tests.support import mutations, proj_move
 from triframe.pipeline import convert
-from triframe.pipeline.model.errors import InputError
+from triframe.pipeline.model.errors import InputError, TriframeError
 from triframe.pipeline.options import Options
 from triframe.readers.points.named import read_named_points
 from triframe.readers.points.reader import PointListReader
@@ -50,6 +52,7 @@ def run(tmp_path):
         ("H_LHN95;H_LN02", "430.29;430.12", TO_LHN95, 430.12),
         ("Deckelkote", "430.12", TO_LHN95, 430.12),
         ("Deckelkote", "430.12", {}, None),
+        ("Deckel;Sohle", "430.12;428.12", TO_LHN95, 430.12),
         ("Baumhöhe", "12.5", TO_LHN95, None),
         ("Z1;Z2", "430.12;428.12", {"columns": "height=Z2"}, 428.12),
         ("Z", "430.12", {"columns": "height=none"}, None),
@@ -96,6 +99,7 @@ ANGLES = [
     "7 46 14 {0} 7 54 {1}\n",
     'Nr,Lon,Lat\n1,"7°54\'{1}""E","46°14\'{0}""N"\n',
     "Nr;Lat;Lon\n1;46 14 {0};7 54 {1}\n",
+    "Nr;Lat;Lon\n1;N 46 14 {0};E 7 54 {1}\n",
     "Nr\tB\tL\n1\t46:14:{0}\t007:54:{1}\n",
     "P1 N 46° 14' {0}\" E 7° 54' {1}\"\n",
     "$$EL\nP1                                7 54 {1}  46 14 {0}\n",
@@ -158,6 +162,12 @@ def test_further_pairs_move_in_place(run, options):
     assert run(form.format(POINT, "635920.123;121755.456"), **options) == (moved, {})
 
 
+def test_each_height_moves_with_its_own_pair(run):
+    text = f"Nr;Y1;X1;Y2;X2;H1;H2\n1;{POINT};695920.123;181750.456;430.120;431.120\n"
+    written, findings = run(text, columns="Y1,X1,Y2,X2,H1,H2", **TO_LHN95)
+    assert written.endswith(";430.292;431.148\n") and not findings
+
+
 def test_further_points_are_moved_fields_in_another_format(tmp_path):
     text = f"Nr;Y;X;Z;Sohle;Y2;X2\n1;{POINT};430.120;428.120;600000.5;200000.5\n"
     (tmp_path / "in.csv").write_text(text)
@@ -188,12 +198,12 @@ def test_ltop_is_told_by_its_first_line(run, tmp_path):
 
 def test_geocentric_ltop_becomes_projected(run):
     """Zimmerwald, as swisstopo's formulary gives it."""
-    text = "$$3D\nZimmerwald                      4331291.111   567554.822  4633127.048\n"
+    text = "$$3D\nZimmerwald                      4331291.111   567554.822  4633127.010\n"
     options = {"from_frame": "etrs89-xyz", "from_height": "ellipsoidal", "to_height": "bessel"}
     code, row = run(text, "a.koo", **options)[0].splitlines()
     numbers = [float(row[32:44]), float(row[44:56]), float(row[60:70])]
     assert (code, row[:10]) == ("$$PE", "Zimmerwald")
-    assert numbers == pytest.approx([2602030.740, 1191775.030, 897.361], abs=0.1)
+    assert numbers == pytest.approx([2602030.740, 1191775.030, 897.361], abs=0.0011)
 
 
 @pytest.mark.parametrize(("text", "is_list"), [("Nr;Y;X;H\r\n", True), ("Nr;Preis\n", False)])
@@ -217,3 +227,18 @@ def test_check_takes_the_columns_for_both_lists(cli, run, tmp_path):
     assert cli("check", *files, "--columns", "2,3,4,5").code == 0
     run(f"Nr;Y1;X1;Y2;X2\n1;{POINT};600000.5;200000.5\n", columns="2,3")
     assert cli("check", *files, "--columns", "2,3,4,5").code == 3
+
+
+@pytest.mark.parametrize("form", [ANGLES[0], ANGLES[2], ANGLES[-2], ANGLES[-1]])
+def test_damage_among_angles_spoils_no_sound_row_or_is_refused(tmp_path, form):
+    *head, row = form.format("41.1234", "11.5678").encode().splitlines(keepends=True)
+    options, done = Options.of({"from_frame": "wgs84"}), 0
+    for data in mutations(b"".join([*head, *[row] * 5]), 100):
+        (tmp_path / "in.txt").write_bytes(data)
+        with contextlib.suppress(TriframeError):
+            found, done = read_named_points(tmp_path / "in.txt", options), done + 1
+            lines = data.splitlines(keepends=True)
+            sound = [lines[line - 1] == row for line in found.lines]
+            assert sum(sound) == lines.count(row)
+            np.testing.assert_allclose(found.points[sound, :2] - (LONGITUDE, LATITUDE), 0, 0, 1e-9)
+    assert 0 < done < 100

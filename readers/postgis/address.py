@@ -7,8 +7,9 @@ from urllib.parse import quote, unquote
 from triframe.pipeline.model.errors import UsageError
 
 # The password ends at the first @ that a host and a database follow, so it needs no escaping.
-_PLACE = r"(?P<hosts>[\w.%\[\]:,-]*)(?:/(?P<database>[^@?]*))?(?:\?(?P<parameters>\w+=.*)?)?"
-_WITHOUT_USER = re.compile(r"(?![^/?]*:[^/?\]]*[^\d/?\],][^/?\]]*(?:[/?]|$))" + _PLACE, re.DOTALL)
+_HOST = r"(?:\[[\w:.%]+\]|[\w.%-]*)(?::\d*)?"
+_PLACE = rf"(?P<hosts>{_HOST}(?:,{_HOST})*)(?:/(?P<database>[^@?]*))?(?:\?(?P<parameters>\w+=.*)?)?"
+_WITHOUT_USER = re.compile(_PLACE, re.DOTALL)
 _WITH_USER = re.compile(r"(?P<user>[^:/?]*?)(?::(?P<password>.*?))?@" + _PLACE, re.DOTALL)
 _KEYWORD = re.compile(r"\s*(\w+)\s*=\s*(?:'((?:\\.|[^'\\])*)'|((?:\\.|[^\s\\])*))\s*", re.DOTALL)
 _OURS = {

@@ -87,7 +87,7 @@ CREATE RULE logged AS ON UPDATE TO structure DO ALSO INSERT INTO audit VALUES (S
 ALTER TABLE structure ENABLE REPLICA RULE logged;
 
 CREATE VIEW network WITH (security_barrier) AS
-    SELECT id, geom::geometry(Geometry, 21781), 21781 AS not_a_frame FROM manhole WHERE id <> 21781;
+    SELECT id, geom::geometry(GeometryZ, 21781), 21781 AS not_a_frame FROM manhole WHERE id <> 21781;
 CREATE VIEW flat AS SELECT id, ST_Force2D(geom)::geometry(Point, 21781) AS geom FROM network;
 CREATE VIEW editable AS SELECT id, name, geom FROM manhole WHERE name <> '' WITH CASCADED CHECK OPTION;
 ALTER VIEW editable ALTER name SET DEFAULT 'new';

@@ -9,8 +9,8 @@ from tests.postgis.contents import assert_moved, contents, points_of
 from tests.support import VILLAGE, proj_move
 from triframe.pipeline.model.errors import FindingsError, FrameError
 
-POINT = "'SRID=21781;POINT(600000 200000)'"
-IN_LV95 = proj_move([600000, 200000])[0]
+POINT = "'SRID=21781;POINT(610000 210000)'"
+IN_LV95 = proj_move([610000, 210000])[0]
 
 
 def messages(report, code):
@@ -91,9 +91,9 @@ def test_the_water_cadastre_of_the_corpus(server, corpus):
 def test_coordinates_in_columns_move_with_the_rest_or_later_but_never_twice(database):
     database.sql(f"""
         CREATE TABLE a (geom geometry(Point, 21781), x numeric(12, 4), y numeric(12, 4), n numeric);
-        INSERT INTO a VALUES ({POINT}, 600000, 200000, 1e-30), (NULL, 0, 0, NULL);
+        INSERT INTO a VALUES ({POINT}, 610000, 210000, 1e-30), (NULL, 0, 0, NULL);
         CREATE TABLE b (east text, north text);
-        INSERT INTO b VALUES ('600000,000', '200000,000');
+        INSERT INTO b VALUES ('610000,000', '210000,000');
         CREATE VIEW v AS SELECT ST_SetSRID(ST_MakePoint(x, y), 21781) FROM a""")
     dry = triframe.migrate(database.address, dry_run=True)
     assert len(messages(dry, "stale-coordinates")) == 3
@@ -112,7 +112,7 @@ def test_coordinates_in_columns_move_with_the_rest_or_later_but_never_twice(data
 @pytest.mark.parametrize(("kind", "cause"), [("real", "too coarse"), ("numeric(9,3)", "overflow")])
 def test_a_column_that_cannot_hold_lv95_is_an_obstacle(database, kind, cause):
     database.sql(f"""CREATE TABLE a (geom geometry(Point, 21781), x {kind}, y float8);
-        INSERT INTO a VALUES ({POINT}, 600000, 200000)""")
+        INSERT INTO a VALUES ({POINT}, 610000, 210000)""")
     steps = ["coordinates:east=x,north=y"]
     dry = triframe.migrate(database.address, steps=steps, dry_run=True)
     (obstacle,) = messages(dry, "migration-obstacle")
@@ -126,7 +126,7 @@ def test_a_point_generated_from_columns_needs_them_to_move(database):
     database.sql("""CREATE TABLE other (geom geometry(Point, 21781));
         CREATE TABLE a (geom geometry(Point, 21781) GENERATED ALWAYS AS
             (ST_SetSRID(ST_MakePoint(x, y), 21781)) STORED, x float8, y float8);
-        INSERT INTO a (x, y) VALUES (600000, 200000)""")
+        INSERT INTO a (x, y) VALUES (610000, 210000)""")
     with pytest.raises(FindingsError) as caught:
         triframe.migrate(database.address)
     assert "new SRID on old coordinates" in messages(caught.value, "migration-obstacle")[0]
@@ -138,11 +138,11 @@ def test_a_point_generated_from_columns_needs_them_to_move(database):
 def test_constant_geometries_in_definitions_move(database):
     forms = [
         f"{POINT}::geometry",
-        "ST_GeomFromText('POINT(600000 200000)', 21781)",
+        "ST_GeomFromText('POINT(610000 210000)', 21781)",
         f"ST_GeomFromEWKT({POINT})",
-        "ST_SetSRID(ST_MakePoint(600000, 200000.0), 21781)",
-        "ST_Point(600000, 200000, srid => 21781)",
-        "ST_PointN(ST_Boundary(ST_MakeEnvelope(600000, 200000, 600100, 200100, 21781)), 1)",
+        "ST_SetSRID(ST_MakePoint(610000, 210000.0), 21781)",
+        "ST_Point(610000, 210000, srid => 21781)",
+        "ST_PointN(ST_Boundary(ST_MakeEnvelope(610000, 210000, 610100, 210100, 21781)), 1)",
     ]
     listed = ", ".join(f"{form} AS c{index}" for index, form in enumerate(forms))
     database.sql(f"CREATE TABLE a (geom geometry(Point, 21781)); CREATE VIEW v AS SELECT {listed}")
@@ -153,10 +153,19 @@ def test_constant_geometries_in_definitions_move(database):
     assert report.finding_counts == {"constant-moved": 1}
 
 
+def test_bare_numbers_beside_an_axis_are_named(database):
+    database.sql(f"""CREATE TABLE a AS SELECT {POINT}::geometry(Point, 21781) AS geom;
+        CREATE VIEW east AS SELECT * FROM a WHERE ST_X(geom) > 650000.5;
+        CREATE VIEW every AS SELECT * FROM a WHERE geom && ST_MakeEnvelope(0, 0, 1e6, 1e6, 21781)""")
+    (message,) = messages(triframe.migrate(database.address), "stale-coordinates")
+    assert "view public.east" in message and "650000.5" in message
+    assert database.value("SELECT count(*) FROM every") == 1
+
+
 def test_what_cannot_be_decided_comes_with_sql_that_settles_it(database):
     database.sql(f"""
         CREATE TABLE a (id int, geom geometry(Point, 21781), bare geometry, many geometry[]);
-        INSERT INTO a VALUES (21781, {POINT}, 'POINT(600000 200000)', ARRAY[{POINT}::geometry]);
+        INSERT INTO a VALUES (21781, {POINT}, 'POINT(610000 210000)', ARRAY[{POINT}::geometry]);
         CREATE TABLE settings (name text, value jsonb);
         INSERT INTO settings VALUES ('map', '{{"crs": "EPSG:21781"}}');
         CREATE FUNCTION srid() RETURNS int LANGUAGE sql AS 'SELECT 21781';
@@ -178,7 +187,7 @@ def test_what_cannot_be_decided_comes_with_sql_that_settles_it(database):
 def test_rasters_and_topologies_stay_and_are_named(database):
     database.sql(f"""CREATE EXTENSION postgis_raster; CREATE EXTENSION postgis_topology;
         CREATE TABLE a AS SELECT {POINT}::geometry(Point, 21781) AS geom,
-            ST_MakeEmptyRaster(1, 1, 600000, 200000, 1, -1, 0, 0, 21781) AS rast;
+            ST_MakeEmptyRaster(1, 1, 610000, 210000, 1, -1, 0, 0, 21781) AS rast;
         SELECT topology.CreateTopology('net', 21781); SELECT topology.AddNode('net', {POINT})""")
     stay = " ".join(messages(triframe.migrate(database.address), "not-migrated"))
     assert "the rasters in rast stay" in stay and "the topology net stays" in stay
@@ -261,11 +270,11 @@ def test_a_mesh_and_a_fit_give_what_they_give_for_files(database, cli, tmp_path)
 
 
 def test_a_move_within_one_frame_is_recorded_against_a_second(database):
-    database.sql("CREATE TABLE a AS SELECT ST_Point(2600000, 1200000, 2056) AS geom")
+    database.sql("CREATE TABLE a AS SELECT ST_Point(2610000, 1210000, 2056) AS geom")
     triframe.migrate(database.address, steps=["helmert:east=0.5"])
     with pytest.raises(FrameError, match="same transformation was applied"):
         triframe.migrate(database.address, steps=["helmert:east=0.5"])
-    assert database.value("SELECT ST_X(geom) FROM a") == 2600000.5
+    assert database.value("SELECT ST_X(geom) FROM a") == 2610000.5
 
 
 def test_the_metadata_of_ili2pg_follows(database):

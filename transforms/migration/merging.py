@@ -67,7 +67,7 @@ class Merge(Transformer):
         groups: dict[str, list[Layer]] = defaultdict(list)
         for layer in (layer for layer in chosen if not layer.program):
             groups[(self._into or layer.own_name).casefold()].append(layer)
-        has_sources = len({layer.source for layer in layers}) > 1
+        has_sources = any(layer.source for layer in layers)
         merged = [self._merged(group, has_sources, run) for group in groups.values()]
         others = [layer for layer in layers if layer.name not in self._parts]
         for layer in merged:

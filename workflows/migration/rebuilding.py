@@ -132,6 +132,9 @@ class Rebuilding:
             if result.has_moved_constants and not self._is_copy(key):
                 scope.findings.add("constant-moved", f"the coordinates in {name} move too")
             definition.create = result.text
+            if key in self._reading_moved and (number := self._change.bare_coordinate(result.text)):
+                message = f"{name} holds {number}, which may be an old coordinate, and stays"
+                scope.findings.add("stale-coordinates", message)
         if key in self._reading_moved and key in self._reading_others:
             message = f"{name} also reads geometries of another schema, which stay as they are"
             scope.findings.add("not-migrated", message)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from triframe.pipeline.model.frames import Frame, lies_in
+from triframe.pipeline.model.frames import LV03, LV95, Frame, is_swiss_grid, lies_in, plain_offset
 from triframe.pipeline.model.geometry import wkb
 from triframe.pipeline.support.arrays import Floats
 
@@ -25,6 +25,7 @@ _WKT = re.compile(
     r"(?i)'(SRID=\d+;)?\s*(multi|point|line|poly|circ|comp|curve|geom|box)\w*[ ZM]*\("
 )
 _HAS_SRID = 0x20000000
+_BERN, _SOUTHMOST = (600_000.0, 200_000.0), 60_000
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,9 @@ class SridChange:
         for call in calls:
             self._move_arguments(call, tokens)
         tokens = [self._moved_literal(token) if token[0] == "'" else token for token in tokens]
-        has_moved = tokens != before
+        has_moved = any(
+            _numbers(old) != _numbers(new) for old, new in zip(before, tokens, strict=True)
+        )
         for index, token in enumerate(tokens):
             if index in places and token.isdigit():
                 tokens[index] = str(self.srids.get(int(token), token))
@@ -109,7 +112,7 @@ class SridChange:
         if len(values) != len(arguments) or len(values) % 2:
             return
         points = np.array(values, float).reshape(-1, 2)
-        if lies_in(points, self.frame).all():
+        if self._is_on_the_map(points):
             for argument, old, new in zip(arguments, values, self._texts(points), strict=True):
                 place = next(index for index in argument if tokens[index].strip("'") == old)
                 tokens[place] = tokens[place].replace(old, new)
@@ -121,7 +124,7 @@ class SridChange:
         if not _WKT.match(token) or (label and int(label[1]) not in self.srids):
             return token
         points = np.array([pair[1:] for pair in _WKT_PAIR.findall(token)], float).reshape(-1, 2)
-        if not len(points) or not lies_in(points, self.frame).all():
+        if not self._is_on_the_map(points):
             return token
         texts = iter(self._texts(points))
         return _WKT_PAIR.sub(lambda pair: f"{pair[1]}{next(texts)} {next(texts)}", token)
@@ -137,17 +140,41 @@ class SridChange:
         except wkb.WkbError:
             return text
         points = np.ascontiguousarray(decoded.points[:, :2])
-        if len(points) and lies_in(points, self.frame).all():
+        if self._is_on_the_map(points):
             wkb.patch(data, decoded.places, self._moved(points), points)
         if srid:
             header[1] = self.srids[srid]
         return data.tobytes().hex().upper()
+
+    def _is_on_the_map(self, points: Floats) -> bool:
+        """Whether their box meets the country. Other constants are sizes or symbols, and stay."""
+        if not len(points) or not is_swiss_grid(self.frame):
+            return False
+        bern = np.add(_BERN, plain_offset(LV03, self.frame))
+        nearest = np.clip(bern, points.min(axis=0), points.max(axis=0))
+        return bool(lies_in(nearest[None], self.frame)[0])
+
+    def bare_coordinate(self, text: str) -> str | None:
+        """A number that may be compared with an east or a north, and that nothing here can move."""
+        if self.frame not in (LV03, LV95) or not re.search(r"\bst_[xy](min|max)?\(", text):
+            return None
+        east, north = np.add(_BERN, plain_offset(LV03, self.frame))
+        for number in re.findall(r"(?<![\w.])\d{5,7}(?:\.\d+)?(?!\w)", text):
+            either = np.array([[float(number), north], [east, float(number)]])
+            if float(number) >= _SOUTHMOST and lies_in(either, self.frame).any():
+                return str(number)
+        return None
 
     def _moved(self, points: Floats) -> Floats:
         return self.move(points) if self.move else points
 
     def _texts(self, points: Floats) -> list[str]:
         return [repr(round(value, 9)) for value in self._moved(points).ravel().tolist()]
+
+
+def _numbers(token: str) -> str:
+    """A token without the header that holds the SRID of a geometry in hexadecimal."""
+    return re.sub(r"^'0[01][0-9A-F]{16}", "", token)
 
 
 def _joined(tokens: list[str], indices: list[int]) -> str:

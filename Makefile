@@ -11,7 +11,8 @@ PACKAGES := pipeline readers transforms writers workflows cli
 PYTEST := -m pytest --quiet -rfEs --dist worksteal --numprocesses $(WORKERS) \
 	-o faulthandler_timeout=300 -o faulthandler_exit_on_timeout=true
 
-.PHONY: build/tree setup demo test test-windows compare-windows test-lowest check-wheels lint bench
+.PHONY: build/tree setup demo test test-windows compare-windows test-lowest test-kills check-wheels \
+	lint bench
 
 setup: $(READY) build/tree
 
@@ -55,6 +56,9 @@ $(LOWEST)/.ready: pyproject.toml constraints.txt | $(READY)
 
 test-lowest: $(LOWEST)/.ready
 	$(LOWEST)/bin/python $(PYTEST) -o cache_dir=build/pytest-lowest $(ONLY)
+
+test-kills: $(READY)
+	$(BIN)/python -m tools.kill_migrations $(KILLS)
 
 # swissreframe comes as source, but is pure Python.
 check-wheels: $(READY)

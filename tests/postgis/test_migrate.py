@@ -156,7 +156,8 @@ def test_constant_geometries_in_definitions_move(database):
 def test_bare_numbers_beside_an_axis_are_named(database):
     database.sql(f"""CREATE TABLE a AS SELECT {POINT}::geometry(Point, 21781) AS geom;
         CREATE VIEW east AS SELECT * FROM a WHERE ST_X(geom) > 650000.5;
-        CREATE VIEW every AS SELECT * FROM a WHERE geom && ST_MakeEnvelope(0, 0, 1e6, 1e6, 21781)""")
+        CREATE VIEW every AS SELECT * FROM a
+            WHERE geom && ST_MakeEnvelope(0, 0, 1e6, 1e6, 21781)""")
     (message,) = messages(triframe.migrate(database.address), "stale-coordinates")
     assert "view public.east" in message and "650000.5" in message
     assert database.value("SELECT count(*) FROM every") == 1

@@ -91,7 +91,7 @@ class Sample:
                 columns = range(column, end)
                 if (
                     all(c in numeric for c in columns)
-                    and not any(map(self.has_decimals, columns[:-1]))
+                    and all((self.numbers(c) % 1 == 0).mean() > 0.5 for c in columns[:-1])
                     and abs(self.median(column)) <= 180
                     and all(0 <= self.median(c) <= 60 for c in columns[1:])
                     and is_meant(column, len(columns))

@@ -3,7 +3,7 @@
 import posixpath
 import re
 from collections.abc import Callable, Iterator
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import NamedTuple
 from xml.parsers import expat
@@ -26,6 +26,7 @@ class SheetPart(NamedTuple):
     part: str
 
 
+@lru_cache(maxsize=256)
 def local(name: str) -> str:
     return name.rpartition(":")[2]
 

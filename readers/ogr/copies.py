@@ -12,7 +12,7 @@ from triframe.pipeline.support.text import (
     guess_encoding,
     marked_encoding,
 )
-from triframe.readers.ogr import formats
+from triframe.readers.ogr import formats, kml_data
 from triframe.readers.ogr.gdal import is_misread
 
 TEXT_MARK = "\ue000"
@@ -26,7 +26,8 @@ def readable(path: Path, encoding: str | None, scratch: Callable[[], Path]) -> P
     parts = formats.existing_parts(path)
     recodings = _recodings(parts, encoding and codec_name(encoding))
     is_gpx = formats.format_of(path) is formats.GPX
-    if not recodings and not is_misread(path) and not is_gpx:
+    is_kml = formats.format_of(path) is formats.KML
+    if not recodings and not is_misread(path) and not is_gpx and not is_kml:
         return path
     main = scratch() / (re.sub("[!;?]", "_", path.stem) + path.suffix.lower())
     for part in parts:
@@ -37,6 +38,8 @@ def readable(path: Path, encoding: str | None, scratch: Callable[[], Path]) -> P
             shutil.copyfile(part, copy)
     if is_gpx:
         main.write_bytes(re.sub(rb"(?s)<extensions>.*?</extensions>", _as_text, main.read_bytes()))
+    if is_kml:
+        main.write_bytes(kml_data.with_all_data(main.read_bytes()))
     return main
 
 

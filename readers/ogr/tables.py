@@ -62,6 +62,7 @@ class Table:
         self.messages: dict[str, None] = {}
         """GDAL's warnings, each once."""
         self._path, self._encoding = path, encoding
+        self._new_names: dict[str, str] = {}
         self._request: dict[str, Any] = {"layer": name or 0, **self.format.open_options}
         with gdal(_damaged(self.format)):
             must_count = self.format is formats.MIF  # to be compared with its .mid
@@ -114,6 +115,10 @@ class Table:
         self._fields = [at for at in self._fields if self._empty.field(at).name not in names]
         self.__dict__.pop("schema", None)
 
+    def rename_field(self, old: str, new: str) -> None:
+        self._new_names[old] = new
+        self.__dict__.pop("schema", None)
+
     @cached_property
     def schema(self) -> pa.Schema:
         guesses = dict(zip(self._info["fields"], self._info["ogr_types"], strict=True))
@@ -129,7 +134,7 @@ class Table:
             if self.format is formats.GEOJSON:
                 some = attributes.our_column(self._first[at], field, self._encoding)
                 field = attributes.dated_field(field, guesses.get(field.name, ""), some)
-            fields.append(field)
+            fields.append(field.with_name(self._new_names.get(field.name, field.name)))
         return pa.schema(fields)
 
     @cached_property

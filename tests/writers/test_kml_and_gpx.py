@@ -76,3 +76,36 @@ def test_damage_gives_features_or_an_error(tmp_path, suffix, text):
         except TriframeError:
             refused += 1
     assert refused
+
+
+SCHEMA = '<Schema id="s" name="s"><SimpleField name="id" type="int"/></Schema>'
+DECLARED = '<SchemaData schemaUrl="#s"><SimpleData name="id">7</SimpleData>{}</SchemaData>'
+
+
+@pytest.mark.parametrize(
+    ("schema", "data", "fields"),
+    [
+        ("", '<Data name="name"><value>b</value></Data>', {"name2": ["b"]}),
+        ("", '<Data name="begin"><value>KS 4</value></Data>', {"begin": ["KS 4"]}),
+        ("", '<Data name="Höhe &amp; Ø"><value>4</value></Data>', {"Höhe & Ø": ["4"]}),
+        (SCHEMA, DECLARED.format(""), {"id": [7]}),
+        ("", DECLARED.format(""), {"id": ["7"]}),
+        (SCHEMA, DECLARED.format('<SimpleData name="x">y</SimpleData>'), {"id": ["7"], "x": ["y"]}),
+        (
+            SCHEMA,
+            DECLARED.format("") + '<Data name="x"><value>y</value></Data>',
+            {"id": ["7"], "x": ["y"]},
+        ),
+    ],
+)
+def test_all_data_of_a_placemark_is_read(tmp_path, schema, data, fields):
+    (tmp_path / "a.kml").write_text(
+        f'<kml xmlns="http://www.opengis.net/kml/2.2"><Document>{schema}<Placemark><name>a</name>'
+        f"<ExtendedData>{data}</ExtendedData><Point><coordinates>7.44,46.95</coordinates></Point>"
+        "</Placemark></Document></kml>",
+        "utf-8",
+    )
+    convert(tmp_path / "a.kml", tmp_path / "a.gpkg")
+    found = read(tmp_path / "a.gpkg")
+    del found["geometry"], found["#"]
+    assert found == {"Name": ["a"], **fields}

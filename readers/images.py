@@ -8,6 +8,7 @@ import numpy as np
 
 from triframe.pipeline.model.errors import InputError
 from triframe.pipeline.model.raster import Cells, Window
+from triframe.readers.animation import is_animated
 from triframe.readers.raster import sidecars
 from triframe.readers.raster.gdal_file import GdalFile
 from triframe.readers.raster.reader import RasterFileReader
@@ -33,6 +34,11 @@ class Image(GdalFile):
             cause = "it is no PNG, JPEG, BMP or GIF image" if head else "it is empty"
             raise InputError(cause, path=self.path)
         self.driver = drivers[0]
+        if is_animated(self.path, self.driver):
+            if self.driver == "GIF":  # GDAL would take its frames for bands
+                remedy = "Save the frame that is the map as an image of its own."
+                raise InputError("it is an animated GIF", path=self.path, remedy=remedy)
+            self.unread.append("the frames after the first")
         super()._inspect()
 
     def _open(self, *, for_cells: bool = False) -> Any:

@@ -2,6 +2,7 @@
 
 import io
 import re
+from collections import OrderedDict
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -125,6 +126,9 @@ class DxfWriter(SpoolingWriter):
             )
             size = float((high - low).max()) or 10.0
             drawing.set_modelspace_vport(1.1 * size, tuple((low + high) / 2))
+        # ezdxf would add the classes in the order of a set, which differs from run to run.
+        drawing.classes.add_required_classes(drawing.dxfversion)
+        drawing.classes.classes = OrderedDict(sorted(drawing.classes.classes.items()))
         text = io.StringIO()
         drawing.write(text)
         head, mark, tail = text.getvalue().partition("SECTION\n  2\nENTITIES\n")

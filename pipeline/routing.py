@@ -38,7 +38,8 @@ def plan_routes(
     """Route every layer through the groups of steps. `by_default`: the user named no step."""
     spatial = [layer for layer in layers if layer.geometry is not None]
     sources = _source_frames(spatial, options)
-    has_swiss = any(frame in (LV03, LV95) for frame, _ in sources.values())
+    # Among several sources, one in WGS84 is no stranger within a Swiss data set.
+    swiss_sources = {layer.source for layer in spatial if sources[layer.name][0] in (LV03, LV95)}
     routes = {layer.name: Route(LOCAL, LOCAL) for layer in layers}
     refusals: list[tuple[Layer, TriframeError]] = []
     for layer in spatial:
@@ -48,7 +49,7 @@ def plan_routes(
             if by_default and source == LOCAL:
                 raise _no_frame(layer)
             foreign = not is_swiss_grid(source) and basis != "given"
-            if foreign and has_swiss and source != _wanted(options):
+            if foreign and layer.source in swiss_sources and source != _wanted(options):
                 raise FrameError(
                     f"it is in {source}, unlike the Swiss layers",
                     remedy=f"Convert it in a run of its own, with --from {source.name}.",

@@ -73,7 +73,7 @@ def run_conversion(
         target.check([path for part in reader.parts() for path in _protected(part)], options)
         check_source = unchanged_meanwhile(reader)
 
-        unused = list(run.source.idle_options(conversion.needs))
+        unused = [*run.source.idle_options(conversion.needs), *writer.idle_options(run.source)]
         idle = report_idle_options(
             run, (*reader.parts(), run.source, writer), used_elsewhere, unused
         )

@@ -39,6 +39,8 @@ class Need(Flag):
     REGROUP = auto()
     """Features change their layer. Such steps follow all that move coordinates."""
     SPLIT_FILES = auto()
+    CUT_GEOMETRIES = auto()
+    """Lines and polygons are cut, and single points only dropped."""
     REBUILD = auto()
     """Layers, fields or geometries change, so the target has to be built from features."""
 
@@ -296,6 +298,10 @@ class DataSetWriter:
 
         It leaves the disk alone. A dry run ends after this.
         """
+
+    def idle_options(self, reader: DataSetReader) -> Iterable[Option[Any]]:
+        """Name those of `accepts` that have no effect on this reader's data set."""
+        return ()
 
     def close(self) -> None:
         """Release what is open, after the end or a failure. It may be called twice."""

@@ -164,9 +164,16 @@ class FileTarget(Target):
             return Choice(reader.as_features(), kind(self.path, options))
         known = registry.listed_extensions("writers")
         if unmet:
-            what = " or ".join(str(need.name).lower().replace("_", " ") for need in unmet)
+            names = (str(need.name).lower().replace("_", " ") for need in unmet)
+            what = "change fields or layers" if Need.REBUILD in unmet else " or ".join(names)
             cause = f"the run has to {what}, which a {self._ending} target cannot follow"
             raise OutputError(cause, path=self.path, remedy=f"Write one of {known} instead.")
+        if len(reader.parts()) > 1:
+            raise UsageError(
+                f"several sources cannot go into one '{self._ending}' file",
+                path=self.path,
+                remedy=f"Name a folder as the target, or end its name in one of {known}.",
+            )
         raise UsageError(
             f"{reader.format} cannot be written as '{self._ending}'",
             path=self.path,

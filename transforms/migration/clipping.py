@@ -18,7 +18,7 @@ from triframe.pipeline.model.geometry.to_shapely import to_shapely
 from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.options import Options
 from triframe.pipeline.routing import own_frame
-from triframe.pipeline.stages import Run, Transformer
+from triframe.pipeline.stages import Need, Run, Transformer
 from triframe.readers.lookup import open_layer
 from triframe.transforms.migration.base import layers_named
 from triframe.transforms.migration.geometries import with_geometries
@@ -41,6 +41,8 @@ class Clip(Transformer):
 
     What lies wholly inside stays as it is, and so do rows without a geometry.
     """
+
+    needs = Need.CUT_GEOMETRIES | Need.DROP_FEATURES
 
     def __init__(
         self, *, file: Path, layer: str | None = None, layers: tuple[str, ...] = ()
@@ -66,6 +68,8 @@ class Clip(Transformer):
         area = self._areas.get(batch.layer)
         if area is None or not len(batch.points):
             return batch
+        if batch.shapes is None:  # only a cloud of points comes here verbatim
+            return keeping(batch, shapely.intersects_xy(area, batch.points[:, :2]), run)
         geographic = self.frame_of(batch.layer, run).geographic
         geometries = to_shapely(batch.columns, run.options.tolerance, geographic=geographic)
         has_points = np.diff(batch.starts) > 0

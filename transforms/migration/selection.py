@@ -131,12 +131,16 @@ class FilterByBox(Transformer):
 
     def plan(self, layers: Sequence[Layer], run: Run) -> Sequence[Layer]:
         frame = frame_of_points(np.array([self._low, self._high]))
-        sources = {run.routes[layer.name].source for layer in layers} & {LV03, LV95}
-        if frame and sources and frame not in sources:
-            raise FrameError(
-                f"step box: the box lies in {frame}, but the source is in {sources.pop()}",
-                remedy="Give the box in the source's frame.",
-            )
+        for name in dict.fromkeys(layer.source for layer in layers):
+            own = (run.routes[layer.name].source for layer in layers if layer.source == name)
+            sources = {each for each in own if each in (LV03, LV95) or each.geographic}
+            if frame and sources and frame not in sources:
+                source = f"the source {name}" if name else "the source"
+                raise FrameError(
+                    f"step box: the box lies in {frame}, but {source} is in {sources.pop()}",
+                    remedy="Give the box in the source's frame."
+                    + " Step clip takes a polygon in any frame." * bool(name),
+                )
         return layers
 
     def apply(self, batch: Batch, run: Run) -> Batch:

@@ -100,7 +100,9 @@ class Expectation:
     def batches(self, as_read: Iterator[Batch]) -> Iterator[tuple[Batch, Packed]]:
         """Give each batch with its features' geometries in the source."""
         builds_late = any(
-            step.moves_before and step.needs & (Need.REBUILD | Need.REGROUP) == Need.REBUILD
+            step.moves_before
+            and step.needs & (Need.REBUILD | Need.CUT_GEOMETRIES)
+            and Need.REGROUP not in step.needs
             for step in self._flow.steps.sequence
             if isinstance(step, Transformer)
         )

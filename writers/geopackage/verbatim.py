@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from operator import itemgetter
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -17,8 +18,9 @@ from triframe.pipeline.model.geometry.envelopes import envelopes
 from triframe.pipeline.model.geometry.extent import Extent
 from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.model.route import Route
+from triframe.pipeline.option import Option
 from triframe.pipeline.options import Options
-from triframe.pipeline.stages import Need, Run, Writer
+from triframe.pipeline.stages import DataSetReader, Need, Run, Writer
 from triframe.pipeline.support.arrays import Ints
 from triframe.readers.geopackage.catalogue import Table, frame_of_srs
 from triframe.readers.geopackage.database import (
@@ -73,6 +75,12 @@ class VerbatimGeoPackageWriter(Writer):
     @classmethod
     def members(cls, path: Path) -> list[Path]:
         return with_sidecars(path)
+
+    def idle_options(self, reader: DataSetReader) -> Sequence[Option[Any]]:
+        is_of_ili2db = isinstance(reader, GeoPackageReader) and has_table(
+            reader.database.connection, "T_ILI2DB_MODEL"
+        )
+        return () if is_of_ili2db else self.accepts
 
     def open(self, staged: Path, layers: Sequence[Layer], run: Run) -> None:
         self._reader = run.reader_as(GeoPackageReader)

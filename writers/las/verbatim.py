@@ -40,7 +40,7 @@ class VerbatimLasWriter(Writer):
     """LAS or LAZ from either. All dimensions but the position, and all records, stay."""
 
     format = "las"
-    absorbs = Need.READ_ATTRIBUTES | Need.DROP_FEATURES | Need.INSERT_VERTICES
+    absorbs = Need.READ_ATTRIBUTES | Need.DROP_FEATURES | Need.INSERT_VERTICES | Need.CUT_GEOMETRIES
     writes_behind = True
 
     def __init__(self, path: Path, options: Options) -> None:

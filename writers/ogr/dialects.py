@@ -84,6 +84,7 @@ _DIALECTS = {
         holds=("boolean", "int32", "int64", "float64", "text"),
         narrows_integers=True,
         fields=Naming(bad_start=_TAKEN_FOR_IDS, prefix="_", reserved=_KML_ELEMENTS),
+        layers=Naming(forbidden=r'[<>:"/\\?*]'),  # GDAL wants what could be a file's name
         has_arcs=False,
         dimensions=HAS_Z,
     ),

@@ -218,7 +218,8 @@ class OgrWriter(SpoolingWriter):
         key = next((column for column in fields.columns if column.index is None), None)
         marked = (column for column in fields.columns if column.source.metadata == FEATURE_ID)
         own = key if key and key.name == "id" else next(marked, None)
-        return {"ID_FIELD": own.name} if own else {}
+        # GDAL would make up an empty id for a feature that has none.
+        return {"ID_FIELD": own.name} if own and own.name not in fields.with_nulls else {}
 
     def _read_back(self, path: Path, content: _Content, fields: Fields, run: Run) -> None:
         layer, frame = content.layer, _frame(content.layer, run)

@@ -5,8 +5,9 @@ import struct
 import numpy as np
 import pyproj
 import pytest
+import shapely
 
-from tests.layers import read_columns, read_points
+from tests.layers import read_columns, read_points, write_layer
 from tests.support import mutations, names_in, proj_move
 from triframe import TriframeError, convert, transform
 
@@ -258,3 +259,15 @@ def test_real_clouds_placed_in_switzerland_and_back(corpus, tmp_path):
         error = proj_move(after.xyz[:, :2]) - before.xyz[:, :2] - (east, north)
         assert np.abs(error).max() <= 1.1 * after.header.scales[:2].max()
     assert len(paths) > 5
+
+
+def test_a_cloud_is_clipped_within_its_format(tmp_path):
+    source = cloud(tmp_path / "a.las")
+    zone = shapely.box(*CORNER[:2], *CORNER[:2] + 450)
+    write_layer(tmp_path / "zone.gpkg", [zone], {}, kind="Polygon")
+    steps = [{"step": "clip", "file": tmp_path / "zone.gpkg"}]
+    convert(source, tmp_path / "b.las", steps=steps, verify=True)
+    before, after = laspy.read(source), laspy.read(tmp_path / "b.las")
+    inside = (before.xyz[:, :2] <= CORNER[:2] + 450).all(axis=1)
+    assert 0 < len(after) < len(before)
+    assert np.array_equal(others(after), others(before)[inside])

@@ -1,0 +1,78 @@
+"""Formats, steps and options that meet in one run."""
+
+import json
+import re
+
+import numpy as np
+import pytest
+import shapely
+
+from tests.layers import read_points, write_layer
+from tests.support import proj_move
+from triframe import TriframeError, convert
+
+POINT = (636_000.0, 121_800.0)
+BOX = "box:west=635000,south=121000,east=637000,north=122000"
+
+
+@pytest.fixture
+def points(tmp_path):
+    write_layer(tmp_path / "a.gpkg", [shapely.Point(POINT)], {"kind": ["a/b"]}, kind="Point")
+    return tmp_path / "a.gpkg"
+
+
+def test_a_source_in_wgs84_is_merged_with_a_swiss_one(points, tmp_path):
+    convert(points, tmp_path / "b.kml")
+    convert([points, tmp_path / "b.kml"], tmp_path / "c.gpkg", steps=["merge:into=all"])
+    expected = proj_move(np.array([POINT, POINT]))
+    assert read_points(tmp_path / "c.gpkg")[:, :2] == pytest.approx(expected, abs=0.001)
+
+
+@pytest.mark.parametrize("frame", ["wgs84", "lv95"])
+def test_a_box_does_not_empty_a_source_in_another_frame(points, tmp_path, frame):
+    convert(points, tmp_path / "b.gpkg", to_frame=frame)
+    with pytest.raises(TriframeError, match=f"the source b is in {frame.upper()}"):
+        convert([points, tmp_path / "b.gpkg"], tmp_path / "c.gpkg", steps=[BOX])
+
+
+def test_a_layer_with_a_slash_in_its_name_becomes_kml(points, tmp_path):
+    report = convert(points, tmp_path / "b.kml", steps=["split:field=kind"])
+    assert report.finding_counts["layer-renamed"] == 1
+    assert "<name>a_b</name>" in (tmp_path / "b.kml").read_text("utf-8")
+
+
+def test_a_merged_feature_without_an_id_gets_none(points, tmp_path):
+    geometry = {"type": "Point", "coordinates": POINT}
+    feature = {"type": "Feature", "id": "H-1", "properties": {}, "geometry": geometry}
+    label = {"type": "name", "properties": {"name": "EPSG:21781"}}
+    collection = {"type": "FeatureCollection", "crs": label, "features": [feature]}
+    (tmp_path / "b.geojson").write_text(json.dumps(collection), "utf-8")
+    convert([tmp_path / "b.geojson", points], tmp_path / "c.geojson", steps=["merge:into=all"])
+    features = json.loads((tmp_path / "c.geojson").read_text("utf-8"))["features"]
+    assert [each["properties"]["id"] for each in features] == ["H-1", None]
+
+
+def test_models_have_no_effect_on_a_plain_geopackage(points, tmp_path):
+    report = convert(points, tmp_path / "b.gpkg", model_dirs=[tmp_path])
+    assert report.finding_counts == {"option-ignored": 1}
+
+
+def test_a_new_drawing_lists_its_classes_in_a_fixed_order(points, tmp_path):
+    convert(points, tmp_path / "b.dxf")
+    names = re.findall(r"\nCLASS\n  1\n(\w+)", (tmp_path / "b.dxf").read_text("utf-8"))
+    assert len(names) > 10 and names == sorted(names)
+
+
+@pytest.mark.parametrize("suffix", ["gif", "png"])
+@pytest.mark.parametrize("frames", [1, 2])
+def test_further_frames_of_an_image_are_named(tmp_path, suffix, frames):
+    image = pytest.importorskip("PIL.Image")
+    first, *others = (image.new("L", (8, 8), 100 * shade) for shade in range(frames))
+    first.save(tmp_path / f"a.{suffix}", save_all=bool(others), append_images=others)
+    (tmp_path / "a.wld").write_text("1\n0\n0\n-1\n636000\n121800\n", "ascii")
+    try:
+        said = str(convert(tmp_path / f"a.{suffix}", tmp_path / "b.tif").findings)
+    except TriframeError as error:
+        said = str(error)
+    assert ({"png": "frames after", "gif": "animated GIF"}[suffix] in said) == (frames > 1)
+    assert (tmp_path / "b.tif").exists() == ((suffix, frames) != ("gif", 2))

@@ -66,6 +66,8 @@ def schema_of(connection: sqlite3.Connection, table: Table) -> pa.Schema:
         for (name, kind, _), fits in zip(some, connection.execute(query).fetchone(), strict=True):
             if fits != 0:
                 kinds.setdefault(name, kind)
+    described = connection.execute("SELECT name, hidden FROM pragma_table_xinfo(?)", (table.name,))
+    generated = {name for name, hidden in described if hidden}
     fields = []
     for name, declared in table.fields.items():
         metadata = {}
@@ -73,7 +75,7 @@ def schema_of(connection: sqlite3.Connection, table: Table) -> pa.Schema:
             metadata["width"] = width[1]
         if declared == "DATETIME" and name not in kinds:
             metadata["type"] = "datetime"  # as text, each value keeps its own UTC offset
-        if table.name.upper() in _ILI2DB_FRAME_TABLES and name == "setting":
+        if name in generated or (table.name.upper() in _ILI2DB_FRAME_TABLES and name == "setting"):
             metadata["follows"] = "geometry"
         fields.append(pa.field(name, kinds.get(name, pa.string()), metadata=metadata or None))
     return pa.schema(fields)

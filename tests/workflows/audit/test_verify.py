@@ -1,3 +1,6 @@
+import sqlite3
+from contextlib import closing
+
 import numpy as np
 import pytest
 import shapely
@@ -133,3 +136,10 @@ def test_gdal_notices_features_that_our_reader_drops(tmp_path, monkeypatch):
 
     monkeypatch.setattr(Entry, "_counted", faulty)
     assert triframe.check(source, tmp_path / "out.shp").finding_counts == {"not-confirmed": 2}
+
+
+def test_a_generated_column_may_follow_the_geometry(tmp_path):
+    source = write_layer(tmp_path / "in.gpkg", ponds(0.5)[:2], name="ponds")
+    with closing(sqlite3.connect(source)) as database:
+        database.execute("ALTER TABLE ponds ADD COLUMN head TEXT AS (hex(substr(geom, 1, 16)))")
+    assert "verified" in triframe.convert(source, tmp_path / "out.gpkg", verify=True).details

@@ -86,4 +86,5 @@ def test_no_password_shows_anywhere(database, cli, tmp_path, monkeypatch):
         ]
         texts = [result.out.encode(), result.err.encode(), *map(Path.read_bytes, written)]
         assert not any(secret.encode() in text for text in texts), arguments
+    monkeypatch.undo()
     assert secret not in database.dump()

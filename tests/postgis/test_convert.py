@@ -140,7 +140,7 @@ def test_a_query_a_view_and_patterns(sewer, cli):
         ]
 
     query = "SELECT id, geom FROM manhole WHERE name LIKE 'S1%20' OR geom && geom AND id < 4;"
-    assert names(f"schema=sewer&sql={query}") == [("query", 3)]
+    assert names(f"schema=sewer&sql={query}") == [("query", 4)]  # S120 too
     assert names("table=SEWER.flat,str*") == [("flat", 300), ("structure", 3)]
     assert names("table=manhole(cover)") == [("manhole", 300)]
     assert "Did you mean 'sewer.reach'" in cli("info", f"{sewer.address}?table=sewer.raech").err

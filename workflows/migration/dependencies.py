@@ -12,6 +12,7 @@ _DEPENDENCIES = f"""
 SELECT classid::regclass::text, objid, objsubid, refclassid::regclass::text, refobjid, refobjsubid,
     deptype::text
 FROM pg_depend WHERE objid >= {_FIRST_USER_OID} AND refobjid >= {_FIRST_USER_OID}
+    AND (refclassid, refobjid) NOT IN (SELECT tableoid, oid FROM pg_class WHERE relkind = 't')
 """
 # The catalogue has no row for these: an inherited check needs its parent's.
 _INHERITED_CHECKS = """

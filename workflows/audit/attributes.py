@@ -19,13 +19,18 @@ Row = tuple[Hashable, ...]
 class Attributes:
     """The values of the fields that both sides have, in a form in which equal ones are equal."""
 
-    def __init__(self, group: Group, findings: Findings, *, same_format: bool) -> None:
+    def __init__(self, group: Group, *, same_format: bool) -> None:
+        self.findings = findings = Findings()
+        """Of missing, new and renamed fields."""
         self._names: tuple[list[str], list[str]] = ([], [])
         self._forms: list[Callable[[Any], Hashable]] = []
         if not (group.expected and group.found):
             return
         name, (before, after) = group.name, map(schema_of, group.sides())
         pairs = pair_names(before.names, after.names)
+        for field in () if same_format else before.names:  # KML has an id and a name of its own
+            if f"{field}_1" in after.names and f"{field}_1" not in pairs.values():
+                pairs[field] = f"{field}_1"
         for field in before.names:
             if field not in pairs and field != group.found[0][1].id_column:
                 message = f"the field {field} is missing"
@@ -41,9 +46,7 @@ class Attributes:
             if not _follows_geometry(before.field(old)):
                 self._names[0].append(old)
                 self._names[1].append(new)
-                self._forms.append(
-                    _form(before.field(old).type, after.field(new).type, same_format)
-                )
+                self._forms.append(_form(before.field(old), after.field(new), same_format))
 
     def rows(self, side: int, table: pa.Table, count: int) -> list[Row]:
         """`side` is 0 for the expected features, and 1 for those found."""
@@ -74,13 +77,17 @@ def _shown(value: Hashable) -> str:
     return text if len(text) <= 80 else f"{text[:77]}..."
 
 
-def _form(before: pa.DataType, after: pa.DataType, same_format: bool) -> Callable[[Any], Hashable]:
-    if same_format and before == after:
+def _form(before: pa.Field, after: pa.Field, same_format: bool) -> Callable[[Any], Hashable]:
+    if same_format and before.type == after.type:
         return _exact
-    for is_kind, form in ((_is_number, _as_number), (pa.types.is_timestamp, _as_instant)):
-        if is_kind(before) or is_kind(after):
-            return form
-    return _as_text
+    if _is_number(before.type) or _is_number(after.type):
+        return _as_number
+    return _as_instant if _is_instant(before) or _is_instant(after) else _as_text
+
+
+def _is_instant(field: pa.Field) -> bool:
+    """Where each value has its own UTC offset, instants are text."""
+    return pa.types.is_timestamp(field.type) or (field.metadata or {}).get(b"type") == b"datetime"
 
 
 def _is_number(kind: pa.DataType) -> bool:

@@ -9,7 +9,7 @@ from triframe.pipeline.support.arrays import Floats, Ints, Mask
 from triframe.transforms.topology.lines import keys_of
 from triframe.transforms.topology.ties import LEAST_CUSHION, MOST_CUSHION
 from triframe.transforms.topology.touching import feet_on_hosts, find_candidates, find_contacts
-from triframe.workflows.audit.comparison import length_text, worst_per_feature
+from triframe.workflows.audit.comparison import Ledger, length_text, worst_per_feature
 from triframe.workflows.audit.features import as_points, greatest_per_feature
 from triframe.workflows.audit.loading import FINENESS
 from triframe.workflows.audit.vertices import Vertices
@@ -33,8 +33,7 @@ def check_contacts(vertices: Vertices) -> Mask:
     broken = np.flatnonzero(~holds)
     distances = np.zeros(len(points))
     distances[broken] = shapely.distance(lines[broken], now[broken])
-    # One finding for each place, however many features meet there.
-    _, firsts, places = np.unique(keys_of(flat[points]), return_index=True, return_inverse=True)
+    firsts, places = _places(vertices, flat, points)
     for subject, own in comparison.by_layer(owners[points[firsts]]):
         subject.ledger.contacts += len(own)
     broken = worst_per_feature(broken, distances, places)
@@ -66,7 +65,7 @@ def check_contacts(vertices: Vertices) -> Mask:
     excused[sided[is_sound[edges]]] = excused[planned] = True
 
     kept = np.flatnonzero(excused)
-    kept = kept[np.unique(keys_of(flat[kept]), return_index=True)[1]]
+    kept = kept[_places(vertices, flat, kept)[0]]
     kept = kept[np.argsort(-vertices.errors[kept], kind="stable")]
     comparison.report(
         "contact-kept",
@@ -76,6 +75,20 @@ def check_contacts(vertices: Vertices) -> Mask:
         by_place=True,
     )
     return excused
+
+
+def _places(vertices: Vertices, flat: Floats, points: Ints) -> tuple[Ints, Ints]:
+    """A data set has one finding for each place, however many features meet there.
+
+    Gives each place's first point, and each point's place.
+    """
+    comparison = vertices.comparison
+    ledgers: dict[Ledger, int] = {}
+    places = np.unique(keys_of(flat[points]), return_inverse=True)[1]
+    for subject, own in comparison.by_layer(vertices.owners[points]):
+        places[own] += ledgers.setdefault(subject.ledger, len(ledgers)) * len(points)
+    _, firsts, places = np.unique(places, return_index=True, return_inverse=True)
+    return firsts, places
 
 
 def _kept_on_their_side(vertices: Vertices, flat: Floats) -> tuple[Ints, Ints]:

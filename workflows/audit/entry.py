@@ -50,7 +50,7 @@ class Entry:
         return confirm_counts(self._counts, self._ledger.findings)
 
     def _sides(self, group: Group) -> tuple[Side, Side]:
-        values = Attributes(group, self._ledger.findings, same_format=self._same_format)
+        values = Attributes(group, same_format=self._same_format)
         spool = self._examination.spool
         return Side(EXPECTED, values, spool), Side(FOUND, values, spool)
 
@@ -100,6 +100,9 @@ class Entry:
         report_unpaired(group, (before.count, after.count), findings)
         if not (group.expected and group.found):
             return
+        if self._same_format or before.count or after.count:  # KML has fields only in features
+            for item in before.attributes.findings:
+                findings.add(item.code, item.message, layer=item.layer)
         frame = self._frame(group)
         for _, layer in group.found:
             if layer.declared and layer.geometry and frame not in (layer.declared, LOCAL):

@@ -94,10 +94,10 @@ def _data(layers: Sequence[Layer]) -> Sequence[Layer]:
 
 
 def _pairs(expected: list[str], found: list[str]) -> dict[str, str]:
-    """By found name. A file with a single layer names it after itself."""
+    """By found name. A single layer may be named after its file or, as in GPX, its kinds."""
     names = {new: old for old, new in pair_names(expected, found).items()}
-    if not names and len(expected) == len(found) == 1:
-        return {found[0]: expected[0]}
+    if not names and len(expected) == 1:
+        return dict.fromkeys(found, expected[0])
     return names
 
 

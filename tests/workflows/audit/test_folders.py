@@ -107,6 +107,14 @@ def test_contacts_are_checked_and_verified_across_files():
     assert alone.finding_counts == {"contact-kept": 1}
 
 
+def test_two_files_that_fail_in_one_place_both_fail():
+    write_network(Path("in"))
+    for path in list(Path("in").glob("connections.*")):
+        shutil.copyfile(path, path.with_stem("valves"))
+    triframe.convert("in", "out", jobs=1)
+    assert codes(triframe.check("in", "out")).keys() == {"connections.shp", "valves.shp"}
+
+
 def test_the_proof_has_date_checksums_and_translated_findings(cli):
     write_network(Path("in"))
     triframe.convert("in", "out", jobs=1)

@@ -95,6 +95,8 @@ def run(folder: Path) -> None:
         assert error < 1e-4, f"{error} m from PROJ"
         work = f"DXF, {megabytes} MB"
         notes = f"{megabytes / ours.seconds:.0f} MB/s; within {error * 1000:.3f} mm of PROJ"
-        theirs = harness.process([sys.executable, "-c", _LOAD_AND_SAVE, source, copy], repeats=1)
-        harness.row(work, ours, "ezdxf load and save", theirs, notes)
-        harness.row(work, ours, "file copy", harness.call(lambda: shutil.copyfile(source, copy)))
+        copied = harness.call(lambda: shutil.copyfile(source, copy))
+        harness.row(work, ours, "plain copy", copied, notes)
+        if megabytes == harness.scaled(20):  # ezdxf takes two minutes for the larger one
+            theirs = harness.process([sys.executable, "-c", _LOAD_AND_SAVE, source, copy])
+            harness.row(work, ours, "ezdxf load and save", theirs)

@@ -23,7 +23,7 @@ def run(folder: Path) -> None:
         for name, suffix in (("Shapefile", "shp"), ("GeoPackage", "gpkg")):
             source, target = folder / f"{kind}.{suffix}", folder / f"moved{kind}.{suffix}"
             pyogrio.raw.write(source, blobs, [], [], geometry_type=kind, crs="EPSG:21781")
-            ours = process(triframe("convert", source, target), repeats=1)
+            ours = process(triframe("convert", source, target, "--overwrite"), repeats=1)
             last = pyogrio.raw.read(target, skip_features=len(blobs) - 1)[2]
             end = shapely.get_coordinates(shapely.from_wkb(last))[-1:]
             np.testing.assert_allclose(end, proj_move(points[-1]), rtol=0, atol=1e-6)
@@ -31,6 +31,6 @@ def run(folder: Path) -> None:
     for count in (scaled(10_000), scaled(100_000)):
         source, target = folder / f"polygons{count}.shp", folder / f"moved{count}.shp"
         write_polygons(source, count)
-        command = triframe("convert", source, target, "--keep-contacts")
+        command = triframe("convert", source, target, "--keep-contacts", "--overwrite")
         row(f"`--keep-contacts`, {count} polygons", process(command, repeats=1))
         row(f"`check`, {count} polygons", process(triframe("check", source, target), repeats=1))

@@ -1,15 +1,14 @@
-"""Shapefile to other formats, against ogr2ogr with PROJ's tinshift."""
+"""From one vector format to another, against ogr2ogr."""
 
 from pathlib import Path
 
-from benchmarks.bench_vectors import compare
-from benchmarks.harness import scaled
-from benchmarks.polygons import write_polygons
+from benchmarks.bench_vectors import COUNTS, compare
 
 
 def run(folder: Path) -> None:
-    for count in (scaled(50_000), scaled(500_000)):
-        source = folder / f"polygons{count}.shp"
-        write_polygons(source, count)
-        for name, suffix in (("GeoPackage", ".gpkg"), ("FlatGeobuf", ".fgb")):
-            compare(f"Shapefile to {name}, {count} polygons", source, suffix)
+    for old, new in ((".shp", ".gpkg"), (".gpkg", ".shp"), (".shp", ".fgb")):
+        for count in COUNTS:
+            compare(folder, old, new, count, with_peer=count == max(COUNTS))
+    for new in (".parquet", ".geojson"):
+        for count in COUNTS:
+            compare(folder, ".shp", new, count, with_peer=False)

@@ -43,7 +43,7 @@ def run(folder: Path) -> None:
         count = write_transfer(source, megabytes)
         size = source.stat().st_size / 1e6
         command = harness.triframe("convert", source, target, "--overwrite")
-        ours = harness.process(command, repeats=min(harness.REPEATS, 2))
+        ours = harness.process(command)
         _check(source, target, count)
         copy = harness.call(lambda: shutil.copyfile(source, target), repeats=1)
         notes = f"{size / ours.seconds:.0f} MB/s"

@@ -1,4 +1,4 @@
-"""As many drawings as Basel-Stadt's utility cadastre had, with one worker and with two."""
+"""A folder of drawings, with one worker and with two."""
 
 import shutil
 from pathlib import Path
@@ -8,7 +8,7 @@ from benchmarks.harness import process, row, scaled, triframe
 
 
 def run(folder: Path) -> None:
-    source, target, count = folder / "lv03", folder / "lv95", scaled(1683)
+    source, target, count = folder / "lv03", folder / "lv95", scaled(400)
     source.mkdir()
     for number in range(count):
         write_drawing(source / f"plan{number}.dxf", 1, seed=number)

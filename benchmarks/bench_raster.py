@@ -1,41 +1,32 @@
 """An RGB orthophoto across several triangles, against gdalwarp over PROJ's tinshift."""
 
 import math
-import shutil
 
 import numpy as np
 import rasterio
 from rasterio.transform import from_origin
 from rasterio.windows import Window
 
-from benchmarks.harness import SCALE, process, row, triframe
-from benchmarks.peers import tinshift_pipeline
+from benchmarks import gdal
+from benchmarks.harness import SCALE, clear, process, row, triframe
 
 THREADS = 2
 CELL = 0.25
 
 
-def write_ortho(path, side):
+def write_ortho(path, side, compression="NONE"):
     """Smooth fields with grain, so that a misplaced cell shows."""
     rng, columns = np.random.default_rng(1), np.arange(side)
     grain = rng.integers(0, 40, (3, 500, side), dtype=np.uint8)
     profile = {"width": side, "height": side, "count": 3, "dtype": "uint8", "tiled": True}
     place = {"crs": "EPSG:21781", "transform": from_origin(635_000, 123_000, CELL, CELL)}
-    with rasterio.open(path, "w", driver="GTiff", **profile, **place) as dataset:
+    with rasterio.open(
+        path, "w", driver="GTiff", compress=compression, **profile, **place
+    ) as dataset:
         for top in range(0, side, 500):
             rows = np.arange(top, min(top + 500, side))
             fields = (110 + 100 * np.outer(np.sin(rows / 170), np.cos(columns / 230))).astype("u1")
             dataset.write(fields + grain[:, : len(rows)], window=Window(0, top, side, len(rows)))
-
-
-def gdalwarp(source, target, like, *options):
-    with rasterio.open(like) as dataset:
-        bounds = dataset.bounds
-    return [
-        *("gdalwarp", "-q", "-overwrite", "-t_srs", "EPSG:2056", "-ct", tinshift_pipeline()),
-        *("-r", "bilinear", "-tr", CELL, CELL, "-te", *bounds, "-co", "TILED=YES"),
-        *("-multi", "-wo", f"NUM_THREADS={THREADS}", *options, source, target),
-    ]
 
 
 def greatest_difference(first, second):
@@ -47,25 +38,25 @@ def greatest_difference(first, second):
 
 
 def run(folder):
-    source, ours, theirs = (folder / name for name in ("ortho.tif", "ours.tif", "theirs.tif"))
-    command = triframe("convert", source, ours, "--jobs", THREADS, "--overwrite", "-q")
+    source, ours, theirs = (folder / name for name in ("ortho.tif", "ours/o.tif", "theirs/o.tif"))
+    command = triframe("convert", source, ours, "--jobs", THREADS, "--resampling", "bilinear")
     side = max(int(8000 * math.sqrt(SCALE)), 100)
-    write_ortho(source, side)
-    work = f"GeoTIFF, {side} x {side} RGB, bilinear"
-    measure = process(command, before=lambda: ours.unlink(missing_ok=True))
-    if shutil.which("gdalwarp"):
-        exact = process(gdalwarp(source, theirs, ours, "-et", 0), repeats=1)
+    for compression, name in (("DEFLATE", "DEFLATE"), ("NONE", "uncompressed")):
+        write_ortho(source, side, compression)
+        measure = process(command, before=lambda: clear(ours.parent))
+        with rasterio.open(ours) as dataset:
+            options = ["-q", "-r", "bilinear", "-tr", CELL, CELL, "-te", *dataset.bounds]
+        options += ["-multi", "-wo", f"NUM_THREADS={THREADS}", "-co", f"NUM_THREADS={THREADS}"]
+        options += ["-co", "TILED=YES", "-co", f"COMPRESS={compression}"]
+        peer, exact = gdal.fastest("gdalwarp", source, theirs, *options, "-et", 0)
         difference = greatest_difference(ours, theirs)
         assert difference <= 1, f"a value differs from exact gdalwarp's by {difference}"
-        row(work, measure, "gdalwarp -et 0", exact, f"values differ by at most {difference} of 255")
-        approximate = process(gdalwarp(source, theirs, ours))
-        notes = f"its values are off by up to {greatest_difference(ours, theirs)}"
-        row(work, measure, "gdalwarp, approximate", approximate, notes)
-        theirs.unlink()
-    else:
-        row(work, measure)
+        work = f"GeoTIFF, {side} x {side} RGB, {name}"
+        row(work, measure, f"{peer}, exact", exact, f"equal within {difference} of 255")
+    peer, approximate = gdal.fastest("gdalwarp", source, theirs, *options)
+    notes = f"its values are off by up to {greatest_difference(ours, theirs)}"
+    row(work, measure, f"{peer}, approximate", approximate, notes)
     side = int(side * math.sqrt(10))
     write_ortho(source, side)
-    row(f"GeoTIFF, {side} x {side} RGB, bilinear", process(command, repeats=1), notes="10x")
-    source.unlink()
-    ours.unlink()
+    measure = process(command, before=lambda: clear(ours.parent))
+    row(f"GeoTIFF, {side} x {side} RGB, uncompressed", measure)

@@ -1,42 +1,58 @@
-"""Shapefile and GeoPackage, each to itself, against ogr2ogr with PROJ's tinshift."""
+"""Shapefile, GeoPackage and File Geodatabase, each to itself, against ogr2ogr."""
 
-import shutil
 from pathlib import Path
 
 import numpy as np
-import pyogrio.raw
+import pyogrio
 import shapely
 
-from benchmarks.harness import process, row, scaled, triframe
-from benchmarks.peers import tinshift_pipeline
+from benchmarks import gdal
+from benchmarks.harness import clear, process, row, scaled, triframe
 from benchmarks.polygons import write_polygons
+
+NAMES = {
+    ".shp": "Shapefile",
+    ".gpkg": "GeoPackage",
+    ".gdb": "File Geodatabase",
+    ".fgb": "FlatGeobuf",
+    ".geojson": "GeoJSON",
+    ".parquet": "GeoParquet",
+}
+COUNTS = (scaled(50_000), scaled(500_000))
+# FlatGeobuf has no index, as ours, so that the features keep their order.
+_PEER_OPTIONS = {".fgb": ("-lco", "SPATIAL_INDEX=NO"), ".gdb": ("-f", "OpenFileGDB")}
 
 
 def run(folder: Path) -> None:
-    for name, suffix in (("Shapefile", "shp"), ("GeoPackage with R-tree", "gpkg")):
-        for count in (scaled(50_000), scaled(500_000)):
-            source = folder / f"polygons{count}.{suffix}"
-            write_polygons(source, count)
-            compare(f"{name}, {count} polygons", source, source.suffix)
+    for suffix in (".shp", ".gpkg", ".gdb"):
+        for count in COUNTS:
+            compare(folder, suffix, suffix, count, with_peer=count == max(COUNTS))
 
 
-def compare(work: str, source: Path, suffix: str) -> None:
-    ours, theirs = (source.parent / tool / f"out{suffix}" for tool in ("ours", "theirs"))
-    peer = ["ogr2ogr", "-ct", tinshift_pipeline(), "-t_srs", "EPSG:2056", theirs, source]
-    if suffix == ".fgb":  # as ours, so that the features keep their order
-        peer += ["-lco", "SPATIAL_INDEX=NO"]
-    our_time = process(triframe("convert", source, ours), before=lambda: _clear(ours.parent))
-    their_time = process(peer, before=lambda: _clear(theirs.parent))
-    distance = np.abs(_vertices(ours) - _vertices(theirs)).max()
-    if distance > 1e-5:
+def compare(folder: Path, old: str, new: str, count: int, *, with_peer: bool) -> None:
+    """Convert polygons from one format to another, named by their extensions."""
+    source = folder / f"polygons{count}{old}"
+    if not source.exists():
+        write_polygons(source, count)
+    ours, theirs = (folder / tool / f"out{new}" for tool in ("ours", "theirs"))
+    formats = NAMES[old] if old == new else f"{NAMES[old]} to {NAMES[new]}"
+    work = f"{formats}, {count} polygons"
+    our_time = process(triframe("convert", source, ours), before=lambda: clear(ours.parent))
+    if not with_peer:
+        row(work, our_time)
+        return
+    peer, their_time = gdal.fastest("ogr2ogr", source, theirs, *_PEER_OPTIONS.get(new, ()))
+    (our_points, our_fields), (their_points, their_fields) = _content(ours), _content(theirs)
+    distance = np.abs(our_points - their_points).max()
+    # A geodatabase stores coordinates on a grid of 0.1 mm.
+    if distance > (1.01e-4 if new == ".gdb" else 1e-5):
         raise RuntimeError(f"{work}: the results differ by {distance} m")
-    row(work, our_time, "ogr2ogr", their_time, f"equal within {distance:.0e} m")
+    if our_fields != their_fields:
+        raise RuntimeError(f"{work}: the attributes differ")
+    row(work, our_time, peer, their_time, f"equal within {distance:.0e} m")
 
 
-def _clear(folder: Path) -> None:
-    shutil.rmtree(folder, ignore_errors=True)
-    folder.mkdir()
-
-
-def _vertices(path: Path) -> np.ndarray:
-    return shapely.get_coordinates(shapely.from_wkb(pyogrio.raw.read(path, columns=[])[2]))
+def _content(path: Path) -> tuple[np.ndarray, dict[str, list]]:
+    about, table = pyogrio.read_arrow(path, columns=["number", "name", "area"])
+    geometries = shapely.from_wkb(table[about["geometry_name"] or "wkb_geometry"])
+    return shapely.get_coordinates(geometries), table.select(about["fields"]).to_pydict()

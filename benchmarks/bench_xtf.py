@@ -42,7 +42,7 @@ def run(folder: Path) -> None:
         villages = write_transfer(source, megabytes)
         size = source.stat().st_size / 1e6
         command = harness.triframe("convert", source, target, "--overwrite")
-        ours = harness.process(command, repeats=min(harness.REPEATS, 2))
+        ours = harness.process(command)
         _check_points(source, target)
         work, speed = f"XTF, {size:.0f} MB", f"{size / ours.seconds:.0f} MB/s"
         parse = harness.call(lambda: _parse(source), repeats=1)
@@ -50,7 +50,7 @@ def run(folder: Path) -> None:
         copy = harness.call(lambda: shutil.copyfile(source, target), repeats=1)
         harness.row(work, ours, "plain copy", copy)
         target.unlink()
-        ours = harness.process(harness.triframe("convert", source, layers), repeats=1)
+        ours = harness.process(harness.triframe("convert", source, layers, "--overwrite"))
         _check_count(layers, villages)
         harness.row(f"{work}, to GeoPackage", ours, notes=f"{size / ours.seconds:.0f} MB/s")
         layers.unlink()

@@ -1,6 +1,7 @@
 """Times whole processes and prints table rows."""
 
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -9,9 +10,13 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
+from triframe.pipeline.support.kernel_cache import cache_folder
+
 SCALE = float(os.environ.get("BENCH_SCALE", "1"))
 """Multiplies the size of all data, for a quick look."""
 REPEATS = int(os.environ.get("BENCH_REPEATS", "3"))
+ENOUGH_SECONDS = 5.0
+"""A command is not repeated once its runs have taken this long."""
 
 # A child's peak memory starts at its parent's, so a small process in between does the measuring.
 _MEASURE = """
@@ -41,17 +46,31 @@ def triframe(*arguments: object) -> list[str]:
 def process(
     command: list, *, before: Callable[[], object] | None = None, repeats: int = REPEATS
 ) -> Measure:
-    """The fastest of several runs of a command. `before` runs untimed ahead of each."""
-    measures = []
-    for _ in range(repeats):
+    """The fastest of several runs of a command. `before` runs untimed ahead of each.
+
+    A run that had to compile kernels does not count, so the command must bear repeating.
+    """
+    measures, may_compile = [], True
+    while len(measures) < repeats:
         if before:
             before()
+        kernels = _kernels()
         line = [sys.executable, "-S", "-c", _MEASURE, *map(str, command)]
         done = subprocess.run(line, capture_output=True, text=True, check=False)
         if done.returncode:
             raise RuntimeError(f"{command} failed:\n{done.stderr}")
+        if may_compile and _kernels() != kernels:
+            may_compile = False
+            continue
         measures.append(Measure(*map(float, done.stdout.split())))
+        if sum(measure.seconds for measure in measures) > ENOUGH_SECONDS:
+            break
     return min(measures)
+
+
+def _kernels() -> set[Path]:
+    folder = cache_folder()
+    return set(folder.glob("*.kernel")) if folder else set()
 
 
 def call(function: Callable[[], object], *, repeats: int = REPEATS) -> Measure:
@@ -66,6 +85,11 @@ def call(function: Callable[[], object], *, repeats: int = REPEATS) -> Measure:
 
 def scratch() -> tempfile.TemporaryDirectory:
     return tempfile.TemporaryDirectory(prefix="triframe-bench")
+
+
+def clear(folder: Path) -> None:
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir()
 
 
 def heading() -> None:

@@ -23,7 +23,7 @@ def rings(count: int) -> np.ndarray:
 
 
 def write_polygons(path: Path, count: int) -> None:
-    """A Shapefile or a GeoPackage with an R-tree, by the path's extension."""
+    """The format follows the path's extension. A GeoPackage gets an R-tree."""
     numbers = np.arange(count)
     table = pa.table(
         {
@@ -33,6 +33,7 @@ def write_polygons(path: Path, count: int) -> None:
             "geom": pa.array(shapely.to_wkb(shapely.polygons(rings(count))), pa.binary()),
         }
     )
+    driver = "OpenFileGDB" if path.suffix == ".gdb" else None
     pyogrio.write_arrow(
-        table, path, geometry_name="geom", geometry_type="Polygon", crs="EPSG:21781"
+        table, path, driver=driver, geometry_name="geom", geometry_type="Polygon", crs="EPSG:21781"
     )

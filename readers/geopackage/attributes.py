@@ -12,7 +12,7 @@ from typing import Any
 import pyarrow as pa
 
 from triframe.readers.geopackage.catalogue import Table
-from triframe.readers.geopackage.database import quoted
+from triframe.readers.geopackage.database import fetch_all, quoted
 
 _DAY = "[0-9][0-9][0-9][0-9]-[0-9][0-9]-[0-9][0-9]"
 _ILI2DB_FRAME_TABLES = ("T_ILI2DB_SETTINGS", "T_ILI2DB_COLUMN_PROP")
@@ -53,19 +53,26 @@ def _candidates(declared: str) -> list[tuple[pa.DataType, str]]:
     return [_BLOB, _INTEGER, _REAL] if "BLOB" in declared else [_INTEGER, _REAL, _BLOB]
 
 
-def schema_of(connection: sqlite3.Connection, table: Table) -> pa.Schema:
-    tests = [
-        (name, kind, f"min({quoted(name)} ISNULL OR ifnull({test.replace('$', quoted(name))}, 0))")
-        for name, declared in table.fields.items()
-        for kind, test in _candidates(declared)
-    ]
+def _fitting_types(connection: sqlite3.Connection, table: Table) -> dict[str, pa.DataType]:
+    """The first candidate that all of a field's values fit. Mostly one scan settles all."""
     kinds: dict[str, pa.DataType] = {}
-    for start in range(0, len(tests), _TESTS_AT_ONCE):
-        some = tests[start : start + _TESTS_AT_ONCE]
-        query = f"SELECT {', '.join(test for _, _, test in some)} FROM {quoted(table.name)}"
-        for (name, kind, _), fits in zip(some, connection.execute(query).fetchone(), strict=True):
-            if fits != 0:
-                kinds.setdefault(name, kind)
+    untried = {name: list(_candidates(declared)) for name, declared in table.fields.items()}
+    while names := [name for name in untried if untried[name] and name not in kinds]:
+        tried = {name: untried[name].pop(0) for name in names[:_TESTS_AT_ONCE]}
+        tests = [
+            f"count(CASE WHEN {quoted(name)} ISNULL OR {test.replace('$', quoted(name))} "
+            "THEN NULL ELSE 1 END)"
+            for name, (_, test) in tried.items()
+        ]
+        query = f"SELECT {', '.join(tests)} FROM {quoted(table.name)}"
+        for name, misfits in zip(tried, connection.execute(query).fetchone(), strict=True):
+            if not misfits:
+                kinds[name] = tried[name][0]
+    return kinds
+
+
+def schema_of(connection: sqlite3.Connection, table: Table) -> pa.Schema:
+    kinds = _fitting_types(connection, table)
     described = connection.execute("SELECT name, hidden FROM pragma_table_xinfo(?)", (table.name,))
     generated = {name for name, hidden in described if hidden}
     fields = []
@@ -86,10 +93,12 @@ def read_rows(
 ) -> pa.Table:
     if not table.fields:
         return pa.table({})
-    rows = connection.execute(
+    rows = fetch_all(
+        connection,
         f"SELECT {', '.join(map(quoted, table.fields))} FROM {quoted(table.name)} "
         f"WHERE {table.key} BETWEEN ? AND ? ORDER BY {table.key}",
-        (first, last),
+        first,
+        last,
     )
     columns = zip(zip(*rows, strict=True), schema.types, strict=True)
     return pa.table([_column(values, kind) for values, kind in columns], schema=schema)

@@ -1,12 +1,11 @@
 """GeoPackage geometry blobs: a header with SRS and envelope, then WKB."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from triframe.pipeline.model.geometry import wkb
-from triframe.pipeline.support.arrays import Bytes, Ints, offsets_of
+from triframe.pipeline.support.arrays import Bytes, Ints
 
 LITTLE_ENDIAN, EXTENDED = 1, 32
 NO_ENVELOPE, XY, XYZ, XYM, XYZM = range(5)
@@ -22,17 +21,9 @@ class Blobs(NamedTuple):
     places: Ints
 
 
-def decode_blobs(values: Sequence[Any]) -> tuple[Blobs, wkb.Decoded]:
-    """Raises WkbError for the first value that is no valid geometry."""
-    if None in values:
-        values = [b"" if value is None else value for value in values]
-    try:
-        data = np.frombuffer(bytearray().join(values), np.uint8)
-    except TypeError:
-        row = next(row for row, value in enumerate(values) if not isinstance(value, bytes))
-        raise wkb.WkbError(row, "the geometry column holds text or a number") from None
-    sizes = np.fromiter(map(len, values), np.int64, len(values))
-    bounds = offsets_of(sizes)
+def decode_blobs(data: Bytes, bounds: Ints) -> tuple[Blobs, wkb.Decoded]:
+    """Raises WkbError for the first blob that is no valid geometry."""
+    sizes = np.diff(bounds)
     present = np.flatnonzero(sizes)
     heads = data[np.minimum(bounds[present, None] + np.arange(4), len(data) - 1)]
     header_bytes = _HEADER_BYTES[heads[:, 3] >> 1 & 7]

@@ -5,7 +5,7 @@ import sqlite3
 import tempfile
 import threading
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -33,6 +33,22 @@ def has_table(connection: sqlite3.Connection, name: str) -> bool:
     """Views do not count: one could pose as a system table."""
     query = "SELECT 1 FROM sqlite_master WHERE type = 'table' AND name = ? COLLATE NOCASE"
     return connection.execute(query, (name,)).fetchone() is not None
+
+
+def is_utf8(connection: sqlite3.Connection) -> bool:
+    """Only then does a blob keep its bytes where SQLite treats it as text."""
+    return bool(connection.execute("PRAGMA encoding").fetchone() == ("UTF-8",))
+
+
+def fetch_all(connection: sqlite3.Connection, query: str, *values: object) -> list[Any]:
+    """Fetch many rows, with the lenient but slow decoding of text only if they need it."""
+    lenient, connection.text_factory = connection.text_factory, str
+    try:
+        with suppress(sqlite3.OperationalError):
+            return connection.execute(query, values).fetchall()
+    finally:
+        connection.text_factory = lenient
+    return connection.execute(query, values).fetchall()
 
 
 def records(connection: sqlite3.Connection, table: str) -> list[dict[str, Any]]:

@@ -9,6 +9,8 @@ from functools import partial
 from itertools import pairwise
 from typing import Any
 
+import numpy as np
+
 from triframe.pipeline.model.geometry.envelopes import envelopes
 from triframe.pipeline.model.geometry.shapes import KIND_NAMES
 from triframe.pipeline.model.geometry.tree import Columns
@@ -77,7 +79,7 @@ def _offer(connection: sqlite3.Connection, name: str, function: Callable[..., An
 def _of_blob(function: Callable[[Columns, bytes], Any], blob: object) -> Any:
     if not isinstance(blob, bytes):
         return None
-    found = decode_blobs([blob])[1]
+    found = decode_blobs(np.frombuffer(bytearray(blob), np.uint8), np.array([0, len(blob)]))[1]
     return function(Columns(found.points, found.starts, found.segment_types, found.shapes), blob)
 
 

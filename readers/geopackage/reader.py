@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
 from functools import cache, cached_property, partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -27,6 +27,7 @@ from triframe.readers.geopackage.catalogue import (
     height_system_of_srs,
     read_catalogue,
 )
+from triframe.readers.geopackage.chunks import Chunk, read_chunks
 from triframe.readers.geopackage.database import Database, quoted, reading, with_sidecars
 
 if TYPE_CHECKING:
@@ -34,7 +35,6 @@ if TYPE_CHECKING:
 
 BATCH_BYTES = 2 << 20
 BATCH_ROWS = 16_384
-_ROWS_AT_ONCE = 64
 _ROWS_WITH_BLOBS = 128
 
 
@@ -43,6 +43,7 @@ class GeoPackageReader(Reader):
 
     format = "geopackage"
     suffixes = (".gpkg",)
+    reads_ahead = True
 
     def __init__(self, path: Path, options: Options) -> None:
         super().__init__(path, options)
@@ -93,8 +94,8 @@ class GeoPackageReader(Reader):
         with ThreadPoolExecutor(1) as thread:
             checked = thread.submit(self.database.check)
             for layer in self._layers:
-                for ids, values in self._chunks(self.tables[layer.name]):
-                    batch = self._batch(layer, ids, values, done / size)
+                for chunk in self._chunks(self.tables[layer.name]):
+                    batch = self._batch(layer, chunk, done / size)
                     done += len(batch.origin_as(Blobs).data)
                     yield batch
             checked.result()
@@ -131,8 +132,8 @@ class GeoPackageReader(Reader):
         sample: Floats = np.empty((0, 2))
         has_z, has_m = table.has_z, table.has_m
         with closing(self._chunks(table)) as chunks:
-            for ids, values in chunks if table.column else ():
-                decoded = self._decode(table, ids, values)[1]
+            for chunk in chunks if table.column else ():
+                decoded = self._decode(table, chunk)[1]
                 sample = decoded.points
                 has_z |= sample.shape[1] == 3
                 has_m |= decoded.shapes.measures is not None
@@ -172,61 +173,36 @@ class GeoPackageReader(Reader):
         with reading(self.path, f"table {table.name}"):
             return schema_of(self.database.connection, table)
 
-    def _chunks(self, table: Table) -> Generator[tuple[Sequence[int], Sequence[Any]], None, None]:
-        column = quoted(table.column) if table.column else "NULL"
-        query = f"SELECT {table.key}, {column} FROM {quoted(table.name)} ORDER BY {table.key}"
+    def _chunks(self, table: Table) -> Generator[Chunk, None, None]:
         # Attachments can be large, and are read a batch at a time.
         has_blobs = any("BLOB" in kind for kind in table.fields.values())
         most = _ROWS_WITH_BLOBS if has_blobs else BATCH_ROWS
-        ids: list[int] = []
-        values: list[Any] = []
-        size = 0
-        with (
-            reading(self.path, f"table {table.name}"),
-            closing(self.database.connection.execute(query)) as rows,
-        ):
-            while some := rows.fetchmany(_ROWS_AT_ONCE):
-                keys, blobs = zip(*some, strict=True)
-                ids += keys
-                values += blobs
-                size += sum([len(blob) for blob in blobs if type(blob) is bytes])
-                if size >= BATCH_BYTES or len(ids) >= most:
-                    yield ids, values
-                    ids, values, size = [], [], 0
-        if ids:
-            yield ids, values
+        with reading(self.path, f"table {table.name}"):
+            yield from read_chunks(self.database.connection, table, most, BATCH_BYTES)
 
-    def _decode(
-        self, table: Table, ids: Sequence[int], values: Sequence[Any]
-    ) -> tuple[Blobs, Decoded]:
+    def _decode(self, table: Table, chunk: Chunk) -> tuple[Blobs, Decoded]:
         try:
-            return decode_blobs(values)
+            return decode_blobs(chunk.data, chunk.bounds)
         except WkbError as error:
-            place = f"table {table.name}, feature {ids[error.feature]}"
+            place = f"table {table.name}, feature {chunk.ids[error.feature]}"
             raise InputError(str(error), path=self.path, place=place) from None
 
-    def _batch(
-        self, layer: Layer, ids: Sequence[int], values: Sequence[Any], progress: float
-    ) -> Batch:
-        table = self.tables[layer.name]
+    def _batch(self, layer: Layer, chunk: Chunk, progress: float) -> Batch:
+        table, first, last = self.tables[layer.name], int(chunk.ids[0]), int(chunk.ids[-1])
 
         def load_attributes() -> "pa.Table":
             from triframe.readers.geopackage.attributes import read_rows
 
             with reading(self.path, f"table {table.name}"):
-                return read_rows(self.database.connection, table, layer.schema, ids[0], ids[-1])
+                return read_rows(self.database.connection, table, layer.schema, first, last)
 
-        blobs, decoded = self._decode(table, ids, values)
-        try:
-            keys = np.array(ids, np.int64)
-        except (TypeError, ValueError):
-            raise InputError("a key is no integer", place=f"table {table.name}") from None
+        blobs, decoded = self._decode(table, chunk)
         return Batch(
             layer=layer.name,
             points=decoded.points,
             starts=decoded.starts,
             segment_types=decoded.segment_types,
-            ids=keys,
+            ids=chunk.ids,
             shapes=decoded.shapes,
             load_attributes=cache(load_attributes),
             origin=blobs,

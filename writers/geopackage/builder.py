@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.lib.stride_tricks import sliding_window_view
 
 from triframe.pipeline.model.batch import Batch
 from triframe.pipeline.model.errors import OutputError
@@ -276,7 +277,8 @@ def _blobs(features: Features, boxes: Floats, srs_id: int) -> list[bytearray | N
     headers["flags"] = _LITTLE_ENDIAN + np.where(is_empty, _EMPTY, _WITH_BOX * has_boxes)
     headers["box"] = boxes[:, [0, 2, 1, 3]]
     rows, present = headers.view(np.uint8).reshape(len(headers), -1), np.diff(offsets) > 0
-    data[offsets[:-1][present, None] + np.arange(gap)] = rows[present, :gap]
+    if present.any():
+        sliding_window_view(data, gap, writeable=True)[offsets[:-1][present]] = rows[present, :gap]
     # sqlite3 binds a bytearray at once, but looks for an adapter for bytes.
     whole = bytearray(data.data)
     blobs: list[Any] = [whole[start:end] or None for start, end in pairwise(offsets.tolist())]

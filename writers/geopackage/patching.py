@@ -12,14 +12,20 @@ from triframe.pipeline.support.jit import kernel
 from triframe.readers.geopackage.blobs import LITTLE_ENDIAN, NO_ENVELOPE, XYZ, XYZM, Blobs
 
 
-def patched_blobs(batch: Batch, boxes: Floats, srs_id: int) -> list[bytearray]:
-    """The present features' blobs, empty for NULL."""
+def patched_bytes(batch: Batch, boxes: Floats, srs_id: int) -> bytearray:
+    """The blobs as they were read, with the new places of the points that were there."""
     blobs = batch.origin_as(Blobs)
     # sqlite3 binds a bytearray faster than bytes, for which it first looks for an adapter.
     buffer = bytearray(blobs.data.data)
     data, rows = np.frombuffer(buffer, np.uint8), batch.feature_rows()
     wkb.patch(data, blobs.places, batch.as_read().points, batch.original.points)
     _patch_headers(data, blobs.bounds, rows, boxes, batch.points, batch.starts, srs_id)
+    return buffer
+
+
+def patched_blobs(batch: Batch, buffer: bytearray) -> list[bytearray]:
+    """Cut out the present features' blobs, empty for NULL, and put new vertices into them."""
+    blobs, rows = batch.origin_as(Blobs), batch.feature_rows()
     patched = [buffer[start:end] for start, end in pairwise(blobs.bounds.tolist())]
     if batch.rows is not None:
         patched = [patched[row] for row in rows]

@@ -5,7 +5,6 @@ import sqlite3
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -33,8 +32,8 @@ from triframe.readers.geopackage.functions import offer_stand_ins, stores_result
 from triframe.readers.geopackage.reader import GeoPackageReader
 from triframe.readers.interlis.declarations import MODEL_DIRS, RENAME_MODELS
 from triframe.writers.building.labels import height_label
-from triframe.writers.geopackage.patching import patched_blobs
 from triframe.writers.geopackage.projects import follow_projects
+from triframe.writers.geopackage.rewriting import write_geometries, write_values
 from triframe.writers.geopackage.rtree import RTree
 from triframe.writers.geopackage.schema import drop_journal
 from triframe.writers.geopackage.srs import srs_id_for
@@ -66,6 +65,7 @@ class VerbatimGeoPackageWriter(Writer):
     format = "geopackage"
     accepts = (MODEL_DIRS, RENAME_MODELS)
     absorbs = Need.READ_ATTRIBUTES | Need.DROP_FEATURES | Need.INSERT_VERTICES | Need.CHANGE_VALUES
+    writes_behind = True
 
     def __init__(self, path: Path, options: Options) -> None:
         super().__init__(path, options)
@@ -85,7 +85,7 @@ class VerbatimGeoPackageWriter(Writer):
     def open(self, staged: Path, layers: Sequence[Layer], run: Run) -> None:
         self._reader = run.reader_as(GeoPackageReader)
         shutil.copyfile(self._reader.database.file, staged)
-        self._connection = sqlite3.connect(staged, isolation_level=None)
+        self._connection = sqlite3.connect(staged, isolation_level=None, check_same_thread=False)
         with self._database() as connection:
             disarm(connection)
             drop_journal(connection)
@@ -113,10 +113,9 @@ class VerbatimGeoPackageWriter(Writer):
                 self._delete(connection, table, np.setdiff1d(batch.original.ids, ids))
             if table.column and (layer.relabels or _has_moved(batch)):
                 layer.moved = True
-                rows = zip(patched_blobs(batch, boxes, layer.srs_id), ids.tolist(), strict=True)
-                connection.executemany(_update(table, table.column), filter(itemgetter(0), rows))
+                write_geometries(connection, table, batch, boxes, layer.srs_id)
             if batch.values_changed:
-                _write_values(connection, table, batch)
+                write_values(connection, table, batch)
 
     def finish(self, run: Run) -> None:
         with self._database() as connection:
@@ -244,24 +243,6 @@ def _has_moved(batch: Batch) -> bool:
 
 def _index_name(table: Table) -> str:
     return f"rtree_{table.name}_{table.column}"
-
-
-def _update(table: Table, column: str) -> str:
-    # Without ABORT, a table's own "ON CONFLICT REPLACE" could delete rows.
-    return f"UPDATE OR ABORT {quoted(table.name)} SET {quoted(column)} = ? WHERE {table.key} = ?"
-
-
-def _write_values(connection: sqlite3.Connection, table: Table, batch: Batch) -> None:
-    """Write the cells that a step changed, and no others."""
-    from triframe.readers.geopackage.attributes import stored_values
-
-    before, ids = batch.original.attributes, np.asarray(batch.feature_ids()).tolist()
-    for name in table.fields:
-        old, new = before[name].take(batch.feature_rows()), batch.attributes[name]
-        if not old.equals(new):
-            cells = zip(stored_values(old), stored_values(new), ids, strict=True)
-            changes = [(value, key) for earlier, value, key in cells if value != earlier]
-            connection.executemany(_update(table, name), changes)
 
 
 def _set_contents(connection: sqlite3.Connection, name: str, srs_id: int, extent: Extent) -> None:

@@ -1,4 +1,6 @@
 import shutil
+import sqlite3
+from contextlib import closing
 
 import fiona
 import numpy as np
@@ -311,3 +313,27 @@ def test_indexes_and_counts_forget_dropped_rows(source, target):
     assert rows(target, "SELECT code FROM land INDEXED BY i ORDER BY code") == [(1,), (3,)]
     assert rows(target, "SELECT id FROM rtree_land_geom ORDER BY 1") == [(1,), (3,)]
     assert rows(target, "SELECT feature_count FROM gpkg_ogr_contents") == [(2,)]
+
+
+@pytest.mark.parametrize("encoding", ["UTF-8", "UTF-16le"])
+@pytest.mark.parametrize("keys", ["fid + 1000", "-2 * fid", "(fid - 150) * 100000000000000001"])
+def test_each_row_keeps_its_own_geometry(source, target, monkeypatch, keys, encoding):
+    """Blobs are read and written many at once, by their sizes and their keys."""
+    monkeypatch.setattr(reader, "BATCH_ROWS", 60)
+    monkeypatch.setattr(reader, "BATCH_BYTES", 4000)
+    rng = np.random.default_rng(1)
+    lines = [rng.integers(0, 900, (2 + n % 7, 2)) + np.array([EAST, NORTH]) for n in range(100)]
+    shapes = [shapely.LineString(line) if n % 9 else None for n, line in enumerate(lines)]
+    add_layer(source, shapes=shapes, SPATIAL_INDEX="NO")
+    recoded = source.with_name("recoded.gpkg")
+    with closing(sqlite3.connect(source)) as old, closing(sqlite3.connect(recoded)) as new:
+        new.execute(f"PRAGMA encoding = '{encoding}'")
+        new.executescript("\n".join(old.iterdump()))
+        new.executescript(f"UPDATE land SET fid = fid + 100; UPDATE land SET fid = {keys}")
+    convert(recoded, target)
+    before, after = (rows(path, "SELECT fid, geom FROM land") for path in (recoded, target))
+    assert [(key, not data) for key, data in after] == [(key, not data) for key, data in before]
+    for (_, old), (_, new) in zip(before, after, strict=True):
+        if old:
+            old, new = (shapely.from_wkb(unpacked(data)[2]).coords for data in (old, new))
+            assert np.array(new) == pytest.approx(proj_move(np.array(old)), abs=1e-6)

@@ -116,6 +116,12 @@ class Losses:
             count, first = self._losses.get(key) or (0, features.place(int(rows[0])))
             self._losses[key] = (count + len(rows), first)
 
+    def take_over(self, other: "Losses") -> None:
+        """Add those that another thread has gathered."""
+        for key, (count, first) in other._losses.items():
+            earlier, first = self._losses.get(key) or (0, first)
+            self._losses[key] = (earlier + count, first)
+
     def report(self, findings: Findings) -> None:
         for (_, code, message, severity), (count, first) in self._losses.items():
             others = f" (also in {count - 1} more of the layer's features)" if count > 1 else ""

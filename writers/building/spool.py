@@ -2,6 +2,7 @@
 
 import pickle
 import tempfile
+import threading
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -17,12 +18,13 @@ from triframe.writers.building.siblings import Content
 
 
 class SpooledLayer:
-    """One layer's features, which can be gone through any number of times."""
+    """One layer's features, which can be gone through any number of times, also at once."""
 
     def __init__(self, layer: Layer, file: IO[bytes]) -> None:
         self.layer, self.statistics = layer, GeometryStatistics()
         self._file = file
         self._places: list[int] = []
+        self._reading = threading.Lock()
 
     @property
     def content(self) -> Content:
@@ -36,8 +38,10 @@ class SpooledLayer:
 
     def __iter__(self) -> Iterator[Features]:
         for place in self._places:
-            self._file.seek(place)
-            yield pickle.load(self._file)
+            with self._reading:
+                self._file.seek(place)
+                features = pickle.load(self._file)
+            yield features
 
 
 class SpoolingWriter(Writer):

@@ -10,7 +10,8 @@ from triframe.pipeline.model.geometry import shapes as kinds
 from triframe.pipeline.model.geometry.arcs import STRAIGHT_KINDS
 from triframe.pipeline.model.geometry.shapes import HAS_Z, Shapes
 from triframe.pipeline.model.layer import Layer
-from triframe.pipeline.support.arrays import Bytes, Mask, offsets_of
+from triframe.pipeline.support.arrays import Bytes, Ints, Mask, offsets_of
+from triframe.pipeline.support.jit import kernel
 from triframe.writers.building.features import Features, Losses
 from triframe.writers.building.geometries import (
     GeometryStatistics,
@@ -73,6 +74,10 @@ class Sublayer:
             if len(part):
                 yield part
 
+    def rows(self) -> Iterator[Features]:
+        """The same features, for those who need only their attributes."""
+        return iter(self.source) if self.is_alone else self.features()
+
     def uniform_features(self, losses: Losses, *, as_single: bool = False) -> Iterator[Features]:
         """As `features`, all with the share's dimensions. `as_single` is for single points."""
         for features in self.features(losses):
@@ -88,7 +93,7 @@ def sublayers_of(source: SpooledLayer, findings: Findings) -> list[Sublayer]:
     """For a layer without patches or empty geometries."""
     found: set[int] = set()
     for features in source:
-        found.update(np.unique(_geometry_dimensions(features.shapes)[0]).tolist())
+        found.update(np.flatnonzero(np.bincount(_geometry_dimensions(features.shapes)[0])).tolist())
     declared = declared_kind(source.layer, straight=True)
     usual = (
         declared - kinds.TO_MULTI if kinds.MULTI_POINT <= declared < kinds.COLLECTION else declared
@@ -152,21 +157,28 @@ def taken_apart(features: Features, losses: Losses) -> Features:
 
 def _geometry_dimensions(shapes: Shapes) -> tuple[Bytes, Mask]:
     """Each node's geometry dimension (0 if empty or a container), and which lead a member."""
-    is_leaf = shapes.is_leaf
+    dimensions, is_lead = np.empty_like(shapes.kinds), np.zeros(len(shapes.kinds), bool)
     own = _GEOMETRY_DIMENSIONS[shapes.kinds]
-    # In WKB's order, a subtree ends where the number of nodes still owed first falls below its own.
-    owed = offsets_of(np.where(is_leaf, 0, shapes.sizes) - 1)
-    keys = np.sort((owed - owed.min()) * len(owed) + np.arange(len(owed)))
-    parents = np.flatnonzero((own > 0) & ~is_leaf)
-    wanted = (owed[parents] - 1 - owed.min()) * len(owed) + parents
-    ends = np.zeros(len(own) + 1, np.int64)
-    ends[parents + 1] = keys[np.searchsorted(keys, wanted)] % len(owed)
-    nodes = np.arange(len(own))
-    is_inner = nodes < np.maximum.accumulate(ends)[:-1]
-    leads = np.maximum.accumulate(np.where(is_inner, 0, nodes))
-    offsets = shapes.point_offsets()
-    has_points = offsets[np.maximum(ends[1:], nodes + 1)] > offsets[:-1]
-    return (own * has_points)[leads], ~is_inner
+    _mark_members(own, shapes.is_leaf, shapes.sizes, dimensions, is_lead)
+    return dimensions, is_lead
+
+
+@kernel
+def _mark_members(own: Bytes, is_leaf: Mask, sizes: Ints, dimensions: Bytes, is_lead: Mask) -> None:
+    lead = 0
+    while lead < len(own):
+        end, owed, points = lead, 1, 0
+        while owed and end < len(own):
+            owed -= 1
+            if is_leaf[end]:
+                points += sizes[end]
+            elif own[lead]:
+                owed += sizes[end]
+            end += 1
+        for node in range(lead, end):
+            dimensions[node] = own[lead] if points else 0
+        is_lead[lead] = True
+        lead = end
 
 
 def _only_geometry_dimension(features: Features, geometry_dimension: int) -> Features:

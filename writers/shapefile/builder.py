@@ -4,6 +4,7 @@ import struct
 import tempfile
 import zipfile
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from pathlib import Path
 
@@ -17,7 +18,7 @@ from triframe.readers.shapefile import fileset, records
 from triframe.readers.shapefile.dbf import END_OF_FILE
 from triframe.writers.building import geometries, siblings
 from triframe.writers.building.columns import ROW_NUMBERS, Column, numbered, plan_columns
-from triframe.writers.building.features import Features
+from triframe.writers.building.features import Features, Losses
 from triframe.writers.building.names import FILE_NAMES
 from triframe.writers.building.spool import SpooledLayer, SpoolingWriter
 from triframe.writers.building.sublayers import Sublayer, sublayers_of
@@ -93,8 +94,10 @@ class ShapefileWriter(SpoolingWriter):
             return shp.with_suffix(suffix.upper() if shp.suffix.isupper() else suffix)
 
         layer = sublayer.layer
-        self._write_shapes(shp, part(".shx"), sublayer)
-        self._write_table(part(".dbf"), sublayer)
+        with ThreadPoolExecutor(1) as thread:
+            table = thread.submit(self._write_table, part(".dbf"), sublayer)
+            self._write_shapes(shp, part(".shx"), sublayer)
+            self.losses.take_over(table.result())
         part(".cpg").write_text("UTF-8", encoding="ascii")
         write_sidecars(part, layer, run)
         if max(shp.stat().st_size, part(".dbf").stat().st_size) >= _USUAL_BYTES:
@@ -123,16 +126,17 @@ class ShapefileWriter(SpoolingWriter):
             ranges = (*(heights.bounds() or (0, 0)), *(measures.bounds() or (0, 0)))
             file.finish(start + struct.pack("<II32x4d", 1000, shape_type, *ranges))
 
-    def _write_table(self, path: Path, sublayer: Sublayer) -> None:
-        columns = self._columns[sublayer.layer.name]
+    def _write_table(self, path: Path, sublayer: Sublayer) -> Losses:
+        columns, losses = self._columns[sublayer.layer.name], Losses()
 
         def all_features() -> Iterator[Features]:
-            return sublayer.features() if columns else numbered(sublayer.features())
+            return sublayer.rows() if columns else numbered(sublayer.rows())
 
         # Many programs refuse a table without fields.
-        layout = dbf_file.DbfLayout(columns or [ROW_NUMBERS], all_features(), self.losses)
+        layout = dbf_file.DbfLayout(columns or [ROW_NUMBERS], all_features(), losses)
         with path.open("wb") as file:
             file.write(layout.header(sublayer.count))
             for features in all_features():
                 file.write(layout.rows(features).data)
             file.write(END_OF_FILE)
+        return losses

@@ -157,8 +157,8 @@ def title_of(topic: str, class_name: str) -> str:
     return f"{topic.rpartition('.')[2]}.{class_name.rpartition('.')[2]}"
 
 
-def read_chunks(source: Source) -> Generator[Chunk, None, None]:
-    with closing(read_xml_chunks(source)) as xml_chunks:
+def read_chunks(source: Source, scale: int = 1) -> Generator[Chunk, None, None]:
+    with closing(read_xml_chunks(source, scale)) as xml_chunks:
         yield from map(Chunk, xml_chunks)
 
 

@@ -56,7 +56,7 @@ class XtfFeatureReader(Reader):
     def batches(self, run: Run) -> Iterator[Batch]:
         self._report_types(run)
         before, too_fine = 0, False
-        with closing(self.transfer.chunks()) as chunks:
+        with closing(self.transfer.chunks_for_tables()) as chunks:
             for chunk in chunks:
                 report_lookalikes(chunk, run.findings)
                 _report_losses(chunk, run)

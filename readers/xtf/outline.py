@@ -91,7 +91,7 @@ class Outline:
         self.classes: dict[Part, Member] = {}
         self.counts: Counter[Part] = Counter()
         self._size = 0
-        with closing(self._transfer.chunks()) as chunks:
+        with closing(self._transfer.chunks_for_tables()) as chunks:
             for chunk in chunks:
                 tree, points = Tree(chunk), chunk.vertices.points
                 self._has_strays |= not lie_in(points, self._transfer.home).all()

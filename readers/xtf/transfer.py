@@ -22,6 +22,7 @@ from triframe.pipeline.model.route import Route
 from triframe.pipeline.option import Option
 from triframe.pipeline.options import Options
 from triframe.pipeline.support.arrays import Floats, Ints, Mask
+from triframe.pipeline.support.threads import read_ahead
 from triframe.readers.interlis.mapping_file import mapping_of
 from triframe.readers.interlis.twins import renamings
 from triframe.readers.xtf import grammar
@@ -52,6 +53,11 @@ class Transfer:
 
     def chunks(self) -> Generator[Chunk, None, None]:
         return read_chunks(self.source)
+
+    def chunks_for_tables(self) -> Generator[Chunk, None, None]:
+        """Larger ones, read ahead, since each class and attribute costs time in every chunk."""
+        with closing(read_chunks(self.source, scale=3)) as chunks:
+            yield from read_ahead(chunks) if self._options.cores > 1 else chunks
 
     def idle_options(self) -> list[Option[Any]]:
         """A byte order mark settles the encoding."""

@@ -138,12 +138,12 @@ def _meaning(markup: re.Match[str]) -> str:
     return chr(int(name[2:], 16) if name[1] == "x" else int(name[1:].lstrip("0")))
 
 
-def read_xml_chunks(source: Source) -> Generator[XmlChunk, None, None]:
+def read_xml_chunks(source: Source, scale: int = 1) -> Generator[XmlChunk, None, None]:
     """The first holds the whole header. Text that is not well formed is refused with its line."""
     with source.open() as stream:
         carried, pending, offset = b"", b"", 0
         while not stream.at_end:
-            block = stream.read(min(max(CHUNK_BYTES, len(pending)), LARGEST_OBJECT // 4))
+            block = stream.read(min(max(scale * CHUNK_BYTES, len(pending)), LARGEST_OBJECT // 4))
             scan = _Scan(source, b"".join((carried, pending, block, PADDING)), len(carried), offset)
             del pending, block
             scan.check(stream.at_end)

@@ -1,10 +1,12 @@
 """`triframe convert`."""
 
+from pathlib import Path
 from typing import Any
 
 import click
 
 from triframe.cli.options import ByTopic, declared_options, job_options, pipeline_options, verbosity
+from triframe.cli.start_up import spare_pandas
 from triframe.cli.terminal import Terminal
 from triframe.workflows.jobs.declarations import EXCLUDE, OTHERS, PRUNE
 from triframe.workflows.reports.language import LANGUAGE
@@ -32,5 +34,8 @@ def command(
     """
     from triframe.workflows.convert import convert
 
+    changes_format = Path(target).suffix.lower() not in ("", Path(sources[0]).suffix.lower())
+    if changes_format and not given.get("steps"):  # a user's step may give pyarrow pandas's types
+        spare_pandas()
     terminal = Terminal(quiet=quiet, verbose=verbose)
     return terminal.follow(lambda: convert(sources, target, **given), dry_run=given["dry_run"])

@@ -149,7 +149,8 @@ class _KernelUnpickler(pickle.Unpickler):
 
 @cache
 def _announce() -> None:
-    logging.getLogger("triframe").info("compiling for this machine; later runs start faster")
+    logger = logging.getLogger("triframe.compiling")
+    logger.info("compiling for this machine; later runs start faster")
 
 
 def cache_folder() -> Path | None:

@@ -1,0 +1,29 @@
+import subprocess
+import sys
+
+from tests.support import VILLAGE
+from triframe.cli import start_up
+from triframe.pipeline import convert
+from triframe.pipeline.model.geometry.envelopes import envelopes
+from triframe.transforms.mesh import crossings, index
+
+_WITH_PANDAS_SPARED = """
+import sys
+from triframe.cli.main import run
+assert run(["convert", *sys.argv[1:]]) == 0 and "pandas" not in sys.modules
+import pyarrow
+assert pyarrow.table({"a": [7]}).to_pandas()["a"][0] == 7
+"""
+
+
+def test_a_change_of_format_loads_no_pandas_but_leaves_it_usable(tmp_path):
+    files = VILLAGE / "parcels.shp", tmp_path / "parcels.gpkg"
+    subprocess.run([sys.executable, "-c", _WITH_PANDAS_SPARED, *files], check=True)
+
+
+def test_the_second_compiler_makes_the_kernels_that_a_run_uses(tmp_path):
+    kernels = (envelopes, crossings._cross, index._move_inner, index._move_the_rest)
+    convert(VILLAGE / "parcels.shp", tmp_path / "parcels.shp")
+    used = [list(kernel.signatures) for kernel in kernels]
+    start_up._compile_usual_kernels()
+    assert [kernel.signatures for kernel in kernels] == used

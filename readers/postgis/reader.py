@@ -20,23 +20,22 @@ from triframe.pipeline.options import Options
 from triframe.pipeline.stages import Reader, Run
 from triframe.readers.postgis.address import Address
 from triframe.readers.postgis.catalogue import Column, srids_in
+from triframe.readers.postgis.copying import copied_rows
 from triframe.readers.postgis.database import Database, literal
 from triframe.readers.postgis.extras import extras_of
 from triframe.readers.postgis.selections import GEOMETRIES, Chosen, choose
 from triframe.readers.postgis.values import (
-    COPY_HEADER,
-    COPY_TRAILER,
     Value,
     arrow_column,
     plan_values,
     split_rows,
 )
-from triframe.readers.wkb_columns import BATCH_ROWS, sampled
+from triframe.readers.wkb_columns import sampled
 
 _SNAPSHOT = "ISOLATION LEVEL REPEATABLE READ, READ ONLY"
 # A second pass has to meet the rows in the same order.
 _IN_ORDER = "SET LOCAL synchronize_seqscans = off; SET LOCAL max_parallel_workers_per_gather = 0"
-_BATCH_BYTES, _ROWS_SAMPLED = 16 << 20, 200
+_ROWS_SAMPLED = 200
 _PROGRAMS = {"t_ili2db_": "ili2db", "layer_styles": "QGIS", "qgis_projects": "QGIS"}
 _PROGRAMS["triframe_"] = "triframe"
 
@@ -61,7 +60,8 @@ class PostgisReader(Reader):
         self.database = Database(address, InputError, _SNAPSHOT)
         try:
             self._snapshot = self.database.value("SELECT pg_export_snapshot()")
-            self.chosen, self._others = choose(self.database)
+            only = None if options.steps else options.layer  # a step may need the others
+            self.chosen, self._others = choose(self.database, only)
             self._path = self.database.value("SHOW search_path")
         except BaseException:
             self.close()
@@ -183,30 +183,9 @@ class PostgisReader(Reader):
 
 def _read(database: Database, stream: _Stream, query: str) -> Iterator[Batch]:
     done = 0
-    for data, count in _chunks(database, query, f"layer {stream.layer.name}"):
+    for data, count in copied_rows(database, query, f"layer {stream.layer.name}"):
         yield _batch(stream, data, count, done)
         done += count
-
-
-def _chunks(database: Database, query: str, place: str) -> Iterator[tuple[bytearray, int]]:
-    """The server sends each row as a message of its own, the first with the header before it."""
-    with (
-        database.errors(place),
-        database.connection.cursor().copy(f"COPY ({query}) TO STDOUT (FORMAT binary)") as copy,
-    ):
-        data, count = bytearray(), 0
-        first = copy.read()[len(COPY_HEADER) :]
-        if first != COPY_TRAILER:
-            data, count = bytearray(first), 1
-        for row in copy:
-            if len(row) > len(COPY_TRAILER):
-                if count == BATCH_ROWS or len(data) > _BATCH_BYTES:
-                    yield data, count
-                    data, count = bytearray(), 0
-                data += row
-                count += 1
-    if count:
-        yield data, count
 
 
 def _batch(stream: _Stream, rows: bytearray, count: int, done: int) -> Batch:

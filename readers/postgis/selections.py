@@ -42,8 +42,11 @@ class Chosen:
         return sorted(found, key=lambda column: column.name.lower() not in _USUAL_NAMES)
 
 
-def choose(database: Database) -> tuple[list[Chosen], list[Table]]:
-    """What is to be read, and the views and foreign tables that were left out unasked."""
+def choose(database: Database, layer: str | None) -> tuple[list[Chosen], list[Table]]:
+    """What is to be read, and the views and foreign tables that were left out unasked.
+
+    `layer` names the only one that the run will keep, which spares reading the others.
+    """
     address = database.address
     schemas = schemas_named(database, address.schemas)
     if address.query:
@@ -52,8 +55,9 @@ def choose(database: Database) -> tuple[list[Chosen], list[Table]]:
             database.execute("SELECT set_config('search_path', $1, true)", path)
         return [_query(database, address.query, next(iter(address.tables), "query"))], []
     every = [t for t in read_tables(database).values() if not schemas or t.schema in schemas]
-    if address.tables:
-        pairs = dict.fromkeys(pair for name in address.tables for pair in _named(name, every))
+    wanted = address.tables or ([layer] if layer and _matches(layer, every) else [])
+    if wanted:
+        pairs = dict.fromkeys(pair for name in wanted for pair in _named(name, every))
         others = []
     else:
         pairs = dict.fromkeys((t, None) for t in every if t.kind in TABLES and not t.is_partition)
@@ -67,6 +71,7 @@ def choose(database: Database) -> tuple[list[Chosen], list[Table]]:
     chosen = []
     for table, geometry in pairs:
         name = table.name if has_one_schema else table.label
+        name = layer if layer and wanted and not address.tables else name
         if geometry and sum(other is table for other, _ in pairs) > 1:
             name = f"{name}({geometry})"
         rows = f"ONLY {table.sql}" if table.oid in parents else table.sql

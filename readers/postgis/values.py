@@ -11,8 +11,6 @@ from triframe.pipeline.support.jit import kernel
 from triframe.readers.postgis.catalogue import Column
 from triframe.readers.postgis.database import Database
 
-COPY_HEADER = b"PGCOPY\n\xff\r\n\0" + bytes(8)
-COPY_TRAILER = b"\xff\xff"
 DAYS_TO_2000 = 10_957
 """PostgreSQL counts from 2000, and Arrow from 1970."""
 ORIGINAL_TYPE = "postgres_type"

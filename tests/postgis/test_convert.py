@@ -142,6 +142,7 @@ def test_a_query_a_view_and_patterns(sewer, cli):
     query = "SELECT id, geom FROM manhole WHERE name LIKE 'S1%20' OR geom && geom AND id < 4;"
     assert names(f"schema=sewer&sql={query}") == [("query", 4)]  # S120 too
     assert names("table=SEWER.flat,str*") == [("flat", 300), ("structure", 3)]
+    assert triframe.convert(sewer.address, [], layer="flat").features == 300
     assert names("table=manhole(cover)") == [("manhole", 300)]
     assert "Did you mean 'sewer.reach'" in cli("info", f"{sewer.address}?table=sewer.raech").err
     assert (
@@ -149,6 +150,16 @@ def test_a_query_a_view_and_patterns(sewer, cli):
         in cli("info", f"{sewer.address}?sql=SELECT nextval('sewer.manhole_id_seq')").err
     )
     assert "permission denied" in cli("convert", sewer.as_user("viewer"), sewer.address).err
+
+
+@pytest.mark.parametrize("row", [1, 300, 20_000])
+def test_an_error_among_the_rows_ends_the_run(shared, tmp_path, row):
+    query = (
+        f"SELECT 1 / ({row} - i), ST_Point(600000, 200000, 21781) FROM generate_series(1, {row}) i"
+    )
+    with pytest.raises(TriframeError, match="layer query: division by zero"):
+        triframe.convert(f"{shared.address}?sql={query}", tmp_path / "a.gpkg")
+    assert not list(tmp_path.iterdir())
 
 
 def test_all_passes_see_one_snapshot(database):
@@ -230,6 +241,22 @@ def shared(with_postgis):
         INSERT INTO t VALUES (1)""")
     yield made
     made.drop()
+
+
+def test_appended_rows_keep_the_ids_that_others_refer_to(database):
+    for schema in ("old", "new"):
+        database.sql(f"""CREATE SCHEMA {schema}; CREATE TABLE {schema}.bare (id serial PRIMARY KEY);
+            CREATE TABLE {schema}.well (id serial PRIMARY KEY, geom geometry);
+            CREATE TABLE {schema}.probe (id serial PRIMARY KEY,
+                well int REFERENCES {schema}.well)""")
+    database.sql("""INSERT INTO old.well VALUES (2, ST_Point(610000, 210000, 21781)), (1, NULL);
+        INSERT INTO old.probe VALUES (8, 2); INSERT INTO old.bare VALUES (8)""")
+    database.sql("SELECT setval('new.well_id_seq', 1)")
+    triframe.convert(*(f"{database.address}?schema={s}" for s in ("old", "new")), mode="append")
+    query = "SELECT p.id, ST_SRID(geom) FROM new.probe p JOIN new.well w ON w.id = well"
+    assert database.sql(query) == [(1, 2056)]
+    assert database.sql("TABLE new.bare") == [(1,)]
+    assert database.value("INSERT INTO new.well DEFAULT VALUES RETURNING id") == 3
 
 
 def test_rejected_features_are_kept_in_their_own_frame(database, tmp_path):

@@ -315,6 +315,25 @@ def test_postgis_off_the_search_path_and_an_event_trigger(server):
     database.drop()
 
 
+def test_a_superuser_keeps_owners_grantors_and_foreign_tables(database):
+    database.sql(f"""CREATE EXTENSION file_fdw; CREATE SERVER files FOREIGN DATA WRAPPER file_fdw;
+        CREATE FOREIGN TABLE far (geom geometry(Point, 21781)) SERVER files OPTIONS (filename 'x');
+        CREATE VIEW of_far AS SELECT geom::geometry(Geometry, 21781) AS stays FROM far;
+        CREATE TABLE a (id int PRIMARY KEY, geom geometry(Point, 21781) NOT NULL,
+            EXCLUDE USING gist (geom WITH &&));
+        INSERT INTO a VALUES (1, {POINT}); CREATE UNIQUE INDEX same ON a (geom);
+        ALTER TABLE a REPLICA IDENTITY USING INDEX same, OWNER TO editor;
+        CREATE VIEW v AS SELECT id, geom FROM a GROUP BY id; ALTER VIEW v OWNER TO keeper;
+        GRANT SELECT ON v TO editor WITH GRANT OPTION;
+        SET ROLE editor; GRANT SELECT ON v TO viewer""")
+    schema = database.dump("-s")
+    report = triframe.migrate(database.address)
+    lines = zip(schema.splitlines(), database.dump("-s").splitlines(), strict=True)
+    changed = [new.strip() for old, new in lines if old != new and "NULL::" not in new]
+    assert changed == ["geom public.geometry(Point,2056) NOT NULL"]
+    assert "foreign table" in messages(report, "not-migrated")[0]
+
+
 def test_steps_that_reshape_tables_and_files_are_refused(database, cli):
     assert "takes no such step" in cli("migrate", database.address, "--step", "drop:fields=a").err
     assert cli("migrate", VILLAGE / "village.gpkg").code == 2

@@ -41,9 +41,9 @@ class Rebuilding:
             self._plan()
 
     def _left_behind(self) -> Iterable[Key]:
-        """Geometry columns of other schemas, which may keep the old SRID."""
+        """Geometry columns of other schemas and of foreign tables, which may keep the old SRID."""
         for table in self._scope.relations.values():
-            if table.kind not in VIEWS and not self._scope.covers(table.schema):
+            if table.kind == "f" or not (table.kind in VIEWS or self._scope.covers(table.schema)):
                 for column in table.columns:
                     if column.base == "geometry" and column.srid in (0, *self._change.srids):
                         yield Key("pg_class", table.oid, column.number)
@@ -136,7 +136,7 @@ class Rebuilding:
                 message = f"{name} holds {number}, which may be an old coordinate, and stays"
                 scope.findings.add("stale-coordinates", message)
         if key in self._reading_moved and key in self._reading_others:
-            message = f"{name} also reads geometries of another schema, which stay as they are"
+            message = f"{name} also reads geometries elsewhere, which stay as they are"
             scope.findings.add("not-migrated", message)
 
     @property

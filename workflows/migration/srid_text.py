@@ -100,7 +100,7 @@ class SridChange:
                 named[1] if named else text
             ):
                 yield from argument
-        if call.name in ("st_srid", "find_srid"):
+        if call.name in ("st_srid", "srid", "find_srid"):
             yield from _compared_with(call, tokens)
 
     def _move_arguments(self, call: _Call, tokens: list[str]) -> None:

@@ -16,8 +16,9 @@ from triframe.pipeline.stages import Run
 from triframe.pipeline.support.arrays import Bytes, Ints, offsets_of
 from triframe.pipeline.support.binary import copy_bytes, store_uint32
 from triframe.pipeline.support.jit import kernel
+from triframe.readers.postgis.copying import COPY_HEADER, COPY_TRAILER
 from triframe.readers.postgis.database import Database
-from triframe.readers.postgis.values import COPY_HEADER, COPY_TRAILER, DAYS_TO_2000
+from triframe.readers.postgis.values import DAYS_TO_2000
 from triframe.writers.building.columns import Column, plan_columns
 from triframe.writers.building.features import Features
 from triframe.writers.building.names import Naming

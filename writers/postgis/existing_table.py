@@ -4,6 +4,7 @@ import numpy as np
 import pyarrow as pa
 
 from triframe.pipeline.model.errors import OutputError, suggestion
+from triframe.pipeline.model.extras import ExtraKind, Relationship
 from triframe.pipeline.model.geometry.shapes import KIND_NAMES
 from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.modes import key_names, matching_columns
@@ -47,7 +48,7 @@ class ExistingTable:
         }
         """For each column that gets values: their column in the temporary table, and its type."""
         wanted = key_names(run.options) if mode == "upsert" else []
-        self._add_ids(wanted)
+        self._add_ids(wanted, run)
         self._keys = [self._key(name) for name in wanted]
         self._sent = {c: sent for c, sent in self._sent.items() if not c.is_generated}
         self.count = self.added = self.updated = 0
@@ -75,14 +76,28 @@ class ExistingTable:
                 raise OutputError(cause, place=self._place, remedy=remedy)
         return srids[0] if srids else database.srid_of(frame)
 
-    def _add_ids(self, keys: list[str]) -> None:
-        """Another delivery's ids mean nothing here, so a table that numbers its rows does that."""
+    def _add_ids(self, keys: list[str], run: Run) -> None:
+        """A table that numbers its rows does so, unless something refers to the source's ids."""
         name = (self.layer.id_column or "").casefold()
         column = next((c for c in self.table.columns if c.name.casefold() == name), None)
         if column and column not in self._sent:
             numbers_itself = column.identity or column.default
-            if self._mode == "replace" or name in map(str.casefold, keys) or not numbers_itself:
+            is_meant = name in map(str.casefold, keys) or self._is_referred_to(column, run)
+            if self._mode == "replace" or is_meant or not numbers_itself:
                 self._sent[column] = ("id", "bigint")
+
+    def _is_referred_to(self, column: catalogue.Column, run: Run) -> bool:
+        """By a relationship in the source, or by a table that may get another layer of it."""
+        links = (extra.value for extra in run.extras.of_kind(ExtraKind.RELATION))
+        if any(isinstance(link, Relationship) and link.parent == self.layer.name for link in links):
+            return True
+        children = self._database.rows(
+            "SELECT relname FROM pg_constraint JOIN pg_class c ON c.oid = conrelid "
+            "WHERE confrelid = $1 AND $2 = ANY (confkey)",
+            *(self.table.oid, column.number),
+        )
+        layers = {name.casefold().rpartition(".")[2] for name in run.routes}
+        return any(name.casefold() in layers for (name,) in children)
 
     def _key(self, name: str) -> catalogue.Column:
         found = [c for c in self._sent if c.name == name]
@@ -131,9 +146,8 @@ class ExistingTable:
             self._update(rows, same, [c.sql for c in values if c not in self._keys])
             rows += f" WHERE NOT EXISTS (SELECT FROM {self.sql} old WHERE {same})"
         overriding = "OVERRIDING SYSTEM VALUE" if any(c.identity for c in values) else ""
-        self.added = self._execute(
-            f"INSERT INTO {self.sql} ({', '.join(names)}) {overriding} SELECT * FROM {rows}"
-        )
+        into = f"{self.sql} ({', '.join(names)})" if names else self.sql
+        self.added = self._execute(f"INSERT INTO {into} {overriding} SELECT * FROM {rows}")
         for column in values:
             self._advance_sequence(column)
         self._execute(f"DROP TABLE {self._loaded}")

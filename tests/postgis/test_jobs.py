@@ -102,6 +102,30 @@ def test_the_target_follows_its_sources(target, mode):
     assert names(sql) == "ab"
 
 
+def test_two_tasks_fill_an_emptied_table_again(target):
+    (address, sql), append = target, 'mode = "append"\nlayer = "wells"\n'
+    second = f"{append}[[task]]\nsource = 'in/b.csv'\ntarget = {address!r}\n{append}"
+    deliver("a", "a")
+    deliver("b", "b")
+    assert run("in/a.csv", address, second) == ["converted", "converted"]
+    sql("DELETE FROM wells")
+    assert run("in/a.csv", address, second) == ["converted", "converted"]
+    assert names(sql) == "ab"
+
+
+def test_a_folder_as_the_target_takes_no_appending():
+    deliver("a", "a")
+    with pytest.raises(triframe.TriframeError, match="not a folder"):
+        run("in", "out", 'mode = "append"\nformat = "gpkg"')
+
+
+def test_a_file_that_is_not_loaded_is_listed():
+    deliver("a", "a")
+    Path("in/b.pdf").write_bytes(b"%PDF-1.4")
+    run("in", "all.gpkg", 'mode = "replace"')
+    assert [Path(path).name for path in triframe.run_job("job.toml").unrecognised] == ["b.pdf"]
+
+
 def test_a_table_of_another_is_not_replaced_unasked(database):
     deliver("wells", "a")
     run("in/wells.csv", database.address)

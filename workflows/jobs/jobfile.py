@@ -178,7 +178,7 @@ def _tasks(name: str, table: dict[str, Any], folder: Path) -> list[Task]:
     options = anchored(Options.of(_option_values(table)), folder)
     extension, target = checked_format(_text(table, "format")), absolute(target_text, folder)
     if is_address(target_text):
-        target = folder / f"(target of task {name})"
+        target = folder / "(database)"
     is_file = names_a_format(target) and not is_folder(target) and target_text[-1] != "/"
     if is_file and extension and with_format(target.name, extension) != target.name:
         raise UsageError(f"the format is {extension}, but the target is {target.name}")
@@ -214,7 +214,7 @@ def _tasks(name: str, table: dict[str, Any], folder: Path) -> list[Task]:
         source_label=labels[0] + (f" and {len(labels) - 1} more" if labels[1:] else ""),
         target_label=address and target_of(address).label,
     )
-    return [replace(common, source=folder / f"(sources of task {name})", pattern=None, load=load)]
+    return [replace(common, source=folder / "(sources)", pattern=None, load=load)]
 
 
 def with_source(task: Task, text: str, target_is_file: bool) -> Task:

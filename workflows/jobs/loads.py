@@ -24,7 +24,7 @@ from triframe.workflows.jobs.conversion import Conversion
 from triframe.workflows.jobs.discovery import files_in
 from triframe.workflows.jobs.execution import FINDINGS_PER_CODE, SAMPLED_POINTS, execute
 from triframe.workflows.jobs.ledgers import DatabaseLedger, GeoPackageLedger, Ledger, Receipt
-from triframe.workflows.jobs.outcome import Outcome, is_stop, now
+from triframe.workflows.jobs.outcome import JobReport, Outcome, is_stop, now
 from triframe.workflows.jobs.plan import plan_tasks
 from triframe.workflows.jobs.state import State
 from triframe.workflows.jobs.task import Load, Task, map_paths, named_files
@@ -36,7 +36,9 @@ class _Delivery(NamedTuple):
     content: str
 
 
-def run_load(task: Task, job_name: str, left_out: Callable[[Task], set[Path]]) -> Outcome:
+def run_load(
+    task: Task, job_name: str, left_out: Callable[[Task], set[Path]], report: JobReport
+) -> Outcome:
     """It is one conversion, in this process. A failure is an outcome like any other."""
     assert task.load
     named = tuple(named_files(task.options))
@@ -52,7 +54,7 @@ def run_load(task: Task, job_name: str, left_out: Callable[[Task], set[Path]]) -
     )
     try:
         with ExitStack() as cleanup, error_context(None, conversion.labels[1]):
-            sources = [cleanup.enter_context(closing(s)) for s in _sources(task, left_out)]
+            sources = [cleanup.enter_context(closing(s)) for s in _sources(task, left_out, report)]
             files = [files_in(s.path) for s in sources if isinstance(s, FileSource)]
             members = tuple(path for each in files for path in each.members)
             conversion = replace(
@@ -72,7 +74,9 @@ def run_load(task: Task, job_name: str, left_out: Callable[[Task], set[Path]]) -
         return conversion.failure(error, trace=trace)
 
 
-def _sources(task: Task, left_out: Callable[[Task], set[Path]]) -> Iterator[Source]:
+def _sources(
+    task: Task, left_out: Callable[[Task], set[Path]], report: JobReport
+) -> Iterator[Source]:
     """One source that is missing fails them all, or a part would pass for the whole."""
     assert task.load
     seen: set[Path] = set()
@@ -87,6 +91,7 @@ def _sources(task: Task, left_out: Callable[[Task], set[Path]]) -> Iterator[Sour
         plan = plan_tasks([looking], lambda _: left_out(task) | {task.target.resolve()}, ())
         if plan.failures:
             raise InputError(plan.failures[0].cause, path=plan.failures[0].source)
+        plan.note_in(report)
         paths = sorted(c.source for c in plan.conversions if c.kind != "project")
         yield from (FileSource(path) for path in paths if path not in seen)
         seen.update(paths)
@@ -138,9 +143,9 @@ class _Loading:
         self._deliveries = [_Delivery(source, self._content(source)) for source in sources]
         self._recipe = self._digest_of_options()
         self._receipts = ledger.receipts()
-        tables = {(r.target_table, r.had_features): r for r in self._own}
+        tables = {(r.target_table, r.had_features): r for r in self._receipts}
         gone = {key for key, receipt in tables.items() if not ledger.stands(receipt)}
-        self._void = [r for r in self._own if (r.target_table, r.had_features) in gone]
+        self._void = [r for r in self._receipts if (r.target_table, r.had_features) in gone]
 
     def _content(self, source: Source) -> str:
         """A delivery that was renamed or moved is still the same."""
@@ -203,7 +208,7 @@ class _Loading:
             return every, "the options or triframe's version changed"
         if {receipt.content for receipt in own} != {delivery.content for delivery in every}:
             return every, "the sources changed"
-        if self._void:
+        if any(receipt in self._void for receipt in own):
             return every, "a table was dropped or emptied"
         return [], ""
 
@@ -232,4 +237,4 @@ class _Loading:
         if self._mode == "append":
             return self._void
         replaced = tables if self._mode != "upsert" else []
-        return [*self._own, *(r for r in self._receipts if r.target_table in replaced)]
+        return [*self._own, *self._void, *(r for r in self._receipts if r.target_table in replaced)]

@@ -231,7 +231,8 @@ class _JobRun:
         elif any((name, "planned") in ends for name in feeding):
             outcome = _waiting(task)
         else:
-            outcome = run_load(task, self.job.path.name if self.job.path else "", self._left_out)
+            job_name = self.job.path.name if self.job.path else ""
+            outcome = run_load(task, job_name, self._left_out, self.report)
         assert task.load
         labels = task.load.source_label, task.load.target_label or outcome.target
         outcome = replace(outcome, source=labels[0], target=labels[1])

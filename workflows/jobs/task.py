@@ -10,6 +10,7 @@ from typing import Any
 
 from triframe.pipeline import registry
 from triframe.pipeline.model.errors import InputError, UsageError, suggestion
+from triframe.pipeline.modes import MODE
 from triframe.pipeline.options import Options, all_options
 from triframe.pipeline.sources import is_folder
 from triframe.workflows.jobs.declarations import EXCLUDE
@@ -157,6 +158,10 @@ def check_task(task: Task) -> None:
     options = task.options
     for frame in filter(None, (options.from_frame, options.to_frame)):
         frame_named(frame)
+    if options[MODE] == "append" and not task.load:  # only a load knows what it has appended
+        raise UsageError(
+            "--mode append needs one GeoPackage or a database as the target, not a folder"
+        )
     if options.inverse and not (options.mesh or options.fit):
         raise UsageError("inverse needs a mesh or a fit", remedy="To go back, convert to lv03.")
     for step in options.steps:

@@ -1,4 +1,4 @@
-"""One huge feature, very many features, and the work that holds all its data in memory."""
+"""One huge feature, and very many features."""
 
 from pathlib import Path
 
@@ -8,7 +8,6 @@ import shapely
 
 from benchmarks.harness import process, row, scaled, triframe
 from benchmarks.peers import proj_move
-from benchmarks.polygons import write_polygons
 
 
 def run(folder: Path) -> None:
@@ -28,9 +27,3 @@ def run(folder: Path) -> None:
             end = shapely.get_coordinates(shapely.from_wkb(last))[-1:]
             np.testing.assert_allclose(end, proj_move(points[-1]), rtol=0, atol=1e-6)
             row(f"{name}, {work}", ours)
-    for count in (scaled(10_000), scaled(100_000)):
-        source, target = folder / f"polygons{count}.shp", folder / f"moved{count}.shp"
-        write_polygons(source, count)
-        command = triframe("convert", source, target, "--keep-contacts", "--overwrite")
-        row(f"`--keep-contacts`, {count} polygons", process(command, repeats=1))
-        row(f"`check`, {count} polygons", process(triframe("check", source, target), repeats=1))

@@ -48,9 +48,9 @@ def process(
 ) -> Measure:
     """The fastest of several runs of a command. `before` runs untimed ahead of each.
 
-    A run that had to compile kernels does not count, so the command must bear repeating.
+    A run that had to compile kernels does not count, if the command bears repeating.
     """
-    measures, may_compile = [], True
+    measures, may_repeat = [], bool(before) or "--overwrite" in command
     while len(measures) < repeats:
         if before:
             before()
@@ -59,8 +59,8 @@ def process(
         done = subprocess.run(line, capture_output=True, text=True, check=False)
         if done.returncode:
             raise RuntimeError(f"{command} failed:\n{done.stderr}")
-        if may_compile and _kernels() != kernels:
-            may_compile = False
+        if may_repeat and _kernels() != kernels:
+            may_repeat = False
             continue
         measures.append(Measure(*map(float, done.stdout.split())))
         if sum(measure.seconds for measure in measures) > ENOUGH_SECONDS:

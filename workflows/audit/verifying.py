@@ -65,7 +65,9 @@ def _verify(source: Source, staged: Path, run: Run) -> None:
     remedy = "Nothing was published."
     if counts.keys() & _TOPOLOGY and not run.options.keep_contacts:
         remedy += " Try --keep-contacts."
-    error = FindingsError(f"--verify finds {listed}; the first is: {violations[0]}", remedy=remedy)
-    error.findings = [*violations, *run.findings]
-    error.finding_counts = dict(Counter(counts) + run.findings.counts)
-    raise error
+    failure = FindingsError(
+        f"--verify finds {listed}; the first is: {violations[0]}", remedy=remedy
+    )
+    failure.findings = [*violations, *run.findings]
+    failure.finding_counts = dict(Counter(counts) + run.findings.counts)
+    raise failure

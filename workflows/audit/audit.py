@@ -109,9 +109,13 @@ def _open(
 
     first = opened(request.before, request.options)
     options, is_raster = _for_output(request), isinstance(first, RasterReader)
+    written = outputs_of(request.after)
+    if is_raster:  # tiles are read as one mosaic
+        others = [o.source.path for o in written[1:] if isinstance(o.source, FileSource)]
+        options, written = options.updated({NEIGHBOURS.name: others}), written[:1]
     outputs = [
         (o, opened(o.source, _with_columns(options, first, o.source), as_raster=is_raster))
-        for o in outputs_of(request.after)
+        for o in written
     ]
     if isinstance(outputs[0][1], RasterReader) and not is_raster:
         first = opened(request.before, request.options, as_raster=True)

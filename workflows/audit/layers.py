@@ -28,16 +28,24 @@ class Output(NamedTuple):
 
 
 def outputs_of(after: Source) -> list[Output]:
-    """A target may go on in further files: for its layers, or for the parts of a split."""
+    """A target may go on in further files: for its layers, its tiles, or the parts of a split."""
     if not isinstance(after, FileSource):
         return [Output(after)]
-    parts = listed_parts(after.path)
+    parts = listed_parts(after.path) or _tiles_of(after.path)
     paths: list[Path] = [after.path, *parts] if after.path.exists() or not parts else parts
     outputs = []
     for path in paths:
         further = [Output(FileSource(file), layer) for file, layer in listed_files(path).items()]
         outputs += further or [Output(FileSource(path))]
     return outputs
+
+
+def _tiles_of(target: Path) -> list[Path]:
+    """Under `--tile-size` there is no target, only tiles that are named after their corners."""
+    if target.exists() or not target.parent.is_dir():
+        return []
+    name = re.compile(rf"{re.escape(target.stem)}(_-?[\d.]+){{2}}{re.escape(target.suffix)}")
+    return sorted(path for path in target.parent.iterdir() if name.fullmatch(path.name))
 
 
 @dataclass(eq=False)

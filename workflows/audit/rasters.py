@@ -52,7 +52,7 @@ def audit_raster(run: Run, after: DataSetReader) -> dict[str, Any]:
     if _has_same_bands(expected, found, findings):
         result["cells"] = found.grid.width * found.grid.height
         is_lossy = after.format == "jpeg" or (
-            isinstance(found, GeoTiff) and is_stored_lossily(found)
+            isinstance(file := getattr(after, "file", None), GeoTiff) and is_stored_lossily(file)
         )
         cells = _Cells(found, is_lossy, run.options[RESAMPLING])
         result |= _compare(source, expected, cells, route, run, findings)

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 import rasterio
@@ -84,3 +86,10 @@ def test_the_tiles_of_a_mosaic_pass(tmp_path, options):
     audit = triframe.check(VILLAGE / "terrain", tmp_path / "out", **options)
     assert audit.findings == []
     assert len(audit.data_sets) > 1 and all(part.cells for part in audit.data_sets)
+
+
+def test_a_raster_that_was_cut_into_tiles_needs_them_all(tmp_path):
+    pair = VILLAGE / "ortho.tif", tmp_path / "cut.tif"
+    report = triframe.convert(*pair, tile_size=100, verify=True)
+    Path(sorted(report.outputs)[3]).unlink()
+    assert errors(triframe.check(*pair, tile_size=100)) == {"cells-changed"}

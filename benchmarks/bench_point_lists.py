@@ -23,9 +23,8 @@ def run(folder: Path) -> None:
         distance = np.abs(_columns(ours, (1, 2)) - _columns(theirs, (0, 1))).max()
         if distance > 0.000501:
             raise RuntimeError(f"the results differ by {distance} m")
-        notes = (
-            f"{source.stat().st_size / 1e6 / our_time.seconds:.0f} MB/s; equal to the millimetre"
-        )
+        speed = source.stat().st_size / 1e6 / our_time.seconds
+        notes = f"{speed:.0f} MB/s; equal to the millimetre"
         row(f"CSV, {count} points", our_time, peer, their_time, notes)
 
 

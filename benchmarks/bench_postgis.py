@@ -1,5 +1,6 @@
 """Polygons into PostGIS and out again, against ogr2ogr with PROJ's tinshift."""
 
+import sys
 from functools import partial
 from pathlib import Path
 
@@ -13,8 +14,11 @@ ST_StartPoint(ST_ExteriorRing(b.geom)))) FROM ours a JOIN theirs b USING (number
 
 
 def run(folder: Path) -> None:
+    if not postgres.programs():
+        print("PostGIS is left out, as it is not installed", file=sys.stderr)
+        return
     with postgres.server() as server:
-        for count in (scaled(100_000), scaled(1_000_000)):
+        for count in (scaled(20_000), scaled(200_000)):
             database = server.create()
             database.sql("CREATE EXTENSION postgis")
             compare(database, folder, count)

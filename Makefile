@@ -58,6 +58,7 @@ test-lowest: $(LOWEST)/.ready
 	$(LOWEST)/bin/python $(PYTEST) -o cache_dir=build/pytest-lowest $(ONLY)
 
 test-kills: $(READY)
+	$(BIN)/python -m tools.kill_runs $(KILLS)
 	$(BIN)/python -m tools.kill_migrations $(KILLS)
 
 # swissreframe comes as source, but is pure Python.

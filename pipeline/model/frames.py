@@ -1,5 +1,6 @@
 """Reference frames: their names, and where Switzerland lies in each."""
 
+import math
 import re
 from dataclasses import dataclass, field
 
@@ -50,7 +51,7 @@ _BY_EPSG = {frame.epsg: frame for frame in NAMED.values() if frame.epsg}
 _ORIGINS = {LV03: (600_000.0, 200_000.0), LV95: (2_600_000.0, 1_200_000.0), LV03C: (0.0, 0.0)}
 # The country and a margin for sheet grids and lakes, relative to Bern.
 _WEST, _SOUTH, _EAST, _NORTH = -200_000.0, -200_000.0, 350_000.0, 200_000.0
-_METRES_PER_DEGREE, _ECCENTRICITY_SQUARED = 111_200.0, 0.006_694_38
+_EARTH_RADIUS, _ECCENTRICITY_SQUARED = 6_378_137.0, 0.006_694_38
 
 
 def frame_named(name: str | int) -> Frame:
@@ -108,17 +109,21 @@ def frame_of_points(points: Floats) -> Frame | None:
 
 def metres_per_unit(frame: Frame) -> tuple[float, float]:
     """The size of one unit east and north, at Swiss latitudes: good enough for tolerances."""
-    return (76_000.0, _METRES_PER_DEGREE) if frame.geographic else (1.0, 1.0)
+    return (76_000.0, 111_200.0) if frame.geographic else (1.0, 1.0)
 
 
 def metres_per_unit_at(frame: Frame, points: Floats) -> Floats:
-    """The same for each point, with the exact ratio of east to north that angles need."""
-    if not frame.geographic:
-        return np.ones((len(points), 2))
-    latitudes = np.radians(points[:, 1])
-    narrowing = (1 - _ECCENTRICITY_SQUARED * np.sin(latitudes) ** 2) / (1 - _ECCENTRICITY_SQUARED)
-    east = np.cos(latitudes) * narrowing
-    return _METRES_PER_DEGREE * np.column_stack([east, np.ones(len(points))])
+    """The same, exactly, for each point."""
+    return metres_per_degree(points[:, 1]) if frame.geographic else np.ones((len(points), 2))
+
+
+def metres_per_degree(latitudes: Floats) -> Floats:
+    """East and north. The ellipsoids of our frames differ too little to matter here."""
+    angles = np.radians(latitudes)
+    narrowing = 1 - _ECCENTRICITY_SQUARED * np.sin(angles) ** 2
+    across = math.radians(_EARTH_RADIUS) / np.sqrt(narrowing)
+    along = across * (1 - _ECCENTRICITY_SQUARED) / narrowing
+    return np.column_stack([across * np.cos(angles), along])
 
 
 def millimetre_decimals(frame: Frame) -> int:

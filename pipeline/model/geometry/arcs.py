@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from triframe.pipeline.model.errors import InputError
+from triframe.pipeline.model.frames import metres_per_degree
 from triframe.pipeline.model.geometry import shapes as kinds
 from triframe.pipeline.model.geometry.shapes import ARC_MIDDLE, START, STRAIGHT, Shapes
 from triframe.pipeline.support.arrays import Bytes, Floats, Ints, Mask, offsets_of
 
 _MOST_CHORDS = 50_000
-_EARTH_RADIUS, _ECCENTRICITY_SQUARED = 6_378_137.0, 0.006_694_38
 
 STRAIGHT_KINDS = {
     kinds.CIRCULAR_STRING: kinds.LINE_STRING,
@@ -119,7 +119,7 @@ def _stroke_rows(
     backwards = np.where(is_level, after[:, 1] < before[:, 1], after[:, 0] < before[:, 0])
     # Every arc is worked from its western end, so that its direction cannot change a bit.
     ways = np.where(backwards, -1, 1)
-    scales = _metres_per_degree(rows[middles, 1]) if geographic else np.ones((len(middles), 2))
+    scales = metres_per_degree(rows[middles, 1]) if geographic else np.ones((len(middles), 2))
     start, middle, end = (
         (rows[middles + side * ways, :2] - rows[middles, :2]) * scales for side in (-1, 0, 1)
     )
@@ -152,12 +152,3 @@ def _stroke_rows(
     stroked[places[:-1]] = rows
     stroked[places[firsts[halves]] + indices * ways[halves]] = between
     return stroked, places
-
-
-def _metres_per_degree(latitudes: Floats) -> Floats:
-    """East and north. The ellipsoids of our frames differ too little to matter for an arc."""
-    angles = np.radians(latitudes)
-    narrowing = 1 - _ECCENTRICITY_SQUARED * np.sin(angles) ** 2
-    across = math.radians(_EARTH_RADIUS) / np.sqrt(narrowing)
-    along = across * (1 - _ECCENTRICITY_SQUARED) / narrowing
-    return np.column_stack([across * np.cos(angles), along])

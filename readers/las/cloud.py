@@ -28,6 +28,7 @@ from triframe.readers.las.header import ENCODING, HAS_WKT, LASZIP, POINT_SIZE, r
 GEO_KEYS = ("LASF_Projection", 34735)
 WKT = (("LASF_Projection", 2112), ("liblas", 2112))
 GEOGRAPHIC_KEY, PROJECTED_KEY, VERTICAL_KEY = 2048, 3072, 4096
+_WITH_PRJ = (".asc", ".agr", ".xyz", ".shp")
 SIDECARS = (".prj", ".wdp", ".wdz", ".lax")
 
 _BATCH_BYTES = 4 << 20
@@ -42,6 +43,14 @@ def library(name: str) -> Any:
     except ImportError:
         remedy = 'Install triframe with its extra las, as in pip install ".[las]".'
         raise UsageError(f"this point cloud needs the package {name}", remedy=remedy) from None
+
+
+def own_sidecars(path: Path) -> dict[str, Path]:
+    """A tile's grid or Shapefile often has the cloud's name, and then the .prj is theirs."""
+    is_shared = any(
+        path.with_suffix(case(end)).exists() for end in _WITH_PRJ for case in (str.upper, str)
+    )
+    return {end: file for end, file in sidecars_of(path).items() if end != ".prj" or not is_shared}
 
 
 def sidecars_of(path: Path) -> dict[str, Path]:

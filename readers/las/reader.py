@@ -23,7 +23,7 @@ from triframe.pipeline.plan import arrange_steps
 from triframe.pipeline.stages import Piece, Reader, Run
 from triframe.pipeline.support.arrays import Bytes, Floats, Mask
 from triframe.readers.las import tiles
-from triframe.readers.las.cloud import Cloud, library, sidecars_of
+from triframe.readers.las.cloud import Cloud, library, own_sidecars
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -93,7 +93,7 @@ class LasReader(Reader):
 
     @classmethod
     def members(cls, path: Path) -> list[Path]:
-        return [path, *sidecars_of(path).values()]
+        return [path, *own_sidecars(path).values()]
 
     @classmethod
     def plan_folder(cls, paths: Sequence[Path], options: Options) -> list[Piece]:

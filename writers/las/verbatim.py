@@ -19,7 +19,7 @@ from triframe.pipeline.raster_grid import tile_name
 from triframe.pipeline.stages import Need, Run, Writer
 from triframe.pipeline.support.arrays import Floats, Ints
 from triframe.readers.las import tiles
-from triframe.readers.las.cloud import library, sidecars_of
+from triframe.readers.las.cloud import library, own_sidecars, sidecars_of
 from triframe.readers.las.reader import LasReader, Points
 from triframe.writers.building.labels import height_label
 from triframe.writers.las import labels
@@ -125,7 +125,7 @@ class VerbatimLasWriter(Writer):
         return self._files[tile]
 
     def _write_sidecars(self, path: Path) -> None:
-        for ending, sidecar in sidecars_of(self._source.path).items():
+        for ending, sidecar in own_sidecars(self._source.path).items():
             if ending == ".prj" and (text := compound_esri_wkt(self._route.target, self._heights)):
                 path.with_suffix(ending).write_bytes(text.encode())
             elif ending in (".wdp", ".wdz"):

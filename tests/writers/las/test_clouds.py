@@ -271,3 +271,12 @@ def test_a_cloud_is_clipped_within_its_format(tmp_path):
     inside = (before.xyz[:, :2] <= CORNER[:2] + 450).all(axis=1)
     assert 0 < len(after) < len(before)
     assert np.array_equal(others(after), others(before)[inside])
+
+
+def test_a_cloud_leaves_the_prj_to_a_shapefile_of_its_name(tmp_path):
+    source = cloud(tmp_path / "a.las")
+    write_layer(tmp_path / "a.shp", [shapely.Point(CORNER[:2])], {}, kind="Point")
+    convert(tmp_path / "a.shp", tmp_path / "out" / "a.shp")
+    label = (tmp_path / "out" / "a.prj").read_bytes()
+    convert(source, tmp_path / "out" / "a.las")
+    assert (tmp_path / "out" / "a.prj").read_bytes() == label

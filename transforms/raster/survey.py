@@ -13,7 +13,7 @@ from triframe.pipeline.model.raster import Raster, Window
 MOST_LINE_COLOURS = 32
 
 _WINDOW_BYTES = 2 << 20
-_RASTER_PLACEHOLDERS = (-999, 9_999, 32_767, 65_535, -(2**31), 1 - 2**31, 2**31 - 1, 2**32 - 1)
+_RASTER_PLACEHOLDERS = (-99, -999, 9_999, 32_767, 65_535, -(2**31), 1 - 2**31, 2**31 - 1, 2**32 - 1)
 _TERRAIN = (150, 5_000)
 """Swiss ground lies between these heights, so 0 among them is none."""
 _CELLS_PER_COLOUR = 8

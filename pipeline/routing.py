@@ -147,7 +147,8 @@ def _landing(
     if not len(moved):
         return wanted or source
     found = frame_of_points(moved)
-    if found is None and wanted in (LV03, LV95):
+    misses_degrees = wanted and wanted.geographic and _contradiction(moved, wanted, trusted=True)
+    if found is None and (wanted in (LV03, LV95) or misses_degrees):
         raise FrameError(f"{operation.name} takes the data to {_example(moved)}, far from {wanted}")
     if found is None:
         return wanted or (LOCAL if source in (LV03, LV95) else source)

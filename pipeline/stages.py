@@ -182,6 +182,11 @@ class DataSetReader(ABC):
         return True
 
     @classmethod
+    def only_frame(cls, path: Path) -> Frame | None:
+        """The only frame that this file's format holds, if there is such."""
+        return None
+
+    @classmethod
     def plan_folder(cls, paths: Sequence[Path], options: Options) -> list[Piece]:
         """The conversions for this reader's data sets in one folder."""
         return [Piece(path, path.name) for path in paths]
@@ -232,7 +237,8 @@ class RasterReader(DataSetReader):
         return cls.recognises(path)
 
     def as_features(self) -> Reader:
-        raise UsageError("a raster has no features", path=self.path)
+        remedy = "Convert rasters into a folder, or join them in a .vrt."
+        raise UsageError("a raster has no features", path=self.path, remedy=remedy)
 
 
 class Transformer(ABC):

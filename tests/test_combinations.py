@@ -10,6 +10,7 @@ import shapely
 from tests.layers import read_points, write_layer
 from tests.support import proj_move
 from triframe import TriframeError, convert
+from triframe.cli.main import run
 
 POINT = (636_000.0, 121_800.0)
 BOX = "box:west=635000,south=121000,east=637000,north=122000"
@@ -76,3 +77,41 @@ def test_further_frames_of_an_image_are_named(tmp_path, suffix, frames):
         said = str(error)
     assert ({"png": "frames after", "gif": "animated GIF"}[suffix] in said) == (frames > 1)
     assert (tmp_path / "b.tif").exists() == ((suffix, frames) != ("gif", 2))
+
+
+@pytest.mark.parametrize("options", [[], ["--to", "lv95"]])
+def test_a_folder_copies_the_formats_that_hold_only_wgs84(points, tmp_path, options):
+    for name in ("b.kml", "c.gpx", "d.shp"):
+        convert(points, tmp_path / "in" / name, to_frame="lv03" if "shp" in name else None)
+    assert run(["convert", str(tmp_path / "in"), str(tmp_path / "out"), "--jobs=1", *options]) == 0
+    for name in ("b.kml", "c.gpx"):
+        assert (tmp_path / "out" / name).read_bytes() == (tmp_path / "in" / name).read_bytes()
+
+
+def test_metres_are_not_labelled_as_degrees(points, tmp_path):
+    with pytest.raises(TriframeError, match="far from WGS84"):
+        convert(points, tmp_path / "b.gpx", from_frame="local", steps=["helmert:east=5e6"])
+
+
+def test_an_upright_wall_becomes_kml(tmp_path):
+    east, north = POINT
+    corners = [
+        (east, north, 400),
+        (east + 5, north, 400),
+        (east + 5, north, 403),
+        (east, north, 403),
+    ]
+    write_layer(tmp_path / "a.gpkg", [shapely.Polygon(corners)], {}, kind="Polygon Z")
+    convert(tmp_path / "a.gpkg", tmp_path / "a.kml")
+    assert (tmp_path / "a.kml").read_text("utf-8").count(",403") == 2
+
+
+def test_one_stray_byte_does_not_garble_all_other_text(points, tmp_path):
+    (tmp_path / "t.csv").write_bytes("kind;owner\na/b;Müller\n".encode() + b"c;B\xe4r\n")
+    with pytest.raises(TriframeError, match="line 3: this line is not in UTF-8"):
+        convert(points, tmp_path / "b.gpkg", steps=[f"join:field=kind,table={tmp_path / 't.csv'}"])
+    convert(points, tmp_path / "b.gml", steps=["set:field=x,value=Müller"])
+    gml = (tmp_path / "b.gml").read_bytes()
+    (tmp_path / "b.gml").write_bytes(gml.replace(b"a/b", b"B\xe4r"))
+    with pytest.raises(TriframeError, match="this line is not in UTF-8"):
+        convert(tmp_path / "b.gml", tmp_path / "c.gpkg")

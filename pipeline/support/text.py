@@ -16,6 +16,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16-le"),
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
+_ACCENT_IN_UTF8 = re.compile(rb"\xc3[\x80-\xbf]")
 _OTHER_NAMES = {
     "65001": "utf-8", "20127": "ascii", "20866": "koi8-r", "21866": "koi8-u", "54936": "gb18030",
     "10000": "mac_roman", "10006": "mac_greek", "10007": "mac_cyrillic", "10029": "mac_latin2",
@@ -71,6 +72,21 @@ def guess_encoding(path: Path) -> str:
         except UnicodeDecodeError:
             return fallback
     return "ascii" if is_ascii else strict
+
+
+def stray_line(lines: Iterable[bytes]) -> int | None:
+    """The first line that is no UTF-8, in text whose accents are otherwise in UTF-8."""
+    first, has_accents = None, False
+    for number, line in enumerate(lines, 1):
+        has_accents = has_accents or bool(_ACCENT_IN_UTF8.search(line))
+        if first is None:
+            try:
+                line.decode()
+            except UnicodeDecodeError:
+                first = number
+        if first and has_accents:
+            return first
+    return None
 
 
 def decode_first_valid(data: bytes, encodings: Iterable[str]) -> str:

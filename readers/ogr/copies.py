@@ -7,10 +7,12 @@ from pathlib import Path
 
 from triframe.pipeline.model.errors import InputError
 from triframe.pipeline.support.text import (
+    USUAL_ENCODINGS,
     codec_name,
     declared_codec,
     guess_encoding,
     marked_encoding,
+    stray_line,
 )
 from triframe.readers.ogr import formats, kml_data
 from triframe.readers.ogr.gdal import is_misread
@@ -82,9 +84,23 @@ def _recodings(parts: list[Path], given: str | None) -> dict[Path, str]:
         if charset and texts[0].suffix.lower() == ".tab" and charset[2].lower() != "neutral":
             return {}
     found = {part: marks[part] or given or guess_encoding(part) for part in texts}
+    for part in texts:
+        if not given and found[part] == USUAL_ENCODINGS[1]:
+            _refuse_mixed_encodings(part)
     is_plain = not any(marks.values()) and set(found.values()) <= {"ascii", "utf-8"}
     claims_latin = bool(charset and charset[2].lower() == "windowslatin1")
     return {} if is_plain and not (claims_latin and "utf-8" in found.values()) else found
+
+
+def _refuse_mixed_encodings(path: Path) -> None:
+    with path.open("rb") as file:
+        if line := stray_line(file):
+            raise InputError(
+                "this line is not in UTF-8, unlike other text in the file",
+                path=path,
+                place=f"line {line}",
+                remedy="Mend the line, or name the character set with --encoding.",
+            )
 
 
 def _known(encoding: str) -> str:

@@ -32,6 +32,8 @@ _SETTINGS = {
     "GPX_ELE_AS_25D": "YES",
     "LIBKML_EXTERNAL_STYLE": "NO",
     "LIBKML_READ_GROUND_OVERLAY": "NO",
+    # GDAL would refuse invalid polygons, and with them the upright walls of a building.
+    "LIBKML_STRICT_COMPLIANCE": "NO",
     "OGR_GEOJSON_MAX_OBJ_SIZE": "4000",
     "OGR_WKT_PRECISION": "17",
 }

@@ -15,13 +15,18 @@ _NAME = rb"""\s[^>]*?\bname\s*=\s*("[^"]*"|'[^']*')"""
 
 
 def with_all_data(kml: bytes) -> bytes:
-    """GDAL skips what no schema declares, and `Data` beside a schema's. Then all is `Data`."""
+    """GDAL skips what no schema declares, and `Data` beside a schema's."""
     declared, used = (
         {name[1:-1] for name in re.findall(tag + _NAME, kml)}
         for tag in (b"<SimpleField", b"<SimpleData")
     )
     is_mixed = b"<SchemaData" in kml and re.search(rb"<Data\s", kml)
-    if is_mixed or used - declared:
+    if not is_mixed and kml.count(b"</Schema>") == 1:
+        added = (
+            b'<SimpleField name="%b" type="string"/>' % name for name in sorted(used - declared)
+        )
+        kml = kml.replace(b"</Schema>", b"".join(added) + b"</Schema>")
+    elif is_mixed or used - declared:
         kml = re.sub(rb"(?s)<Schema(\s[^>]*)?(?<!/)>.*?</Schema>|</?SchemaData\b[^>]*>", b"", kml)
         kml = re.sub(rb"<SimpleData(\s[^>]*)/>", rb"<Data\1/>", kml)
         kml = re.sub(rb"<SimpleData(\s[^>]*)>", rb"<Data\1><value>", kml)

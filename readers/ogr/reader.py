@@ -16,6 +16,7 @@ from triframe.pipeline.model.batch import Batch
 from triframe.pipeline.model.errors import InputError
 from triframe.pipeline.model.extras import Extra
 from triframe.pipeline.model.findings import Findings
+from triframe.pipeline.model.frames import WGS84, Frame
 from triframe.pipeline.model.geometry.shapes import KIND_NAMES
 from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.options import Options
@@ -110,6 +111,10 @@ class OgrReader(Reader):
         with path.open("rb") as file:
             head = file.read(4096).lower()
         return b"!table" in head and not re.search(rb'type\s+"(raster|wms)"', head)
+
+    @classmethod
+    def only_frame(cls, path: Path) -> Frame | None:
+        return WGS84 if formats.format_of(path) in (formats.KML, formats.GPX) else None
 
     def close(self) -> None:
         self._cleanup.close()

@@ -90,7 +90,7 @@ DECLARED = '<SchemaData schemaUrl="#s"><SimpleData name="id">7</SimpleData>{}</S
         ("", '<Data name="Höhe &amp; Ø"><value>4</value></Data>', {"Höhe & Ø": ["4"]}),
         (SCHEMA, DECLARED.format(""), {"id": [7]}),
         ("", DECLARED.format(""), {"id": ["7"]}),
-        (SCHEMA, DECLARED.format('<SimpleData name="x">y</SimpleData>'), {"id": ["7"], "x": ["y"]}),
+        (SCHEMA, DECLARED.format('<SimpleData name="x">y</SimpleData>'), {"id": [7], "x": ["y"]}),
         (
             SCHEMA,
             DECLARED.format("") + '<Data name="x"><value>y</value></Data>',

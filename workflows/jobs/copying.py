@@ -36,6 +36,8 @@ def convert_or_copy(conversion: Conversion, staging: Staging) -> Report:
     options, started = conversion.options, time.perf_counter()
     wanted = frame_named(options.to_frame or ("lv03" if options.inverse else "lv95"))
     may_copy = conversion.source.suffix.lower() == conversion.target.suffix.lower()
+    if may_copy and is_swiss_grid(wanted) and (only := _only_frame(conversion)):
+        wanted, options = only, without_moving(replace(options, to_frame=only.name), only.name)
     while True:
         try:
             return _convert(conversion, options, staging)
@@ -67,6 +69,12 @@ def convert_or_copy(conversion: Conversion, staging: Staging) -> Report:
         outputs=copy_files(conversion, files, staging, amend),
         seconds=time.perf_counter() - started,
     )
+
+
+def _only_frame(conversion: Conversion) -> Frame | None:
+    """The frame that a format such as KML is in for good, whatever the rest of the folder does."""
+    kind = reader_for(conversion.source, conversion.options)
+    return kind.only_frame(conversion.source) if kind else None
 
 
 def _convert(conversion: Conversion, options: Options, staging: Staging) -> Report:

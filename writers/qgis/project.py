@@ -21,6 +21,7 @@ from triframe.readers.qgis.datasource import DataSource
 from triframe.readers.qgis.document import Document, Element
 from triframe.readers.qgis.files import MOVES, Move
 from triframe.writers.qgis import frames
+from triframe.writers.qgis.expressions import with_coordinates
 from triframe.writers.qgis.places import Places
 from triframe.writers.qgis.relinking import relinked, with_frame
 
@@ -108,6 +109,8 @@ class _Project:
             self._places.follow_annotations()
             if self._has_placed_labels:
                 self._report(_ATTENTION, "labels that were placed by hand keep their old positions")
+            for text in with_coordinates(self._document, self._routes):
+                self._report(_ATTENTION, f"an expression keeps its old coordinates: {text[:80]}")
         return self._document.to_bytes()
 
     def _report(self, code: str, message: str, layer: Element | None = None) -> None:

@@ -153,3 +153,20 @@ def test_a_project_by_itself_is_refused_with_the_way_out(cli):
     Path("in/p.qgs").write_text(project([PIPES]), encoding="utf-8")
     result = cli("convert", "in/p.qgs", "q.qgs")
     assert result.code == 2 and "Convert the folder" in result.err
+
+
+@pytest.mark.parametrize(
+    ("expression", "count"),
+    [
+        ("$x > 636500", 1),
+        ("distance($geometry, make_point(636500.5, 121900)) > 3", 1),
+        ("x(transform($geometry, 'EPSG:21781', 'EPSG:4326'))", 1),
+        ("price > 636500", 0),
+        ("make_point($x + 2.123456, $y)", 0),
+    ],
+)
+def test_coordinates_in_an_expression_are_a_warning(expression, count):
+    rule = f'<rule filter="{expression}"/>'
+    new, outcome = followed(text=project([PIPES]).replace("</qgis>", f"{rule}{rule}</qgis>"))
+    assert rule in new
+    assert [expression in finding.message for finding in outcome.findings] == [True] * count

@@ -90,7 +90,7 @@ def find_columns(sample: Sample, options: Options) -> Columns:
         pair = _swiss_pair(sample, frame) or _named_pair(sample, frame)
         if pair is None:
             pair = east_first(sample, _bare_pair(sample), frame)
-        doubt = _doubt_of_axes(sample, pair, frame)
+        doubt = _doubt_of_axes(sample, pair, frame) or _doubt_of_amounts(sample, pair)
         height = find_height(sample, pair, options)
         places = [
             Place(*pair, optional_column(sample, request.height) if request.height else height)
@@ -185,6 +185,18 @@ def _doubt_of_axes(sample: Sample, pair: Pair, frame: Frame | None) -> str | Non
     )
 
 
+def _doubt_of_amounts(sample: Sample, pair: Pair) -> str | None:
+    """A budget in whole francs can lie in Switzerland too."""
+    is_headed = all(words_of(sample.heading(c)) and sample.role(c) not in AXES for c in pair)
+    if not is_headed or any(map(sample.has_decimals, pair)):
+        return None
+    east, north = map(sample.label, pair)
+    return (
+        f"the whole numbers in {east} and {north} are taken for coordinates, though the headings "
+        "do not say so; confirm it with --columns, or leave the file out with --exclude"
+    )
+
+
 def _swiss_pair(sample: Sample, frame: Frame | None) -> Pair | None:
     """In LV03 and LV95 east is always the larger, whatever the headings call it."""
     large = [column for column in sample.numeric() if sample.median(column) >= 10_000]
@@ -201,6 +213,10 @@ def _swiss_pair(sample: Sample, frame: Frame | None) -> Pair | None:
     def named(pair: Pair) -> bool:
         return all(sample.role(column) in AXES for column in pair)
 
+    def unqualified(pair: Pair) -> bool:
+        """Y and X are the row's own point, and Y_Text and X_Text a further one."""
+        return named(pair) and all(len(words_of(sample.heading(c))) == 1 for c in pair)
+
     def adjacent(pair: Pair) -> bool:
         return abs(pair[0] - pair[1]) == 1
 
@@ -215,7 +231,7 @@ def _swiss_pair(sample: Sample, frame: Frame | None) -> Pair | None:
         is_size = names_degrees(sample.heading(by_name[0])) and not in_degrees
         if not any(map(named, pairs)) and not (is_size and any(map(fractional, pairs))):
             return None
-    for preference in (named, fractional):
+    for preference in (named, unqualified, fractional):
         pairs = [pair for pair in pairs if preference(pair)] or pairs
     if len(pairs) == 1 and (named(pairs[0]) or adjacent(pairs[0]) or fractional(pairs[0])):
         return pairs[0]

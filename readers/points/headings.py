@@ -17,8 +17,8 @@ _ROLES = {
     "lon long lng longitude longitudine laenge lange langengrad laengengrad",
     "north": "n north northing nord norden nordwert hoch hochwert hw gkodn "
     "lat latitude latitudine breite breitengrad",
-    "x": "x mapx sourcex pixelx xloc xgl xcoord xkoord coordx koordx",
-    "y": "y mapy sourcey pixely yloc ygl ycoord ykoord coordy koordy",
+    "x": "x mapx sourcex pixelx xloc xgl xcoord xkoord coordx koordx gkodx",
+    "y": "y mapy sourcey pixely yloc ygl ycoord ykoord coordy koordy gkody",
     "height": "h z height hohe hoehe hhe kote alt altitude altitudine elevation elev quota altezza "
     "hauteur cote mum muem zcoord zkoord",
     "name": "name id nr no nummer number num punkt point pkt nom numero punktnummer punktnr "

@@ -155,3 +155,20 @@ def test_damaged_lists_lose_no_sound_row_or_are_refused(tmp_path, style):
 
 def _numbers(row):
     return [float(word) for word in row.replace(b";", b" ").split()[1:]]
+
+
+@pytest.mark.parametrize("further", ["600010.5;200010.5", "600010;200010"])
+@pytest.mark.parametrize("main", ["600000.5;200000.5", "600000;200000"])
+def test_the_plainly_headed_pair_moves_and_the_other_is_a_warning(tmp_path, cli, main, further):
+    source, target = tmp_path / "a.csv", tmp_path / "b.csv"
+    source.write_text(f"Nr;Y_Text;X_Text;Y;X\n1;{further};{main}\n", "utf-8")
+    result = cli("convert", source, target)
+    assert result.code == 0 and "Y_Text, X_Text" in result.err
+    assert f"1;{further};2600000." in target.read_text("utf-8")
+
+
+@pytest.mark.parametrize(("headings", "code"), [("Budget;Rechnung", 1), ("GKODX;GKODY", 0)])
+def test_whole_numbers_under_other_headings_are_a_warning(tmp_path, cli, headings, code):
+    source = tmp_path / "a.csv"
+    source.write_text(f"Nr;{headings}\n1;620000;230000\n", "utf-8")
+    assert cli("convert", source, tmp_path / "b.csv", "--fail-on", "reading-assumed").code == code

@@ -5,7 +5,7 @@ import shutil
 from pathlib import Path, PurePosixPath
 
 from triframe.pipeline.model.errors import InputError
-from triframe.readers.shapefile.fileset import open_archive, open_member
+from triframe.pipeline.zip_archive import open_archive, open_member
 
 TABLE_LIST = "a00000001.gdbtable"
 _OWN_FILE = re.compile(r"(a[\da-f]{8})(\.[\w.]+)?(\.\w+)|gdb|timestamps", re.IGNORECASE)

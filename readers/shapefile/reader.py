@@ -21,6 +21,7 @@ from triframe.pipeline.options import Options
 from triframe.pipeline.stages import Need, Reader, Run
 from triframe.pipeline.support.arrays import Bytes, Floats
 from triframe.pipeline.support.text import decode_file
+from triframe.pipeline.zip_archive import open_archive
 from triframe.readers.shapefile import fileset, records
 from triframe.readers.shapefile.dbf import DELETED, Table, first_numbers, read_table
 from triframe.readers.shapefile.fileset import FileSet
@@ -70,7 +71,7 @@ class ShapefileReader(Reader):
     @cached_property
     def shapefiles(self) -> dict[str, Shapefile]:
         if self.path.suffix.lower() == ".zip":
-            self.archive = fileset.open_archive(self.path)
+            self.archive = open_archive(self.path)
             sets = fileset.zipped_sets(self.archive, self.path)
         else:
             sets = [fileset.loose_set(self.path)]

@@ -16,6 +16,7 @@ from triframe.pipeline import registry
 from triframe.pipeline.model.errors import InputError
 from triframe.pipeline.sources import reader_for
 from triframe.pipeline.support.files import remove_tree
+from triframe.pipeline.zip_archive import open_archive, open_member
 from triframe.readers.qgis.files import is_project
 from triframe.workflows.jobs.other_files import may_be_geodata, unconvertible_among
 
@@ -34,7 +35,7 @@ def is_delivery(path: Path, depth: int = 1) -> bool:
         return False
     from triframe.readers.shapefile import fileset
 
-    with fileset.open_archive(path) as archive:
+    with open_archive(path) as archive:
         sets = fileset.zipped_sets(archive, path) if fileset.shapefile_names(archive) else []
         parts = {name for files in sets for name in files.parts.values()}
         rest = [member for member in archive.infolist() if member.filename not in parts]
@@ -75,16 +76,12 @@ def unpacked(path: Path) -> Iterator[Path]:
 
 def unpack(path: Path, folder: Path) -> list[str]:
     """Return the members' names, in their order."""
-    from triframe.readers.shapefile.fileset import open_archive
-
     with open_archive(path) as archive:
         _unpack(archive, archive.infolist(), folder)
         return [str(name_of(member)) for member in archive.infolist()]
 
 
 def _unpack(archive: zipfile.ZipFile, members: Iterable[zipfile.ZipInfo], folder: Path) -> None:
-    from triframe.readers.shapefile.fileset import open_member
-
     for member in members:
         path = folder / name_of(member)
         try:

@@ -18,6 +18,7 @@ from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.options import Options
 from triframe.pipeline.stages import Need, Run, Writer
 from triframe.pipeline.support.text import decode_file
+from triframe.pipeline.zip_archive import open_member
 from triframe.readers.shapefile import fileset
 from triframe.readers.shapefile.dbf import END_OF_FILE
 from triframe.readers.shapefile.reader import Origin, Shapefile, ShapefileReader
@@ -111,7 +112,7 @@ class VerbatimShapefileWriter(Writer):
             copied.compress_type, copied.external_attr = zipfile.ZIP_DEFLATED, member.external_attr
             copied.file_size = member.file_size
             with (
-                fileset.open_member(source, member.filename) as old,
+                open_member(source, member.filename) as old,
                 archive.open(copied, "w") as new,
             ):
                 shutil.copyfileobj(old, new)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from xml.parsers import expat
 
 from triframe.pipeline.model.errors import InputError
-from triframe.readers.shapefile.fileset import open_archive, open_member
+from triframe.pipeline.zip_archive import open_archive, open_member
 
 MOST_TEXT = 1 << 28
 """The characters of all shared texts, which are held in memory."""

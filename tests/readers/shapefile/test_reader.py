@@ -6,10 +6,10 @@ import pytest
 
 from tests.shapefiles import NULL, RING, load, record, save
 from tests.support import mutations, names_in
-from triframe.pipeline import convert
+from triframe.pipeline import convert, zip_archive
 from triframe.pipeline.model.errors import InputError, TriframeError
 from triframe.pipeline.options import Options
-from triframe.readers.shapefile import fileset, stream
+from triframe.readers.shapefile import stream
 from triframe.readers.shapefile.reader import ShapefileReader
 
 RECORDS = [record(15), NULL, record(15, np.concatenate([RING, RING + 30]), (0, 5))]
@@ -123,7 +123,7 @@ def test_the_limits_of_archives_and_records(source, target, monkeypatch):
     poke(archive, archive.read_bytes().index(b"PK\1\2") + 24, struct.pack("<I", 2**31))
     with pytest.raises(InputError, match="unpacked bytes, which is beyond our limit"):
         convert(archive, target)
-    monkeypatch.setattr(fileset, "MOST_MEMBERS", 2)
+    monkeypatch.setattr(zip_archive, "MOST_MEMBERS", 2)
     with pytest.raises(InputError, match="more than 2 files"):
         convert(zipped(source), target)
     monkeypatch.setattr(stream, "LARGEST_RECORD", 300)

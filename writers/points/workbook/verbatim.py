@@ -17,11 +17,11 @@ from triframe.pipeline.model.errors import InputError
 from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.options import Options
 from triframe.pipeline.stages import Need, Run, Writer
+from triframe.pipeline.zip_archive import open_member
 from triframe.readers.points.layout import SingleRows
 from triframe.readers.points.workbook.cells import SheetCell, column_letters
 from triframe.readers.points.workbook.reader import WorkbookReader
 from triframe.readers.points.workbook.sheet import Sheet
-from triframe.readers.shapefile.fileset import open_member
 from triframe.writers.points.labels import report_stale_headings, report_stale_title
 from triframe.writers.points.spelling import Spelling, changed_values, with_points
 from triframe.writers.points.workbook.formulas import stale_formulas

@@ -5,12 +5,12 @@ from itertools import combinations
 
 import numpy as np
 from scipy.spatial import KDTree
-from scipy.special import stdtrit
+from scipy.special import fdtri, stdtrit
 
 from triframe.pipeline.model.control_pairs import ControlPairs
 from triframe.pipeline.model.errors import TriframeError
 from triframe.pipeline.support.arrays import Floats, Mask
-from triframe.transforms.fits.adjustment import adjust
+from triframe.transforms.fits.adjustment import Adjustment, adjust
 from triframe.transforms.fits.consensus import consensus
 from triframe.transforms.fits.geometry import LEAST_SIGMA, check_geometry
 from triframe.transforms.fits.models import Model
@@ -69,6 +69,8 @@ def _snooped(model: Model, pairs: ControlPairs, sigma: float | None) -> Mask:
         else:
             scores = student_scores(adjustment.standardised(1.0), adjustment.sigma, freedom)
         scores = np.nan_to_num(scores).max(axis=1)
+        if not sigma and model.axes == 2:
+            scores = np.maximum(scores, _joint_scores(adjustment))
         # Among many points, one has too little pull to taint the others.
         worst = np.argsort(-scores, kind="stable")[: 1 + count // 100]
         failing, indices = worst[scores[worst] > 1], np.flatnonzero(kept)
@@ -90,6 +92,21 @@ def student_scores(errors: Floats, sigma: float, freedom: int) -> Floats:
     others = np.maximum(sigma**2 * freedom - errors**2, 0) / (freedom - 1)
     critical = -stdtrit(freedom - 1, _FALSE_ALARMS / (2 * errors.size))
     scores: Floats = np.abs(errors) / np.maximum(np.sqrt(others), LEAST_SIGMA) / critical
+    return scores
+
+
+def _joint_scores(adjustment: Adjustment) -> Floats:
+    """Test each point in both axes at once, since a diagonal blunder hides in either alone.
+
+    A score over 1 fails Fisher's F. It needs a model that treats both axes alike.
+    """
+    squares = np.nan_to_num(adjustment.standardised(1.0) ** 2).sum(axis=1)
+    if not np.allclose(*adjustment.reliability.T):
+        return np.zeros_like(squares)
+    freedom = adjustment.redundancy - 2
+    others = (adjustment.sigma**2 * adjustment.redundancy - squares) / freedom
+    critical = fdtri(2, freedom, 1 - _FALSE_ALARMS / len(squares))
+    scores: Floats = np.sqrt(squares / 2 / np.maximum(others, LEAST_SIGMA**2) / critical)
     return scores
 
 

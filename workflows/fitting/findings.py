@@ -42,13 +42,14 @@ def findings_of(study: Study) -> Findings:
 def _at_suspects(study: Study, findings: Findings) -> None:
     suspects, misses = study.pairs.take(study.suspects), study.suspect_misses
     sizes, targets = np.linalg.norm(misses, axis=1), study.everyone.target[:, :2]
+    extent = np.hypot(*np.ptp(study.pairs.take(~study.suspects).target[:, :2], axis=0))
     usual = "check it, or --exclude it"
     if study.recipe.method:
         usual = "the interpolation passes that on to its surroundings unless you --exclude it"
     for index in np.argsort(-sizes, kind="stable"):
         advice = usual
         gaps = np.hypot(*(targets - (suspects.target[index, :2] - misses[index, :2])).T)
-        if gaps.min() < _SAME_POINT * np.hypot(*misses[index, :2]):
+        if gaps.min() < _SAME_POINT * min(np.hypot(*misses[index, :2]), extent):
             other = study.everyone.names[gaps.argmin()]
             advice = f"it lies {length_text(gaps.min())} from {other}: are the names swapped?"
         name, size = suspects.names[index], length_text(sizes[index])

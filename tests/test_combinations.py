@@ -115,3 +115,17 @@ def test_one_stray_byte_does_not_garble_all_other_text(points, tmp_path):
     (tmp_path / "b.gml").write_bytes(gml.replace(b"a/b", b"B\xe4r"))
     with pytest.raises(TriframeError, match="this line is not in UTF-8"):
         convert(tmp_path / "b.gml", tmp_path / "c.gpkg")
+
+
+@pytest.mark.parametrize("ids", [[1, "b"], [5, None], [5, 6], ["a", 5]])
+def test_ids_of_mixed_kinds_are_kept_or_reported(tmp_path, ids):
+    point = {"type": "Point", "coordinates": POINT}
+    features = [
+        {"type": "Feature", "id": each, "properties": {}, "geometry": point} for each in ids
+    ]
+    collection = {"type": "FeatureCollection", "features": features}
+    (tmp_path / "a.geojson").write_text(json.dumps(collection), "utf-8")
+    report = convert(tmp_path / "a.geojson", tmp_path / "b.csv")
+    rows = (tmp_path / "b.csv").read_text("utf-8").replace('"', "").splitlines()[1:]
+    is_kept = [row.split(",")[-1] for row in rows] == [str(each or "") for each in ids]
+    assert is_kept != ("not-carried" in report.finding_counts)

@@ -93,6 +93,14 @@ class GeoJsonFeatureReader(OgrReader):
             yield Extra(ExtraKind.OTHER, f"the member {text_of(key)}", layer=layer.name)
         if survey.has_fourth_numbers:
             yield Extra(ExtraKind.OTHER, "the numbers after a position's height", layer=layer.name)
+        is_field = any(field.metadata == FEATURE_ID for field in layer.schema)
+        if int in survey.id_types and len(survey.id_types) > 1 and not is_field:
+            # GDAL makes up a number for each id that is missing or text.
+            yield Extra(
+                ExtraKind.OTHER,
+                "the ids as given, of which only some are integers",
+                layer=layer.name,
+            )
         is_key = layer.id_column and survey.id_types == {int}
         if survey.has_id_field and survey.ids_differ and not is_key:
             yield Extra(ExtraKind.IDS, layer=layer.name)

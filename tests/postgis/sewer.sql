@@ -96,6 +96,9 @@ CREATE TRIGGER instead INSTEAD OF INSERT ON flat FOR EACH ROW EXECUTE FUNCTION n
 CREATE MATERIALIZED VIEW overview AS SELECT id, geom FROM flat;
 CREATE UNIQUE INDEX ON overview (id);
 CREATE MATERIALIZED VIEW unfilled AS SELECT count(*) FROM overview WITH NO DATA;
+CREATE VIEW chosen AS SELECT geom FROM reach
+    WHERE id BETWEEN 1 AND 9 AND remark IN ('arc', 'a) AND (b') AND (id NOT BETWEEN 3 AND 4 OR length > 0);
+CREATE MATERIALIZED VIEW whole_rows AS SELECT s.name, s AS entire FROM structure s;
 CREATE FUNCTION near(float8) RETURNS SETOF flat LANGUAGE sql AS 'SELECT * FROM sewer.flat';
 CREATE VIEW nearest AS SELECT * FROM near(1);
 CREATE FUNCTION outlets() RETURNS SETOF geometry LANGUAGE sql AS 'SELECT geom FROM sewer.structure';

@@ -92,7 +92,7 @@ def test_every_kind_of_geometry_passes_through_a_geopackage(sewer, tmp_path):
     path = tmp_path / "sewer.gpkg"
     report = triframe.convert(f"{sewer.address}?schema=sewer", path)
     lacking = " ".join(finding.message for finding in report.findings)
-    assert "views: sewer.editable" in lacking and "triggers" in lacking
+    assert "views: sewer.chosen, sewer.editable" in lacking and "triggers" in lacking
     counts = {layer["name"]: layer["features"] for layer in triframe.info(path).layers}
     assert counts == {
         "manhole": 300,

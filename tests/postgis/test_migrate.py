@@ -45,6 +45,7 @@ def test_an_owner_migrates_a_sewer_cadastre_and_back(sewer, cli, tmp_path):
     assert sewer.value("SELECT count(*) FROM sewer.audit") == 0
     for view in ("overview", "through_a_function"):
         assert sewer.sql(f"SELECT DISTINCT ST_SRID(geom) FROM sewer.{view}") == [(2056,)]
+    assert sewer.sql("SELECT DISTINCT ST_SRID((entire).geom) FROM sewer.whole_rows") == [(2056,)]
     assert not sewer.value("SELECT ispopulated FROM pg_matviews WHERE matviewname = 'unfilled'")
     assert sewer.value("SELECT bool_and(length = ST_Length(geom)) FROM sewer.reach")
     assert "subscribers of the publication to_the_canton" in done.err
@@ -254,6 +255,7 @@ def test_one_schema_after_the_other(database):
     assert place(database, "SELECT geom FROM one.a") == pytest.approx(IN_LV95, abs=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore::triframe.FindingWarning")
 def test_a_mesh_and_a_fit_give_what_they_give_for_files(database, cli, tmp_path):
     fit, mesh = tmp_path / "fit.json", VILLAGE / "local_mesh.dat"
     cli("fit", VILLAGE / "survey.csv", VILLAGE / "control.csv", "--exclude", "GP22", "-o", fit)
@@ -332,6 +334,21 @@ def test_a_superuser_keeps_owners_grantors_and_foreign_tables(database):
     changed = [new.strip() for old, new in lines if old != new and "NULL::" not in new]
     assert changed == ["geom public.geometry(Point,2056) NOT NULL"]
     assert "foreign table" in messages(report, "not-migrated")[0]
+
+
+def test_generated_columns_keep_their_place_among_heirs_and_partitions(database):
+    generated = "geom geometry(Point, 21781), x float8 GENERATED ALWAYS AS (ST_X(geom)) STORED"
+    database.sql(f"""CREATE TABLE a (year int, {generated}, r text NOT NULL)
+            PARTITION BY LIST (year);
+        CREATE TABLE a1 PARTITION OF a DEFAULT; CREATE INDEX ON a (r, x);
+        CREATE TABLE b ({generated}, r text); CREATE TABLE heir (k int PRIMARY KEY) INHERITS (b);
+        INSERT INTO a VALUES (1, {POINT}, DEFAULT, 'r');
+        INSERT INTO heir VALUES ({POINT}, DEFAULT, 'r', 1)""")
+    schema, before = database.dump("-s"), contents(database)
+    assert triframe.migrate(database.address).finding_counts == {}
+    assert database.dump("-s") == schema.replace("21781", "2056")
+    assert assert_moved(before, contents(database)) == 2
+    assert database.sql("TABLE heir")[0][1:] == (pytest.approx(IN_LV95[0], abs=1e-6), "r", 1)
 
 
 def test_steps_that_reshape_tables_and_files_are_refused(database, cli):

@@ -11,6 +11,7 @@ from triframe.readers.postgis.database import quoted
 from triframe.workflows.migration.definitions import Key
 from triframe.workflows.migration.dependencies import Dependencies
 from triframe.workflows.migration.scope import Scope, own_columns
+from triframe.workflows.migration.spelling import faithful
 from triframe.workflows.migration.srid_text import SridChange
 
 
@@ -85,7 +86,7 @@ class GeneratedColumns:
     def _generating(self, table: Table, columns: list[Column], change: SridChange) -> list[str]:
         added = (
             f"ADD {column.sql} {self._type(table, column, change)} "
-            f"GENERATED ALWAYS AS ({change.rewrite(column.default or '').text}) STORED"
+            f"GENERATED ALWAYS AS ({faithful(change.rewrite(column.default or '').text)}) STORED"
             for column in columns
         )
         return [", ".join(added)]

@@ -16,6 +16,7 @@ from triframe.workflows.migration.dependencies import Dependencies
 from triframe.workflows.migration.generated import GeneratedColumns
 from triframe.workflows.migration.mentions import mentions
 from triframe.workflows.migration.scope import Scope
+from triframe.workflows.migration.spelling import faithful
 from triframe.workflows.migration.srid_text import SridChange
 
 _PLURALS = {"index": "indexes", "policy": "policies"}
@@ -54,7 +55,7 @@ class Rebuilding:
 
     def _plan(self) -> None:
         scope, dependencies = self._scope, self.dependencies
-        seeds = {*self.moving, *self._stale_views()}
+        seeds = {*self.moving, *self._stale_views(), *self._reading_whole_rows()}
         for key, changes, remaining in mentions(scope, dependencies, self._change, self.moving):
             if changes and self._follows(key):
                 seeds.add(key)
@@ -95,6 +96,19 @@ class Rebuilding:
                 srids = {s for c in columns for s in srids_in(self._database, view.sql, c)}
                 if srids & self._change.srids.keys():
                     yield key
+
+    def _reading_whole_rows(self) -> Iterable[Key]:
+        """A materialised view may hold geometries within rows, and then names no such column."""
+        dependencies, relations = self.dependencies, self._scope.relations
+        tables = {key.oid for key in self.moving}
+        stored = {Key("pg_class", oid) for oid, view in relations.items() if view.kind == "m"}
+        query = "SELECT oid FROM pg_class WHERE relkind IN ('v', 'm') AND oid = ANY ($1::oid[]) "
+        query += "AND pg_get_viewdef(oid) LIKE '%.*%'"
+        for (oid,) in self._database.rows(query, list(relations)) if stored else ():
+            key = Key("pg_class", oid)
+            reads_moving = any(needed.oid in tables for needed in dependencies.needs[key])
+            if reads_moving and dependencies.closure([key]) & stored:
+                yield key
 
     def _ordered(self, keys: set[Key]) -> list[Key]:
         graph = {key: sorted(self.dependencies.needs[key] & keys) for key in sorted(keys)}
@@ -184,7 +198,7 @@ class Rebuilding:
                 self._database.execute(f"ANALYZE {self._scope.relations[key.oid].sql}")
 
     def _make(self, key: Key, definition: Definition) -> None:
-        for statement in filter(None, [definition.create, *definition.details]):
+        for statement in filter(None, [faithful(definition.create or ""), *definition.details]):
             self._database.execute(statement, place=self.names[key])
         for privileges in definition.privileges:
             privileges.restore(self._database)

@@ -9,10 +9,8 @@ import numpy as np
 from triframe.pipeline.model.frames import LV03, LV95, Frame, is_swiss_grid, lies_in, plain_offset
 from triframe.pipeline.model.geometry import wkb
 from triframe.pipeline.support.arrays import Floats
+from triframe.workflows.migration.spelling import TOKEN
 
-_TOKEN = re.compile(
-    r"""'(?:[^']|'')*'|"(?:[^"]|"")*"|[^\W\d][\w$]*|\d+(?:\.\d+)?|::|=>|<>|\s+|.""", re.DOTALL
-)
 _LAST_IS_SRID = re.compile(
     r"st_(setsrid|transform|\w+from(text|wkb|gml)|polygon)|(update\w+|set)srid"
 )
@@ -60,7 +58,7 @@ class SridChange:
         """Constant geometries move too, since a new label on old numbers would be wrong."""
         if self.move is None:
             return Rewritten(text)
-        tokens = _TOKEN.findall(text)
+        tokens = TOKEN.findall(text)
         calls = _calls(tokens)
         places = {place for call in calls for place in self._srid_places(call, tokens)}
         before = list(tokens)
@@ -204,6 +202,6 @@ def _compared_with(call: _Call, tokens: list[str]) -> Iterator[int]:
     after = "".join(tokens[call.end + 1 : call.end + 60])
     operator = r"(?:=|<>|IS DISTINCT FROM|WHEN)"
     if found := re.match(rf"\s+{operator} (?:\d+|A(?:NY|LL) \(ARRAY\[[\d, ]+\])", after):
-        yield from range(call.end + 1, call.end + 1 + len(_TOKEN.findall(found[0])))
+        yield from range(call.end + 1, call.end + 1 + len(TOKEN.findall(found[0])))
     if call.start >= 4 and tokens[call.start - 2] in ("=", "<>"):
         yield call.start - 4

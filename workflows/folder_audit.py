@@ -25,6 +25,7 @@ from triframe.workflows.jobs.checksums import checksums, files_of
 from triframe.workflows.jobs.conversion import Conversion
 from triframe.workflows.jobs.copying import convert_or_copy, without_moving
 from triframe.workflows.jobs.discovery import files_in
+from triframe.workflows.jobs.emptied import has_empty_output
 from triframe.workflows.jobs.plan import Plan, plan_tasks
 from triframe.workflows.jobs.state import STATE_FOLDER, State
 from triframe.workflows.jobs.task import Task, absolute, anchored
@@ -142,6 +143,8 @@ class _Folder:
         is_copy = _contents(read, item.source) == _contents(written, item.target)
         if item.kind == "project":
             return plain("presence")
+        if has_empty_output(item):
+            return plain("checksum" if is_copy else "presence")
         if item.kind == "other":
             return plain("checksum") if is_copy else plain("checksum", *_DIFFERS)
         try:

@@ -1,20 +1,22 @@
-"""Tells LTOP's coordinate files by their first line, whatever their extension."""
+"""Tells lists by what they hold, since each program has its own extension for them."""
 
 from pathlib import Path
 
-from triframe.pipeline.support.text import decode_file, text_lines
 from triframe.readers.points.ltop import CODES, ltop_code
 from triframe.readers.points.reader import PointListReader
+from triframe.readers.points.traces import are_point_rows, first_lines
 
-_HEAD_BYTES = 4096
+_NO_LISTS = (".points", ".mid")
+"""QGIS's control points and MapInfo's attributes belong to other files."""
 
 
 class LtopReader(PointListReader):
     @classmethod
     def recognises(cls, path: Path) -> bool:
-        try:
-            with path.open("rb") as file:
-                head = file.read(_HEAD_BYTES)
-        except OSError:
-            return False
-        return b"$" in head and ltop_code(text_lines(decode_file(head))) in CODES
+        return ltop_code(first_lines(path, skips_binary=False)) in CODES
+
+
+class SwissListReader(PointListReader):
+    @classmethod
+    def recognises(cls, path: Path) -> bool:
+        return path.suffix.lower() not in _NO_LISTS and are_point_rows(first_lines(path))

@@ -23,6 +23,24 @@ CODES = (
            "`--prune` entfernt sie.",
         fr="Une exécution antérieure a créé ce fichier depuis une source disparue ; `--prune` le "
            "supprime."),
+    Code("source-emptied", "warning",
+        "A list that was converted before is now blank, so its output was emptied.",
+        de="Eine früher transformierte Liste ist jetzt leer; ihre Ausgabe wurde geleert.",
+        fr="Une liste déjà transformée est maintenant vide ; son résultat a été vidé.",
+        loss=True),
+    Code("output-replaced", "warning",
+        "An output was changed after the last run, and has been written anew from its source.",
+        de="Eine Ausgabe wurde nach dem letzten Lauf verändert und ist aus ihrer Quelle neu "
+           "geschrieben worden.",
+        fr="Un résultat a été modifié après la dernière exécution et a été réécrit depuis sa "
+           "source.",
+        loss=True),
+    Code("may-hold-coordinates", "warning",
+        "A file that is not converted seems to hold coordinates, or cannot be searched for them.",
+        de="Eine Datei, die nicht transformiert wird, scheint Koordinaten zu enthalten oder lässt "
+           "sich nicht danach durchsuchen.",
+        fr="Un fichier non transformé semble contenir des coordonnées, ou ne peut pas être "
+           "examiné."),
     Code("arcgis-document", "warning",
         "An ArcGIS layer or map file cannot be changed, and may still name the old frame.",
         de="Eine Layer- oder Kartendatei von ArcGIS lässt sich nicht anpassen und nennt womöglich "

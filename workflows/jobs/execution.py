@@ -7,13 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from triframe.pipeline.model.errors import InputError, OutputError, TriframeError
+from triframe.pipeline.model.findings import Finding
 from triframe.pipeline.report import result_of
 from triframe.pipeline.staging import Staging, refuse_replacing
 from triframe.pipeline.support.files import folded
 from triframe.workflows.jobs.checksums import Seen, files_of, look
 from triframe.workflows.jobs.conversion import Conversion
 from triframe.workflows.jobs.other_files import lost_parts_error
-from triframe.workflows.jobs.outcome import NO_GEODATA, Outcome, is_stop
+from triframe.workflows.jobs.outcome import NO_GEODATA, Outcome, is_stop, with_finding
 from triframe.workflows.jobs.state import State
 
 FINDINGS_PER_CODE = 20
@@ -37,6 +38,10 @@ def _execute(conversion: Conversion, inputs: dict[Path, Seen]) -> Outcome:
     options, files, state = conversion.options, files_of(conversion.contents), State(conversion)
     if lost := state.lost_parts():
         raise lost_parts_error(lost)
+    replaced = {name: _replacement_of(name) for name in state.altered()}
+    for finding in replaced.values():
+        if finding.code in options.fail_on:  # by name only, or a damaged output would stay
+            raise OutputError(f"--fail-on stops at it: {finding.message}", path=conversion.target)
     if not options.dry_run:
         inputs.update((path, _look_at_input(path)) for path in files)
     staging = _OwnStaging(state)
@@ -55,12 +60,19 @@ def _execute(conversion: Conversion, inputs: dict[Path, Seen]) -> Outcome:
         cause = f"it is written, but the run state is not: {error.strerror}"
         remedy = "The next run converts it again."
         raise OutputError(cause, path=conversion.target, remedy=remedy) from error
+    for name in sorted(replaced.keys() & names):  # told once, so it is not in the state
+        result = with_finding(result, replaced[name])
     return conversion.outcome(
         "copied" if "copied" in result["details"] else "converted",
         inputs=_sums(inputs),
         outputs=_sums(staging.outputs),
         result=result,
     )
+
+
+def _replacement_of(name: str) -> Finding:
+    message = f"{name} was changed in the target since the last run, and a new one replaces it"
+    return Finding(code="output-replaced", message=message)
 
 
 def _carry_out(
@@ -71,6 +83,7 @@ def _carry_out(
     from triframe.workflows.audit.verifying import run_verified
     from triframe.workflows.jobs.copying import convert_or_copy, copy_files
     from triframe.workflows.jobs.deliveries import convert_delivery
+    from triframe.workflows.jobs.emptied import is_emptied_list, write_empty
     from triframe.workflows.jobs.projects import convert_project
 
     if conversion.kind == "other":
@@ -79,6 +92,8 @@ def _carry_out(
     if conversion.united:
         target = FileTarget(conversion.target, staging)
         report = run_verified(conversion.united, target, conversion.options)
+    elif is_emptied_list(conversion.source, state.earlier_result()):
+        return *write_empty(conversion, staging), []
     elif conversion.kind == "zip":
         report = convert_delivery(conversion, staging, execute, state.earlier_members())
     elif conversion.kind == "project":

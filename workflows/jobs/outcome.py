@@ -11,6 +11,7 @@ from typing import Any, Literal, get_args
 
 from triframe.pipeline.model.errors import TriframeError
 from triframe.pipeline.model.findings import Finding
+from triframe.pipeline.options import Options
 from triframe.pipeline.report import REPORT_VERSION, versions
 
 Status = Literal["converted", "unchanged", "failed", "planned", "copied"]
@@ -40,6 +41,17 @@ def error_text(error: BaseException) -> str:
     if isinstance(error, TriframeError | OSError):
         return str(error)
     return f"unexpected {type(error).__name__}: {error}\nThis is a bug; -v shows where."
+
+
+def is_asked_to_fail(finding: Finding, options: Options) -> bool:
+    return not {finding.severity, finding.code}.isdisjoint(options.fail_on)
+
+
+def with_finding(result: dict[str, Any], finding: Finding) -> dict[str, Any]:
+    """Add one that the job makes to the result of a conversion."""
+    counts = Counter(result.get("finding_counts")) + Counter([finding.code])
+    findings = [*result.get("findings", ()), asdict(finding)]
+    return result | {"findings": findings, "finding_counts": dict(counts)}
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,6 +11,7 @@ from typing import Any
 
 from triframe.pipeline import registry
 from triframe.pipeline.model.errors import InputError, OutputError, TriframeError
+from triframe.pipeline.model.findings import Finding
 from triframe.pipeline.options import Options, all_options
 from triframe.pipeline.rejects import rejects_paths
 from triframe.pipeline.report import to_jsonable
@@ -29,8 +30,8 @@ from triframe.workflows.jobs.discovery import (
 )
 from triframe.workflows.jobs.earlier import EarlierOutput, earlier_outputs
 from triframe.workflows.jobs.listing import Listing, list_files
-from triframe.workflows.jobs.other_files import finding_about
-from triframe.workflows.jobs.outcome import JobReport, Outcome
+from triframe.workflows.jobs.other_files import finding_about, finding_about_content
+from triframe.workflows.jobs.outcome import JobReport, Outcome, is_asked_to_fail
 from triframe.workflows.jobs.state import STATE_FOLDER, read_state, write_state
 from triframe.workflows.jobs.task import (
     Task,
@@ -55,6 +56,8 @@ class Plan:
     unrecognised: list[str] = field(default_factory=list)
     reasons: dict[str, str] = field(default_factory=dict)
     excluded: list[str] = field(default_factory=list)
+    findings: list[tuple[str, Finding]] = field(default_factory=list)
+    """Those about files that stay as they are."""
     orphans: list[EarlierOutput] = field(default_factory=list)
     """Earlier outputs whose source is gone."""
     empty_folders: list[Path] = field(default_factory=list)
@@ -65,10 +68,7 @@ class Plan:
         report.unrecognised += self.unrecognised
         report.reasons |= self.reasons
         report.excluded += self.excluded
-        members = [member for conversion in self.conversions for member in conversion.members]
-        for path in dict.fromkeys((*members, *map(Path, self.unrecognised))):
-            if finding := finding_about(path):
-                report.findings.append((str(path), finding))
+        report.findings += self.findings
 
 
 def plan_folder(
@@ -92,6 +92,7 @@ def plan_tasks(
     plan, offered = Plan(), cache(_offered)
     for task in tasks:
         contents = _contents(task, left_out, plan)
+        plan.findings += _findings_about(contents, task)
         pieces = sorted(contents.pieces, key=lambda piece: piece["kind"] != "data")
         for index, piece in enumerate(pieces):
             conversion = _conversion(task, piece, offered)
@@ -117,6 +118,20 @@ def plan_tasks(
 def task_failure(task: Task, error: str, **facts: Any) -> Outcome:
     facts = {"source": str(task.source), **facts}
     return Outcome(target=str(task.target), status="failed", task=task.name, error=error, **facts)
+
+
+def _findings_about(contents: Contents, task: Task) -> list[tuple[str, Finding]]:
+    """A file at whose finding --fail-on stops becomes a failure, and is not copied."""
+    parts = [path for piece in contents.pieces for path in piece["own"]]
+    found = {path: finding_about(Path(path)) for path in (*parts, *contents.others)}
+    found |= {p: finding_about_content(Path(p)) for p in contents.others if not found[p]}
+    findings = [(path, finding) for path, finding in found.items() if finding]
+    for path, finding in findings:
+        if is_asked_to_fail(finding, task.options):
+            cause = f"--fail-on stops at it: {finding.message}"
+            contents.fail(Path(path), InputError(cause, path=path))
+    contents.others = [path for path in contents.others if path not in contents.failures]
+    return findings
 
 
 def _conversion(task: Task, piece: dict[str, Any], offered: Callable[..., str]) -> Conversion:

@@ -141,10 +141,19 @@ class State:
         parts = [path for path in own if path.suffix.lower() in ESSENTIAL_PARTS]
         return [path.name for path in parts if path.name.lower() not in present]
 
+    def earlier_result(self) -> dict[str, Any]:
+        """Give the result that goes with the present output, if there is one."""
+        return self._record.result if self.owned and self.conversion.target.exists() else {}
+
     def earlier_members(self) -> list[dict[str, Any]]:
         """Tell what became of each member of a zip when the present output was made."""
-        is_there = self.owned and self.conversion.target.exists()
-        return list(self._record.result.get("details", {}).get("members", ())) if is_there else []
+        return list(self.earlier_result().get("details", {}).get("members", ()))
+
+    def altered(self) -> list[str]:
+        """Name the outputs that someone has changed since we wrote them."""
+        beside = self.conversion.target.with_name
+        names = self.owned if self._record.recipe else []
+        return [name for name in names if beside(name).exists() and not self.is_intact(name)]
 
     def is_intact(self, name: str) -> bool:
         return is_intact(name, self._record, self.conversion.target, self.conversion.root)

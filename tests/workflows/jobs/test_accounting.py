@@ -159,3 +159,33 @@ def test_job_files_take_the_same_rules(cli):
 def test_a_single_file_takes_no_rule_of_folders(cli, flags):
     result = cli("convert", "in/a.csv", "b.csv", *flags)
     assert result.code == 2 and f"{flags[0]} is for folders only" in result.err
+
+
+def test_a_list_is_told_by_its_rows_whatever_its_extension(cli):
+    rows = b"Nr Y X\n1 635900.123 121800.456 500.0\n2 635901.123 121801.456 501.0\n"
+    put({"p.kor": rows, "p.txt": rows, "new.pkt": b"1 2635900.123 1121800.456\n"})
+    result, fate = fates(cli)
+    assert result.code == 0 and (fate["p.kor"], fate["new.pkt"]) == ("converted", "copied")
+    assert Path("out/p.kor").read_bytes() == Path("out/p.txt").read_bytes() != rows
+
+
+@pytest.mark.parametrize(
+    ("name", "data", "code"),
+    [
+        ("map.mxd", b"", "arcgis-document"),
+        ("old.7z", b"", "archive-not-opened"),
+        ("valves.xls", b"", "may-hold-coordinates"),
+        ("one_cell.csv", b"Nr;Lage\n1;635'900 / 121'800\n", "may-hold-coordinates"),
+        ("job.jxl", b"<East>635900.1</East><North>121800.4</North>", "may-hold-coordinates"),
+        ("local.csv", b"Nr;Y;X\n1;100.5;200.5\n", "may-hold-coordinates"),
+        ("rooms.csv", "Raum;Länge;Breite\n1;4.5;3.5\n".encode(), None),
+        ("model.ili", b"COORD 480000.000 .. 850000.000, 70000.000 .. 310000.000", None),
+    ],
+)
+def test_fail_on_heeds_the_warnings_about_other_files(cli, name, data, code):
+    put({name: data})
+    result, fate = fates(cli, "--others", "copy", "--fail-on", code or "warning")
+    assert (result.code, fate[name]) == ((3, "left behind") if code else (0, "copied"))
+    assert Path("out", name).exists() == (code is None)
+    report = convert("in", "out", others="copy")
+    assert [finding.code for _, finding in report.findings] == ([code] if code else [])

@@ -4,6 +4,7 @@ import json
 import shutil
 from pathlib import Path
 
+import fiona
 import pytest
 
 from tests.jobs import contents, copy_shapefile, without_workers, write_points  # noqa: F401
@@ -32,6 +33,7 @@ def remove(pattern):
 WORSE = {
     "a message": lambda: Path("in/a.csv").write_bytes(b"The export has failed.\n"),
     "binary": lambda: Path("in/a.csv").write_bytes(bytes(range(256))),
+    "no bytes": lambda: Path("in/c.shp").write_bytes(b""),
     "no table": lambda: remove("c.dbf"),
     "no frame": lambda: remove("c.prj"),
     "no shapes": lambda: remove("c.shp"),
@@ -138,3 +140,30 @@ def test_a_stale_output_fails_the_run_on_request(cli):
     remove("c.*")
     assert cli("convert", "in", "out", "--fail-on", "stale-output").code == 3
     assert cli("convert", "in", "out", "--fail-on", "stale-output", "--prune").code == 0
+
+
+@pytest.mark.parametrize("blank", [b"", b"\xef\xbb\xbf\r\n"])
+def test_a_blank_list_gives_an_empty_output_and_says_so(cli, blank):
+    convert("in", "gpkg", format="gpkg")
+    Path("in/a.csv").write_bytes(blank)
+    assert cli("check", "in", "out").code == 3
+    for _ in range(2):
+        result = cli("convert", "in", "out", "-q", "--report", "r.html")
+        assert result.code == 0 and "the list is empty" in result.err
+        assert Path("out/a.csv").read_bytes() == blank
+    assert cli("check", "in", "out").code == 0
+    assert cli("convert", "in", "gpkg", "--format", "gpkg").code == 0
+    with fiona.open("gpkg/a.gpkg") as layer:
+        assert (layer.name, len(layer), layer.crs.to_epsg()) == ("a", 0, 2056)
+
+
+def test_a_blank_list_keeps_its_output_on_request(cli, before):
+    Path("in/a.csv").write_bytes(b"")
+    assert cli("convert", "in", "out", "--fail-on", "source-emptied").code == 3
+    assert contents(Path("out")) == before
+
+
+def test_replacing_an_edited_output_is_told_once(cli):
+    Path("out/a.csv").write_bytes(b"my work")
+    assert "a.csv was changed in the target" in cli("convert", "in", "out", "-q").err
+    assert not cli("convert", "in", "out", "-q").err

@@ -206,8 +206,6 @@ class _FeatureConversion:
             for batch in self._flow.apply(data, run):
                 if self._verbatim:
                     refuse_changed_dimension(batch)
-                elif threaded and writer.writes_behind and len(batch):
-                    _ = batch.attributes  # loaded here, since a builder is the busiest thread
                 emit(batch)
 
     def _write_rejects(self, writer: Writer, staged: Path, reasons: Path) -> None:

@@ -1,21 +1,18 @@
 """Builds a GeoPackage from features, as they come."""
 
 import sqlite3
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from itertools import pairwise
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.lib.stride_tricks import sliding_window_view
 
 from triframe.pipeline.model.batch import Batch
 from triframe.pipeline.model.errors import OutputError
 from triframe.pipeline.model.geometry import shapes as kinds
-from triframe.pipeline.model.geometry import wkb
 from triframe.pipeline.model.geometry.arcs import STRAIGHT_KINDS
 from triframe.pipeline.model.geometry.envelopes import envelopes
 from triframe.pipeline.model.geometry.extent import Extent
@@ -23,7 +20,7 @@ from triframe.pipeline.model.geometry.shapes import HAS_M, HAS_Z, KIND_NAMES
 from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.options import Options
 from triframe.pipeline.stages import Run, Writer
-from triframe.pipeline.support.arrays import Floats
+from triframe.pipeline.support.threads import write_behind
 from triframe.readers.geopackage.database import quoted, with_sidecars
 from triframe.readers.geopackage.reader import GeoPackageReader
 from triframe.writers.building import geometries
@@ -35,6 +32,7 @@ from triframe.writers.geopackage import schema
 from triframe.writers.geopackage.constraints import Constraints, Written
 from triframe.writers.geopackage.descriptions import Descriptions
 from triframe.writers.geopackage.projects import follow_projects
+from triframe.writers.geopackage.rows import blobs_of, insert_rows
 from triframe.writers.geopackage.rtree import RTree
 from triframe.writers.geopackage.srs import srs_id_for
 
@@ -54,23 +52,20 @@ _SQL_TYPES = {
 TABLE_NAMES = Naming(bad_start=r"(?i)gpkg|sqlite_|rtree_", prefix="layer_")
 _COLUMN_NAMES = Naming()
 _MOST_COLUMNS = 2000
-_VALUES_PER_STATEMENT = 4000
-_LITTLE_ENDIAN, _WITH_BOX, _EMPTY = 1, 2, 16
-_HEADER = np.dtype([("mark", "S3"), ("flags", "u1"), ("srs", "<i4"), ("box", "<f8", 4)])
-_BARE_HEADER_BYTES = 8
 # Each of these types also admits geometries of the straight kind beside it.
 _SUPERTYPES = (kinds.CURVE_POLYGON, kinds.MULTI_CURVE, kinds.MULTI_SURFACE)
 
 
 class GeoPackageWriter(Writer):
     format = "geopackage"
-    writes_behind = True
 
     def __init__(self, path: Path, options: Options) -> None:
         super().__init__(path, options)
         self._connection: sqlite3.Connection | None = None
         self._tables: dict[str, _Table] = {}
         self._losses = Losses()
+        self._inserting = ExitStack()
+        self._send: Callable[[_Rows], None] = self._insert
 
     @classmethod
     def members(cls, path: Path) -> list[Path]:
@@ -89,6 +84,9 @@ class GeoPackageWriter(Writer):
             self.start(connection)
             for table in self._tables.values():
                 table.create(connection, run)
+        # Only the inserts get a thread of their own: they take as long as all the rest.
+        if run.options.cores > 1:
+            self._send = self._inserting.enter_context(write_behind(self._insert))
 
     def start(self, connection: sqlite3.Connection) -> None:
         """Make the database ready for new tables, and leave a transaction open."""
@@ -96,10 +94,11 @@ class GeoPackageWriter(Writer):
 
     def write(self, batch: Batch, run: Run) -> None:
         if len(batch):
-            with self._database() as connection:
-                self._tables[batch.layer].write(connection, Features.of(batch), run, self._losses)
+            table = self._tables[batch.layer]
+            self._send(_Rows(table, table.cells_of(Features.of(batch), run, self._losses)))
 
     def finish(self, run: Run) -> None:
+        self._inserting.close()
         with self._database() as connection:
             for table in self._tables.values():
                 table.finish(connection)
@@ -111,8 +110,14 @@ class GeoPackageWriter(Writer):
         self._losses.report(run.findings)
 
     def close(self) -> None:
+        with suppress(OutputError):  # without `finish`, another error is on its way
+            self._inserting.close()
         if self._connection:
             self._connection.close()
+
+    def _insert(self, rows: "_Rows") -> None:
+        with self._database() as connection:
+            rows.table.insert(connection, rows.columns)
 
     def _carry_extras(self, connection: sqlite3.Connection, run: Run) -> None:
         tables = {name: table.written for name, table in self._tables.items()}
@@ -129,6 +134,11 @@ class GeoPackageWriter(Writer):
             yield self._connection
         except sqlite3.Error as error:
             raise OutputError(f"cannot write it: {error}") from error
+
+
+class _Rows(NamedTuple):
+    table: "_Table"
+    columns: list[list[Any]]
 
 
 class _Table:
@@ -168,9 +178,8 @@ class _Table:
             )
         connection.execute(self._definition())
 
-    def write(
-        self, connection: sqlite3.Connection, features: Features, run: Run, losses: Losses
-    ) -> None:
+    def cells_of(self, features: Features, run: Run, losses: Losses) -> list[list[Any]]:
+        """Column by column. The features count from now on towards extent, type and index."""
         keys = np.arange(self._count + 1, self._count + len(features) + 1)
         keys = features.ids.astype(np.int64) if self._layer.id_column else keys
         self._count += len(features)
@@ -184,10 +193,12 @@ class _Table:
             self._statistics.add(features)
             self._extent.add_boxes(boxes)
             self._tree.add(keys, boxes)
-            columns.append(_blobs(features, boxes, self._srs_id))
-        columns += [self._cells(column, features, losses) for column in self._columns]
+            columns.append(blobs_of(features, boxes, self._srs_id))
+        return columns + [self._cells(column, features, losses) for column in self._columns]
+
+    def insert(self, connection: sqlite3.Connection, columns: list[list[Any]]) -> None:
         try:
-            _insert(connection, self._name, columns)
+            insert_rows(connection, self._name, columns)
         except sqlite3.IntegrityError:
             raise OutputError(
                 f"two features have the same {self._key}, which is the table's key",
@@ -265,40 +276,3 @@ class _Table:
 
 def _type_name(kind: int) -> str:
     return KIND_NAMES.get(kind, "Geometry").upper()
-
-
-def _blobs(features: Features, boxes: Floats, srs_id: int) -> list[bytearray | None]:
-    has_boxes = bool((features.shapes.kinds != kinds.POINT).any())
-    gap = _HEADER.itemsize if has_boxes else _BARE_HEADER_BYTES
-    data, offsets = wkb.encode(features.points, features.shapes, gap)
-    is_empty = np.diff(features.starts) == 0
-    headers = np.empty(len(features), _HEADER)
-    headers["mark"], headers["srs"] = b"GP", srs_id
-    headers["flags"] = _LITTLE_ENDIAN + np.where(is_empty, _EMPTY, _WITH_BOX * has_boxes)
-    headers["box"] = boxes[:, [0, 2, 1, 3]]
-    rows, present = headers.view(np.uint8).reshape(len(headers), -1), np.diff(offsets) > 0
-    if present.any():
-        sliding_window_view(data, gap, writeable=True)[offsets[:-1][present]] = rows[present, :gap]
-    # sqlite3 binds a bytearray at once, but looks for an adapter for bytes.
-    whole = bytearray(data.data)
-    blobs: list[Any] = [whole[start:end] or None for start, end in pairwise(offsets.tolist())]
-    for row in np.flatnonzero(is_empty & present):
-        del blobs[row][_BARE_HEADER_BYTES:gap]
-    return blobs
-
-
-def _insert(connection: sqlite3.Connection, table: str, columns: Sequence[list[Any]]) -> None:
-    """Many rows in each statement, since every statement waits for the interpreter's lock."""
-    width, count = len(columns), len(columns[0])
-    values: list[Any] = [None] * (width * count)
-    for index, column in enumerate(columns):
-        values[index::width] = column
-    most = min(connection.getlimit(sqlite3.SQLITE_LIMIT_VARIABLE_NUMBER), _VALUES_PER_STATEMENT)
-    row, rows, done = f"({', '.join('?' * width)})", max(most // width, 1), 0
-    while done < count:
-        # Halving keeps the statements few, and the connection caches each.
-        while rows > count - done:
-            rows //= 2
-        statement = f"INSERT OR FAIL INTO {quoted(table)} VALUES {', '.join([row] * rows)}"
-        connection.execute(statement, values[done * width : (done + rows) * width])
-        done += rows

@@ -83,12 +83,21 @@ class RTree:
 
 def _tiled(boxes: Boxes, capacity: int) -> Ints:
     """Sort-tile-recursive order: strips from west to east, each from south to north."""
-    order = np.argsort(boxes[:, 0], kind="stable")
+    order = _ascending(boxes[:, 0])
     strip = capacity * max(math.ceil(math.sqrt(len(boxes) / capacity)), 1)
     for start in range(0, len(order), strip):
         members = order[start : start + strip]
-        members[:] = members[np.argsort(boxes[members, 2], kind="stable")]
+        members[:] = members[_ascending(boxes[members, 2])]
     return order
+
+
+def _ascending(values: NDArray[np.float32]) -> Ints:
+    """As a stable argsort, but several times faster: each value's bits, with its index below."""
+    bits = values.view(np.int32)
+    keys = np.where(bits < 0, ~bits | np.int32(-(2**31)), bits).astype(np.int64) << 32
+    keys += np.arange(len(keys))
+    keys.sort()
+    return keys & 0xFFFFFFFF
 
 
 def _nodes(ids: Ints, boxes: Boxes, node_bytes: int, depth: int, covers: Boxes) -> list[bytes]:

@@ -5,6 +5,7 @@ import sqlite3
 import tempfile
 import threading
 from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -100,6 +101,7 @@ class Database:
         """A file that holds all the data: the source, or a copy that took in its journal."""
         self._scratch: tempfile.TemporaryDirectory[str] | None = None
         self._connections: dict[int, sqlite3.Connection] = {}
+        self._checked: Future[None] | None = None
         with reading(path):
             pending = [file for file in with_sidecars(path)[1:] if not file.name.endswith("-shm")]
             if any(file.stat().st_size for file in pending):
@@ -124,7 +126,18 @@ class Database:
                     if not line.startswith(_HARMLESS) and not line.endswith("never used"):
                         raise InputError(f"the database is damaged: {line}", path=self.path)
 
+    def start_check(self) -> Future[None]:
+        """Run `check` on a thread of its own, once."""
+        if self._checked is None:
+            thread = ThreadPoolExecutor(1)
+            self._checked = thread.submit(self.check)
+            thread.shutdown(wait=False)
+        return self._checked
+
     def close(self) -> None:
+        if self._checked:
+            wait([self._checked])
+            self._checked = None
         while self._connections:
             self._connections.popitem()[1].close()
         if self._scratch:

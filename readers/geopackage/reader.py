@@ -2,7 +2,6 @@
 
 import sqlite3
 from collections.abc import Generator, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
 from functools import cache, cached_property, partial
 from pathlib import Path
@@ -91,14 +90,13 @@ class GeoPackageReader(Reader):
                 message = f"field {name} is left out: its formula calls a function that we lack"
                 run.findings.add("field-dropped", message, layer=table.layer)
         size, done = self.database.file.stat().st_size, 0
-        with ThreadPoolExecutor(1) as thread:
-            checked = thread.submit(self.database.check)
-            for layer in self._layers:
-                for chunk in self._chunks(self.tables[layer.name]):
-                    batch = self._batch(layer, chunk, done / size)
-                    done += len(batch.origin_as(Blobs).data)
-                    yield batch
-            checked.result()
+        checked = self.database.start_check()
+        for layer in self._layers:
+            for chunk in self._chunks(self.tables[layer.name]):
+                batch = self._batch(layer, chunk, done / size)
+                done += len(chunk.data)
+                yield batch
+        checked.result()
 
     def inventory(self, run: Run) -> list[LayerSummary]:
         with closing(self.as_features()) as view:
@@ -170,6 +168,8 @@ class GeoPackageReader(Reader):
     def _schema(self, table: Table) -> "pa.Schema":
         from triframe.readers.geopackage.attributes import schema_of
 
+        if not self.options.dry_run:
+            self.database.start_check()  # while the other core has nothing to do
         with reading(self.path, f"table {table.name}"):
             return schema_of(self.database.connection, table)
 

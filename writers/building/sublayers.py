@@ -91,8 +91,10 @@ class Sublayer:
 
 def sublayers_of(source: SpooledLayer, findings: Findings) -> list[Sublayer]:
     """For a layer without patches or empty geometries."""
-    found: set[int] = set()
-    for features in source:
+    # Where all geometries are single and of one kind, the statistics tell all.
+    is_uniform = len(source.statistics.kinds) == 1 and source.statistics.kinds <= _NAMES.keys()
+    found = set(source.statistics.kinds) if is_uniform else set()
+    for features in () if is_uniform else source:
         found.update(np.flatnonzero(np.bincount(_geometry_dimensions(features.shapes)[0])).tolist())
     declared = declared_kind(source.layer, straight=True)
     usual = (
@@ -116,6 +118,11 @@ def sublayers_of(source: SpooledLayer, findings: Findings) -> list[Sublayer]:
             declared,
             *source.statistics.nodes,
         )
+        if is_uniform:
+            multi = {sublayer.geometry_dimension + kinds.TO_MULTI}
+            nodes = source.statistics.nodes | multi
+            sublayer.statistics = replace(source.statistics, kinds=multi, nodes=nodes)
+            continue
         for features in sublayer.features():
             sublayer.statistics.add(features)
             roots = features.shapes.starts[:-1][features.kinds > 0]

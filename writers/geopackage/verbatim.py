@@ -84,6 +84,7 @@ class VerbatimGeoPackageWriter(Writer):
 
     def open(self, staged: Path, layers: Sequence[Layer], run: Run) -> None:
         self._reader = run.reader_as(GeoPackageReader)
+        self._reader.database.start_check()  # while the other core has nothing to do
         shutil.copyfile(self._reader.database.file, staged)
         self._connection = sqlite3.connect(staged, isolation_level=None, check_same_thread=False)
         with self._database() as connection:

@@ -337,3 +337,11 @@ def test_each_row_keeps_its_own_geometry(source, target, monkeypatch, keys, enco
         if old:
             old, new = (shapely.from_wkb(unpacked(data)[2]).coords for data in (old, new))
             assert np.array(new) == pytest.approx(proj_move(np.array(old)), abs=1e-6)
+
+
+def test_text_that_is_no_utf8_is_still_read(source, tmp_path):
+    add_layer(source, shapes=[HERE] * 2)
+    values = "CASE fid WHEN 1 THEN 'Bâle' ELSE CAST(x'5afc72696368' AS TEXT) END"
+    execute(source, f"ALTER TABLE land ADD town TEXT; UPDATE land SET town = {values}")
+    convert(source, tmp_path / "land.shp")
+    assert list(pyogrio.raw.read(tmp_path / "land.shp")[3][-1]) == ["Bâle", "Zürich"]

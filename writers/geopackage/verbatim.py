@@ -26,6 +26,7 @@ from triframe.readers.geopackage.database import (
     disarm,
     has_table,
     quoted,
+    reading,
     with_sidecars,
 )
 from triframe.readers.geopackage.functions import offer_stand_ins, stores_results
@@ -77,10 +78,10 @@ class VerbatimGeoPackageWriter(Writer):
         return with_sidecars(path)
 
     def idle_options(self, reader: DataSetReader) -> Sequence[Option[Any]]:
-        is_of_ili2db = isinstance(reader, GeoPackageReader) and has_table(
-            reader.database.connection, "T_ILI2DB_MODEL"
-        )
-        return () if is_of_ili2db else self.accepts
+        if not isinstance(reader, GeoPackageReader):
+            return self.accepts
+        with reading(reader.path):
+            return () if has_table(reader.database.connection, "T_ILI2DB_MODEL") else self.accepts
 
     def open(self, staged: Path, layers: Sequence[Layer], run: Run) -> None:
         self._reader = run.reader_as(GeoPackageReader)

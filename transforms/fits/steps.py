@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from triframe.pipeline.model.errors import UsageError
+from triframe.pipeline.model.errors import FrameError, UsageError
 from triframe.pipeline.model.frames import Frame
 from triframe.pipeline.model.transformation import Transformation
 from triframe.pipeline.options import Options
@@ -73,8 +73,16 @@ class _GivenParameters(CoordinateStep):
         origin = np.array([*about, 0.0, 0.0, 0.0][: len(full)])
         linear = Linear(f"{name} with given parameters", full, origin, origin + shift[: len(full)])
         self.transformation = linear.inverted() if inverse else linear
+        # An affine matrix by itself has a use on degrees: it can swap the axes.
+        is_turned = name == "helmert" and not np.array_equal(matrix[:2, :2], np.eye(2))
+        self._needs_metres = any(shift[:2]) or is_turned
 
     def bind(self, source: Frame, wanted: Frame | None, options: Options) -> Transformation:
+        if source.geographic and self._needs_metres:
+            raise FrameError(
+                f"{self.transformation.name} works in metres, but the data is in {source}",
+                remedy="Put --step frame before it. To compute on degrees, add --from local.",
+            )
         return self.transformation
 
 

@@ -2,8 +2,11 @@
 
 import json
 import re
+import sqlite3
+from contextlib import closing
 
 import numpy as np
+import pyogrio.raw
 import pytest
 import shapely
 
@@ -129,3 +132,26 @@ def test_ids_of_mixed_kinds_are_kept_or_reported(tmp_path, ids):
     rows = (tmp_path / "b.csv").read_text("utf-8").replace('"', "").splitlines()[1:]
     is_kept = [row.split(",")[-1] for row in rows] == [str(each or "") for each in ids]
     assert is_kept != ("not-carried" in report.finding_counts)
+
+
+def test_a_shift_in_metres_is_not_added_to_degrees(points, tmp_path):
+    convert(points, tmp_path / "b.gpkg", to_frame="wgs84")
+    with pytest.raises(TriframeError, match="works in metres"):
+        convert(tmp_path / "b.gpkg", tmp_path / "c.gpkg", steps=["helmert:east=0.5"])
+
+
+@pytest.mark.parametrize("own", ["", '<MDI key="owner">Gemeinde</MDI>'])
+def test_gdals_notes_on_a_former_shapefile_are_no_loss(tmp_path, own):
+    path, wkb = tmp_path / "a.gpkg", shapely.to_wkb([shapely.Point(POINT)])
+    pyogrio.raw.write(
+        path, wkb, [], [], geometry_type="Point", crs="EPSG:21781", layer_metadata={"a": "b"}
+    )
+    notes = (
+        '<GDALMultiDomainMetadata><Metadata><MDI key="DBF_DATE_LAST_UPDATE">2020-01-01</MDI>'
+        f'{own}</Metadata><Metadata domain="SHAPEFILE"><MDI key="LDID_VALUE">87</MDI></Metadata>'
+        "</GDALMultiDomainMetadata>"
+    )
+    with closing(sqlite3.connect(path)) as connection, connection:
+        connection.execute("UPDATE gpkg_metadata SET metadata = ?", (notes,))
+    said = [each.message for each in convert(path, tmp_path / "b.csv").findings]
+    assert said == ["the target lacks metadata: owner"] * bool(own)

@@ -30,6 +30,12 @@ MIME_TYPE = "MIME type"
 GDAL_STANDARD = "http://gdal.org"
 DOMAIN_DESCRIPTION = "_{}_domain_description"
 """GDAL keeps a coded domain's description as a constraint of this name."""
+_GDAL_NOTES = re.compile(
+    r'<Metadata domain="SHAPEFILE">.*?</Metadata>'
+    r'|<MDI key="DBF_DATE_LAST_UPDATE">[^<]*</MDI>',
+    re.DOTALL,
+)
+"""What GDAL notes on the file that it has copied a layer from. It says nothing of the data."""
 _KNOWN_EXTENSIONS = (
     r"gpkg_(rtree_index|geom_\w+|schema|metadata|crs_wkt\w*|related_tables|\w+_trigger)|"
     r"related_tables|gdal_aspatial"
@@ -195,7 +201,7 @@ class GeoPackageExtras:
         for row in records(self._connection, "gpkg_metadata"):
             text, standard = str(row.get("metadata")), str(row.get("md_standard_uri") or "")
             document = Document(text, str(row.get("mime_type") or "text/xml"), standard)
-            items = _gdal_items(text) if standard == GDAL_STANDARD else None
+            items = _gdal_items(_GDAL_NOTES.sub("", text)) if standard == GDAL_STANDARD else None
             for reference in references[row.get("id")] or [{}]:
                 layer = self._layer(reference.get("table_name"))
                 field = self._field(layer, reference.get("column_name"))

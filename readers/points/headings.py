@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from contextlib import suppress
 from functools import lru_cache
 
 # The first role with one of a heading's words is the heading's.
@@ -52,6 +53,8 @@ AXES = ("east", "north", "x", "y")
 
 
 def _plain(heading: str) -> str:
+    with suppress(UnicodeError):  # one stray byte makes a whole file in UTF-8 pass for Windows-1252
+        heading = heading.encode("cp1252").decode()
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", re.sub(r"(?i)\bn ?[°º]", "no ", heading))
     return unicodedata.normalize("NFKD", spaced).encode("ascii", "ignore").decode().lower()
 

@@ -172,3 +172,9 @@ def test_whole_numbers_under_other_headings_are_a_warning(tmp_path, cli, heading
     source = tmp_path / "a.csv"
     source.write_text(f"Nr;{headings}\n1;620000;230000\n", "utf-8")
     assert cli("convert", source, tmp_path / "b.csv", "--fail-on", "reading-assumed").code == code
+
+
+def test_a_stray_byte_does_not_hide_the_height(tmp_path, cli):
+    source = tmp_path / "a.csv"
+    source.write_bytes(f"Nr;Y;X;Höhe;Ort\n1;{POINT};500.5;Z".encode() + b"\xfcrich\n")
+    assert "height = H" in cli("convert", source, tmp_path / "b.csv").err

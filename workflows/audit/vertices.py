@@ -111,7 +111,11 @@ class Vertices:
         now[paired] = comparison.found.points[self.partners[paired], column]
         # Formats that need a height write 0 for none.
         errors = np.abs(_finite(now) - _finite(was))
-        wrong = np.flatnonzero((errors > comparison.tolerance) & ~self.displaced)
+        # A converted height is rounded as the position is, to the centimetre in most clouds.
+        lifts = np.array([bool(each.route.height_system) for each in comparison.subjects])
+        is_rounded = lifts[comparison.layers] & (what == "height")
+        limits = np.where(is_rounded, comparison.allowances, comparison.tolerance)
+        wrong = np.flatnonzero((errors > limits[self.owners]) & ~self.displaced)
         worst = worst_per_feature(wrong, errors, self.owners)
 
         def message(index: int) -> str:

@@ -280,3 +280,14 @@ def test_a_cloud_leaves_the_prj_to_a_shapefile_of_its_name(tmp_path):
     label = (tmp_path / "out" / "a.prj").read_bytes()
     convert(source, tmp_path / "out" / "a.las")
     assert (tmp_path / "out" / "a.prj").read_bytes() == label
+
+
+def test_the_audit_allows_for_heights_in_centimetres(tmp_path, cli):
+    source, target = cloud(tmp_path / "a.las", scale=0.01), tmp_path / "b.las"
+    heights = ("--from-height", "ln02", "--to-height", "lhn95")
+    assert cli("convert", source, target, *heights).code == 0
+    assert cli("check", source, target, *heights).code == 0
+    lifted = laspy.read(target)
+    lifted.Z += 2
+    lifted.write(target)
+    assert "the height should be" in cli("check", source, target, *heights).err

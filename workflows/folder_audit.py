@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from triframe.pipeline.model.errors import InputError, TriframeError
+from triframe.pipeline.model.errors import InputError, NoHeights, TriframeError
 from triframe.pipeline.model.findings import Findings
 from triframe.pipeline.model.transformation import AlreadyInFrame
 from triframe.pipeline.options import Options
@@ -23,7 +23,7 @@ from triframe.workflows.audited_files import files_written, with_checksums
 from triframe.workflows.jobs import zips
 from triframe.workflows.jobs.checksums import checksums, files_of
 from triframe.workflows.jobs.conversion import Conversion
-from triframe.workflows.jobs.copying import convert_or_copy, without_moving
+from triframe.workflows.jobs.copying import convert_or_copy, without_heights, without_moving
 from triframe.workflows.jobs.discovery import files_in
 from triframe.workflows.jobs.emptied import has_empty_output
 from triframe.workflows.jobs.plan import Plan, plan_tasks
@@ -174,6 +174,10 @@ class _Folder:
         options = replace(item.options, dry_run=False)
         try:
             return enter(Request(*ends, options, self._rules.area_limit), examination)
+        except NoHeights:
+            if not options.to_height:
+                raise
+            return self._enter_data(replace(item, options=without_heights(options)), examination)
         except AlreadyInFrame as error:
             options = without_moving(options, error.frame.name)
             return enter(Request(*ends, options, self._rules.area_limit), examination)

@@ -49,6 +49,10 @@ class NoCoordinates(InputError):
     """The data set holds nothing that could move. A folder's conversion copies it."""
 
 
+class NoHeights(UsageError):
+    """Heights are to be converted in a picture. A folder's conversion only moves it."""
+
+
 class OutputError(TriframeError):
     """The target cannot be written, or cannot hold the data."""
 

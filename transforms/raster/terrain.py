@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from triframe.pipeline.model.errors import UsageError
+from triframe.pipeline.model.errors import NoHeights, UsageError
 from triframe.pipeline.model.heights import has_height
 from triframe.pipeline.model.raster import Cells, DerivedRaster, Raster, Window
 from triframe.pipeline.model.transformation import Transformation
@@ -53,6 +53,7 @@ class ConvertedTerrain(DerivedRaster):
 def _refuse_other_rasters(raster: Raster) -> None:
     bands, meaning = raster.bands, raster.description.meaning
     unit = (meaning.units[0] or "") if meaning.units else ""
+    is_picture = bands.categorical or bands.dtype.itemsize == 1 or bands.count in (3, 4)
     if bands.count > 1:
         reason = f"it has {bands.count} bands"
     elif bands.categorical or bands.dtype.itemsize == 1:
@@ -63,7 +64,7 @@ def _refuse_other_rasters(raster: Raster) -> None:
         reason = "its scale is 0"
     else:
         return
-    raise UsageError(
+    raise (NoHeights if is_picture else UsageError)(
         f"the heights of a raster convert only in a terrain model in metres, but {reason}",
         remedy="Leave out --to-height.",
     )

@@ -15,7 +15,13 @@ from triframe.pipeline import registry
 from triframe.pipeline.declarations import AS_RASTER
 from triframe.pipeline.error_context import error_context
 from triframe.pipeline.guards import refuse_on_findings
-from triframe.pipeline.model.errors import FrameError, InputError, NoCoordinates, TriframeError
+from triframe.pipeline.model.errors import (
+    FrameError,
+    InputError,
+    NoCoordinates,
+    NoHeights,
+    TriframeError,
+)
 from triframe.pipeline.model.findings import place_text
 from triframe.pipeline.model.frames import LV03, LV95, Frame, frame_named, is_swiss_grid, lies_in
 from triframe.pipeline.model.transformation import AlreadyInFrame, already_in
@@ -49,6 +55,10 @@ def convert_or_copy(conversion: Conversion, staging: Staging) -> Report:
                 run = _read_through(conversion.source, options, error.cause)
                 break
             options = plain
+        except NoHeights:
+            if not options.to_height:
+                raise
+            options = without_heights(options)
         except NoCoordinates:
             if not may_copy:
                 raise
@@ -124,6 +134,10 @@ def _follow_projects(conversion: Conversion, run: Run, staged: Path) -> None:
     if follow_in_copy(staged, conversion.target, run):
         del run.details["copied"]
     refuse_on_findings(run)
+
+
+def without_heights(options: Options) -> Options:
+    return replace(options, from_height=None, to_height=None)
 
 
 def without_moving(options: Options, frame: str) -> Options:

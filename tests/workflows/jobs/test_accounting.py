@@ -16,6 +16,7 @@ from tests.jobs import (
     write_mesh,
     write_points,
 )
+from tests.rasters import noise, save
 from tests.support import VILLAGE
 from triframe import TriframeError, convert
 
@@ -189,3 +190,14 @@ def test_fail_on_heeds_the_warnings_about_other_files(cli, name, data, code):
     assert Path("out", name).exists() == (code is None)
     report = convert("in", "out", others="copy")
     assert [finding.code for _, finding in report.findings] == ([code] if code else [])
+
+
+def test_a_picture_only_moves_when_the_folders_heights_are_converted(cli):
+    Path("in/a.csv").write_bytes(b"Nr;Y;X;H\n1;635900.1;121800.4;500.000\n")
+    save(Path("in/photo.tif"), noise(count=3))
+    heights = ("--from-height", "ln02", "--to-height", "lhn95")
+    assert cli("convert", "in", "out", *heights).code == 0
+    assert cli("check", "in", "out", *heights).code == 0
+    convert("in", "plain")
+    lifted, plain = contents(Path("out")), contents(Path("plain"))
+    assert lifted["photo.tif"] == plain["photo.tif"] and lifted["a.csv"] != plain["a.csv"]

@@ -14,8 +14,10 @@ import pyarrow as pa
 from triframe.pipeline.model import extras
 from triframe.pipeline.model.extras import Extra, ExtraKind
 from triframe.pipeline.model.layer import Layer
+from triframe.pipeline.options import Options
+from triframe.pipeline.stages import Reader
 from triframe.readers.geojson.document import Document, Node
-from triframe.readers.geojson.reader import GeoJsonReader, text_of
+from triframe.readers.geojson.scanner import text_of
 from triframe.readers.ogr.reader import OgrReader
 
 JSON = "application/json"
@@ -74,8 +76,12 @@ class _SurveyedDocument(Document):
 
 
 class GeoJsonFeatureReader(OgrReader):
+    def __init__(self, path: Path, options: Options, verbatim: type[Reader]) -> None:
+        super().__init__(path, options)
+        self._verbatim = verbatim
+
     def keeps_format(self, target: Path) -> bool:
-        return target.suffix.lower() in GeoJsonReader.suffixes
+        return target.suffix.lower() in self._verbatim.suffixes
 
     def extras(self) -> Iterable[Extra]:
         return list(self._extras(self.layers()[0]))
@@ -118,7 +124,7 @@ class GeoJsonFeatureReader(OgrReader):
         return survey
 
     def _described(self, layer: Layer) -> Layer:
-        with closing(GeoJsonReader(self.path, self.options)) as verbatim:
+        with closing(self._verbatim(self.path, self.options)) as verbatim:
             (own,) = verbatim.layers()
         layer = replace(layer, declared=own.declared, height_system=own.height_system)
         survey, schema = self._survey, layer.schema

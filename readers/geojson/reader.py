@@ -24,12 +24,11 @@ from triframe.pipeline.support.decimal_text import read_number
 from triframe.pipeline.support.text import (
     codec_name,
     decode_file,
-    decode_unmarked,
     guess_encoding,
     marked_encoding,
 )
 from triframe.readers.geojson.document import DEPTHS, Chunk, Document
-from triframe.readers.geojson.scanner import BLOCK, Member
+from triframe.readers.geojson.scanner import BLOCK, Member, text_of
 from triframe.readers.ogr import copies
 
 _TYPES = "|".join(("featurecollection", "feature", "geometrycollection", *DEPTHS))
@@ -62,7 +61,7 @@ class GeoJsonReader(Reader):
     def as_features(self) -> Reader:
         from triframe.readers.geojson.features import GeoJsonFeatureReader
 
-        return GeoJsonFeatureReader(self.path, self.options)
+        return GeoJsonFeatureReader(self.path, self.options, GeoJsonReader)
 
     def batches(self, run: Run) -> Iterator[Batch]:
         self.document = Document(self._file)
@@ -140,14 +139,6 @@ def label_of(crs: Any) -> tuple[Frame | None, HeightSystem | None]:
         if re.fullmatch(rf"(urn:ogc:def:crs:)?(OGC:[\d.:]*)?({pattern})", name, re.IGNORECASE):
             return frame, None
     return frame_of_wkt(name), height_system_of_wkt(name)
-
-
-def text_of(scanned: str) -> str:
-    """The scanner leaves characters as their bytes, but for those that were escaped."""
-    try:
-        return decode_unmarked(scanned.encode("latin-1"))
-    except UnicodeEncodeError:
-        return scanned
 
 
 def _points(chunk: Chunk) -> Floats:

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import IO, Any, NamedTuple, TypeVar
 
 from triframe.pipeline.model.errors import InputError
+from triframe.pipeline.support.text import decode_unmarked
 
 Result = TypeVar("Result")
 BLOCK = 1 << 20
@@ -107,3 +108,11 @@ class Scanner:
         block = self._file.read(max(BLOCK, len(self.text) - start))
         self.text += block.decode("latin-1")
         return bool(block)
+
+
+def text_of(scanned: str) -> str:
+    """The scanner leaves characters as their bytes, but for those that were escaped."""
+    try:
+        return decode_unmarked(scanned.encode("latin-1"))
+    except UnicodeEncodeError:
+        return scanned

@@ -18,8 +18,8 @@ from triframe.pipeline.stages import Need, Run, Writer
 from triframe.pipeline.support.arrays import Floats, Ints, offsets_of
 from triframe.pipeline.support.numbers import LARGEST_NUMBER
 from triframe.readers.geojson.document import Chunk, Margin
-from triframe.readers.geojson.reader import GeoJsonReader, label_of, text_of
-from triframe.readers.geojson.scanner import Member
+from triframe.readers.geojson.reader import GeoJsonReader, label_of
+from triframe.readers.geojson.scanner import Member, text_of
 from triframe.writers.building.labels import height_label
 from triframe.writers.splicing import Splicer
 

@@ -113,11 +113,11 @@ def test_one_stray_byte_does_not_garble_all_other_text(points, tmp_path):
     (tmp_path / "t.csv").write_bytes("kind;owner\na/b;Müller\n".encode() + b"c;B\xe4r\n")
     with pytest.raises(TriframeError, match="line 3: this line is not in UTF-8"):
         convert(points, tmp_path / "b.gpkg", steps=[f"join:field=kind,table={tmp_path / 't.csv'}"])
-    convert(points, tmp_path / "b.gml", steps=["set:field=x,value=Müller"])
-    gml = (tmp_path / "b.gml").read_bytes()
-    (tmp_path / "b.gml").write_bytes(gml.replace(b"a/b", b"B\xe4r"))
-    with pytest.raises(TriframeError, match="this line is not in UTF-8"):
-        convert(tmp_path / "b.gml", tmp_path / "c.gpkg")
+    for name in ("b.gml", "b.geojson"):
+        convert(points, path := tmp_path / name, steps=["set:field=x,value=Müller"])
+        path.write_bytes(path.read_bytes().replace(b"kind", b"k\xe4nd"))
+        with pytest.raises(TriframeError, match="this line is not in UTF-8"):
+            convert(path, path.with_stem("c"), to_frame="lv03")
 
 
 @pytest.mark.parametrize("ids", [[1, "b"], [5, None], [5, 6], ["a", 5]])

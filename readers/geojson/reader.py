@@ -24,7 +24,6 @@ from triframe.pipeline.support.decimal_text import read_number
 from triframe.pipeline.support.text import (
     codec_name,
     decode_file,
-    guess_encoding,
     marked_encoding,
 )
 from triframe.readers.geojson.document import DEPTHS, Chunk, Document
@@ -81,7 +80,7 @@ class GeoJsonReader(Reader):
         """The source; or a copy in UTF-8, which JSON has to be in."""
         with self.path.open("rb") as file:
             marked = marked_encoding(file.read(4096))[0]
-        encoding = marked or self.options[ENCODING] or guess_encoding(self.path)
+        encoding = marked or self.options[ENCODING] or copies.sole_encoding(self.path)
         if codec_name(encoding) in ("ascii", "utf-8"):
             return self.path
         folder = tempfile.TemporaryDirectory(prefix="triframe", ignore_cleanup_errors=True)

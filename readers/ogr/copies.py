@@ -83,16 +83,16 @@ def _recodings(parts: list[Path], given: str | None) -> dict[Path, str]:
             return {texts[0]: _known(declared[2])}
         if charset and texts[0].suffix.lower() == ".tab" and charset[2].lower() != "neutral":
             return {}
-    found = {part: marks[part] or given or guess_encoding(part) for part in texts}
-    for part in texts:
-        if not given and found[part] == USUAL_ENCODINGS[1]:
-            _refuse_mixed_encodings(part)
+    found = {part: marks[part] or given or sole_encoding(part) for part in texts}
     is_plain = not any(marks.values()) and set(found.values()) <= {"ascii", "utf-8"}
     claims_latin = bool(charset and charset[2].lower() == "windowslatin1")
     return {} if is_plain and not (claims_latin and "utf-8" in found.values()) else found
 
 
-def _refuse_mixed_encodings(path: Path) -> None:
+def sole_encoding(path: Path) -> str:
+    """The guess, unless it rests on a stray byte and would garble the other accents."""
+    if (guess := guess_encoding(path)) != USUAL_ENCODINGS[1]:
+        return guess
     with path.open("rb") as file:
         if line := stray_line(file):
             raise InputError(
@@ -101,6 +101,7 @@ def _refuse_mixed_encodings(path: Path) -> None:
                 place=f"line {line}",
                 remedy="Mend the line, or name the character set with --encoding.",
             )
+    return guess
 
 
 def _known(encoding: str) -> str:

@@ -27,7 +27,8 @@ def converted(tmp_path, values, saving=None, **options):
 
 
 @pytest.mark.parametrize(
-    ("hole", "dtype"), [(-9999, "f4"), (-32768, "i2"), (-3.4e38, "f4"), (65535, "u2"), (9999, "f8")]
+    ("hole", "dtype"),
+    [(-9999, "f4"), (-32768, "i2"), (-3.4e38, "f4"), (65535, "u2"), (9999, "f8"), (-99, "f4")],
 )
 def test_a_likely_nodata_value_is_not_smeared(tmp_path, hole, dtype):
     values, report = converted(tmp_path, terrain(hole, dtype), resampling="cubic")

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from itertools import pairwise
 from pathlib import Path
+from typing import IO
 
 from triframe.pipeline.support.text import decode_file, text_lines
 from triframe.readers.points.headings import role_of, words_of
@@ -24,9 +25,13 @@ def first_lines(path: Path, *, skips_binary: bool = True) -> list[str]:
     """Give those that are not blank; none if the file cannot be read."""
     try:
         with path.open("rb") as file:
-            text = decode_file(file.read(_HEAD_BYTES))
+            return first_lines_in(file, skips_binary=skips_binary)
     except OSError:
         return []
+
+
+def first_lines_in(file: IO[bytes], *, skips_binary: bool = True) -> list[str]:
+    text = decode_file(file.read(_HEAD_BYTES))
     if skips_binary and "\0" in text:
         return []
     return [line for line in text_lines(text) if line.strip()]

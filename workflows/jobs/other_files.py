@@ -12,7 +12,6 @@ from typing import NamedTuple
 from triframe.pipeline import registry
 from triframe.pipeline.model.errors import InputError
 from triframe.pipeline.model.findings import Finding
-from triframe.readers.points import traces
 
 ESSENTIAL_PARTS = (".dbf", ".shx", ".prj", ".mid", ".dat", ".map", ".id", ".xsd")
 """A data set that loses one of these may still open, but is not what it was."""
@@ -67,11 +66,8 @@ _PICTURES = (".tif", ".tiff", ".png", ".jpg", ".jpeg", ".bmp", ".gif", ".webp", 
 _COMPANIONS = (".prj", ".xml", ".aux", ".ovr", ".rrd", ".hdr", ".id", ".ind", ".dat")
 _ARCGIS = (".lyr", ".lyrx", ".mxd", ".mxt", ".aprx", ".mapx", ".pagx", ".sxd", ".3dd")
 _ARCHIVES = (".7z", ".rar", ".tar", ".tgz", ".gz", ".bz2", ".xz")
-_OLD_WORKBOOKS = (".xls", ".xlsb", ".ods")
 _USUAL_LISTS = (".kor", ".koor", ".pkt", ".coo", ".pnt", ".res", ".xy", ".enz", ".nez", ".prn")
 """No reader claims these, but one may know them by their content."""
-_DESCRIPTIONS = (".ili", ".imd", ".xsd", ".prj", ".qpj", ".qmd")
-"""Their coordinates are the bounds of a frame."""
 
 
 class Unconvertible(NamedTuple):
@@ -122,23 +118,6 @@ def finding_about(path: Path) -> Finding | None:
         message = "only zip archives are opened; unpack it if it holds geodata"
         return Finding(code="archive-not-opened", message=message)
     return None
-
-
-def finding_about_content(path: Path) -> Finding | None:
-    """Say so if a file that passes for no geodata may hold coordinates all the same."""
-    suffix = path.suffix.lower()
-    if suffix in _DESCRIPTIONS or path.name.startswith((".", "~$")):
-        return None
-    lines = traces.first_lines(path, skips_binary=suffix != ".dbf")
-    if suffix in _OLD_WORKBOOKS:
-        message = "we do not read such workbooks; if it holds coordinates, save it as .xlsx"
-    elif traces.mention_lv03(lines):
-        message = "it seems to hold coordinates in LV03, which stay, as it is no list that we read"
-    elif traces.head_coordinates(lines):
-        message = "its coordinates are in neither LV03 nor LV95, and stay without --from or --fit"
-    else:
-        return None
-    return Finding(code="may-hold-coordinates", message=message)
 
 
 def _known_kind(path: Path, namesakes: list[Path]) -> Unconvertible | None:

@@ -30,9 +30,10 @@ from triframe.workflows.jobs.discovery import (
 )
 from triframe.workflows.jobs.earlier import EarlierOutput, earlier_outputs
 from triframe.workflows.jobs.listing import Listing, list_files
-from triframe.workflows.jobs.other_files import finding_about, finding_about_content
+from triframe.workflows.jobs.other_files import finding_about
 from triframe.workflows.jobs.outcome import JobReport, Outcome, is_asked_to_fail
 from triframe.workflows.jobs.state import STATE_FOLDER, read_state, write_state
+from triframe.workflows.jobs.stray_coordinates import finding_about_content
 from triframe.workflows.jobs.task import (
     Task,
     absolute,
@@ -217,7 +218,8 @@ def _recall_earlier(task: Task, contents: Contents) -> list[EarlierOutput]:
         if os.path.lexists(source):
             if output.was_geodata and str(source) in others:  # its reader says what is wrong
                 name = target_name(source.name, reader_for(source, task.options), task)
-                contents.add([source], task.place_of(source).with_name(name), {})
+                kind = output.record.recipe.get("kind", "data")
+                contents.add([source], task.place_of(source).with_name(name), {}, kind=kind)
                 others -= set(contents.pieces[-1]["own"])
         elif output.was_geodata and (remains := [part for part in parts if part in others]):
             cause = f"it is gone, but its {Path(remains[0]).name} is not; the earlier output stays"

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import zipfile
 from pathlib import Path
 
 import fiona
@@ -201,3 +202,11 @@ def test_a_picture_only_moves_when_the_folders_heights_are_converted(cli):
     convert("in", "plain")
     lifted, plain = contents(Path("out")), contents(Path("plain"))
     assert lifted["photo.tif"] == plain["photo.tif"] and lifted["a.csv"] != plain["a.csv"]
+
+
+def test_a_zip_of_documents_is_searched_for_coordinates():
+    with zipfile.ZipFile("in/letters.zip", "w") as archive:
+        archive.writestr("a.pdf", b"%PDF")
+        archive.writestr("sub/b.csv", "Nr;Lage\n1;635900 / 121800\n")
+    ((_, finding),) = convert("in", "out", others="copy").findings
+    assert finding.message.startswith("sub/b.csv: it seems to hold coordinates")

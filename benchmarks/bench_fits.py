@@ -32,7 +32,7 @@ def distortion(places: np.ndarray) -> np.ndarray:
 
 
 def run(folder: Path) -> None:
-    places, shifts = survey(scaled(9500))
+    places, shifts = survey(max(scaled(9500), 1000))
     pairs, saved = folder / "pairs.csv", folder / "grid.json"
     table = np.hstack([places, places + shifts])
     np.savetxt(pairs, table, "%.4f", ",", header="e,n,E,N", comments="")

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from benchmarks.bench_vectors import COUNTS, compare
+from benchmarks.harness import scaled
 
 
 def run(folder: Path) -> None:
@@ -10,5 +11,5 @@ def run(folder: Path) -> None:
         for count in COUNTS:
             compare(folder, old, new, count, with_peer=count == max(COUNTS))
     for new in (".parquet", ".geojson"):
-        for count in COUNTS:
+        for count in (scaled(20_000), scaled(200_000)):
             compare(folder, ".shp", new, count, with_peer=False)

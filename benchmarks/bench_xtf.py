@@ -2,7 +2,6 @@
 
 import random
 import re
-import shutil
 import sqlite3
 from contextlib import closing
 from pathlib import Path
@@ -47,8 +46,6 @@ def run(folder: Path) -> None:
         work, speed = f"XTF, {size:.0f} MB", f"{size / ours.seconds:.0f} MB/s"
         parse = harness.call(lambda: _parse(source), repeats=1)
         harness.row(work, ours, "bare expat parse", parse, speed)
-        copy = harness.call(lambda: shutil.copyfile(source, target), repeats=1)
-        harness.row(work, ours, "plain copy", copy)
         target.unlink()
         ours = harness.process(harness.triframe("convert", source, layers, "--overwrite"))
         _check_count(layers, villages)

@@ -1,6 +1,7 @@
 """Times whole processes and prints table rows."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -99,6 +100,7 @@ def heading() -> None:
 def row(
     work: str, ours: Measure, peer: str = "", theirs: Measure | None = None, notes: str = ""
 ) -> None:
+    work = re.sub(r"\d{4,}", lambda digits: f"{int(digits[0]):,}".replace(",", " "), work)
     ratio = f"{theirs.seconds / ours.seconds:.3g}x" if theirs else ""
     print(f"| {work} | {_text(ours)} | {peer} | {_text(theirs)} | {ratio} | {notes} |", flush=True)
 

@@ -55,9 +55,9 @@ def _compile_usual_kernels() -> None:
     from triframe.transforms.mesh.fineltra import Fineltra
 
     points = np.zeros((1, 2))  # outside the mesh, where a point passes through all its kernels
+    envelopes(points, np.array([0, 1]), np.zeros(1, np.uint8))
     fineltra = Fineltra()
     fineltra.breakpoints(points, points)
-    envelopes(points, np.array([0, 1]), np.zeros(1, np.uint8))
     fineltra.forward(points)
 
 

@@ -14,16 +14,18 @@ def crossings(index: Index, starts: Floats, ends: Floats) -> tuple[Ints, Floats]
     room = 4 * len(starts) + 64
     while True:
         segments, fractions = np.empty(room, np.int64), np.empty(room)
-        found = _cross(index, starts, ends, segments, fractions)
+        seen = np.full(len(index.table), -1, np.int64)
+        found = _cross(index, starts, ends, seen, segments, fractions)
         if found <= room:
             return segments[:found], fractions[:found]
         room = found
 
 
 @kernel
-def _cross(index: Index, starts: Floats, ends: Floats, segments: Ints, fractions: Floats) -> int:
+def _cross(
+    index: Index, starts: Floats, ends: Floats, seen: Ints, segments: Ints, fractions: Floats
+) -> int:
     table, cell_starts, members = index.table, index.cell_starts, index.members
-    seen = np.full(len(table), -1, np.int64)
     found = 0
     for segment in range(len(starts)):
         ax, ay, bx, by = starts[segment, 0], starts[segment, 1], ends[segment, 0], ends[segment, 1]

@@ -135,8 +135,8 @@ def _fill_cells(
 
 def move_points(index: Index, points: Floats, moved: Floats, triangles: Ints) -> None:
     """Fill `moved` (NaN outside) and, unless it is empty, `triangles` (-1 outside)."""
-    rest = np.empty(len(points), np.int64)
-    if count := _move_inner(index, points, moved, triangles, rest):
+    rest, guessed = np.empty(len(points), np.int64), np.empty(_BLOCK, np.int64)
+    if count := _move_inner(index, points, moved, triangles, rest, guessed):
         _move_the_rest(index, points, moved, triangles, rest[:count])
     if points.shape[1] > 2:
         moved[:, 2:] = points[:, 2:]
@@ -166,12 +166,14 @@ def _cell_of(grid: _Grid, points: Floats, point: int) -> int:
 
 
 @kernel
-def _move_inner(index: Index, points: Floats, moved: Floats, triangles: Ints, rest: Ints) -> int:
+def _move_inner(
+    index: Index, points: Floats, moved: Floats, triangles: Ints, rest: Ints, guessed: Ints
+) -> int:
     """Move the points that are clearly inside a triangle. List the others, and count them."""
     table, cell_starts, members = index.table, index.cell_starts, index.members
     grid = (index.west, index.south, 1 / index.cell, index.columns, index.rows)
     triangle: Any = np.uint64(0)  # unsigned, which spares each access the test for a negative index
-    count, guessed = 0, np.empty(_BLOCK, np.int64)
+    count = 0
     for start in range(0, len(points), _BLOCK):
         size = min(_BLOCK, len(points) - start)
         is_scattered = size > 1 and _cell_of(grid, points, start) != _cell_of(

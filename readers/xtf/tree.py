@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from triframe.pipeline.support.arrays import Ints, Mask, gather_runs, offsets_of
+from triframe.pipeline.support.arrays import Ints, Mask, offsets_of
+from triframe.pipeline.support.jit import kernel
 from triframe.readers.xtf import grammar
 from triframe.readers.xtf.chunks import Chunk
 from triframe.readers.xtf.tokens import trim
@@ -142,8 +143,19 @@ def groups(keys: np.ndarray) -> list[tuple[int, Ints]]:
 
 def _runs(starts: Ints, chosen: Ints) -> tuple[Ints, Ints]:
     """For each item of the chosen runs: the index of its run among them, and the item."""
-    items, offsets = gather_runs(starts, chosen)
-    return np.repeat(np.arange(len(chosen)), offsets[1:] - offsets[:-1]), items
+    firsts, ends = starts[chosen], starts[1:][chosen]
+    runs, items = np.empty((2, int((ends - firsts).sum())), np.int64)
+    _list_items(firsts, ends, runs, items)
+    return runs, items
+
+
+@kernel
+def _list_items(firsts: Ints, ends: Ints, runs: Ints, items: Ints) -> None:
+    at = 0
+    for run in range(len(firsts)):
+        for item in range(firsts[run], ends[run]):
+            runs[at], items[at] = run, item
+            at += 1
 
 
 def _joined(spans: list[Spans]) -> Spans:

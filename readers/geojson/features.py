@@ -12,10 +12,11 @@ from typing import Any
 import pyarrow as pa
 
 from triframe.pipeline.model import extras
+from triframe.pipeline.model.batch import Batch
 from triframe.pipeline.model.extras import Extra, ExtraKind
 from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.options import Options
-from triframe.pipeline.stages import Reader
+from triframe.pipeline.stages import Reader, Run
 from triframe.readers.geojson.document import Document, Node
 from triframe.readers.geojson.scanner import text_of
 from triframe.readers.ogr.reader import OgrReader
@@ -36,6 +37,12 @@ class _Survey:
     ids_differ: bool = False
     """From the property of that name."""
     has_fourth_numbers: bool = False
+    partly_flat: int = 0
+    """How many features have heights at only some of their positions."""
+    booleans: set[str] = field(default_factory=set)
+    """The properties that hold any."""
+    wide_integers: dict[str, int] = field(default_factory=dict)
+    """By property, one that a real cannot hold."""
 
     def add(self, feature: dict[str, Any]) -> None:
         own, properties = feature.get("id"), feature.get("properties")
@@ -43,22 +50,38 @@ class _Survey:
         self.id_types.add(type(own))
         self.has_id_field |= "id" in properties
         self.ids_differ |= own is not None and properties.get("id") != own
-        self._add_members(feature, ("id", "properties"))
+        for name, value in properties.items():
+            for item in value if isinstance(value, list) else (value,):
+                if isinstance(item, bool):
+                    self.booleans.add(name)
+                elif isinstance(item, int) and 2**53 < abs(item) < 2**64 and float(item) != item:
+                    self.wide_integers.setdefault(name, item)
+        sizes: set[int] = set()
+        self._add_members(feature, sizes, ("id", "properties"))
+        self.has_fourth_numbers |= max(sizes, default=0) > 3
+        self.partly_flat += 2 in sizes and max(sizes) > 2
 
-    def _add_members(self, members: object, known: tuple[str, ...] = ()) -> None:
+    def _add_members(self, members: object, sizes: set[int], known: tuple[str, ...] = ()) -> None:
+        """`sizes` gathers how many numbers the positions have."""
         for key, value in members.items() if isinstance(members, dict) else ():
             name = key.lower()
             if name == "geometry":
-                self._add_members(value)
+                self._add_members(value, sizes)
             elif name == "geometries" and isinstance(value, list):
                 for part in value:
-                    self._add_members(part)
+                    self._add_members(part, sizes)
             elif name == "coordinates":
-                while isinstance(value, list) and value and isinstance(value[0], list):
-                    value = value[0]
-                self.has_fourth_numbers |= isinstance(value, list) and len(value) > 3
+                sizes.update(_position_sizes([value]))
             elif name not in _STANDARD and name not in known:
                 self.foreign[key] = None
+
+
+def _position_sizes(items: list[Any]) -> set[int]:
+    """The items are positions, or lists of them at any depth."""
+    lists = [item for item in items if isinstance(item, list) and item]
+    if lists and isinstance(lists[0][0], list):
+        return set().union(*map(_position_sizes, lists))
+    return set(map(len, lists))
 
 
 class _SurveyedDocument(Document):
@@ -82,6 +105,33 @@ class GeoJsonFeatureReader(OgrReader):
 
     def keeps_format(self, target: Path) -> bool:
         return target.suffix.lower() in self._verbatim.suffixes
+
+    def batches(self, run: Run) -> Iterator[Batch]:
+        yield from super().batches(run)
+        layer = self.layers()[0]
+        for message in self._changed_values(layer.schema):
+            run.findings.add("value-changed", message, layer=layer.name)
+        if count := self._survey.partly_flat:
+            message = (
+                f"in {count} of its features only some positions have a height; "
+                "the others are read with the height 0"
+            )
+            run.findings.add("z-invented", message, layer=layer.name)
+
+    def _changed_values(self, schema: pa.Schema) -> Iterator[str]:
+        """GDAL gives a property one type, which may not hold all its values."""
+        booleans = set(map(text_of, self._survey.booleans))
+        integers = {text_of(name): value for name, value in self._survey.wide_integers.items()}
+        for name, kind in zip(schema.names, schema.types, strict=True):
+            item = kind.value_type if pa.types.is_list(kind) else kind
+            is_real = pa.types.is_floating(item)
+            if name in booleans and (is_real or pa.types.is_integer(item)):
+                yield f"field {name} also holds numbers, so true and false are read as 1 and 0"
+            if name in integers and is_real:
+                yield (
+                    f"field {name} also holds reals, so integers above 2^53 are rounded: "
+                    f"{integers[name]} is read as {float(integers[name]):.0f}"
+                )
 
     def extras(self) -> Iterable[Extra]:
         return list(self._extras(self.layers()[0]))

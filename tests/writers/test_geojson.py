@@ -157,3 +157,37 @@ def test_built_wgs84_follows_rfc_7946(tmp_path):
     assert first.exterior.is_ccw and second.exterior.is_ccw and not first.interiors[0].is_ccw
     assert "crs" not in found
     assert not check(source, tmp_path / "a.geojson").violations
+
+
+@pytest.mark.parametrize(
+    ("values", "change"),
+    [
+        ([1.5, True], "true and false are read as 1 and 0"),
+        ([False, 7], "true and false are read as 1 and 0"),
+        ([1.5, 2**53 + 1], "9007199254740993 is read as 9007199254740992"),
+        ([[1.5], [2**53 + 1]], "9007199254740993 is read as 9007199254740992"),
+        ([1, 2**53 + 1], None),
+        ([1.5, 2**54], None),
+        ([True, None], None),
+        ([True, "yes"], None),
+    ],
+)
+def test_a_value_that_its_field_cannot_hold_is_a_finding(tmp_path, values, change):
+    document = json.loads(collection(POINT, POINT))
+    for feature, value in zip(document["features"], values, strict=True):
+        feature["properties"] = {"Höhe": value}
+    (tmp_path / "a.json").write_text(json.dumps(document, ensure_ascii=False), "utf-8")
+    findings = convert(tmp_path / "a.json", tmp_path / "a.gpkg").findings
+    messages = [finding.message for finding in findings if finding.code == "value-changed"]
+    assert len(messages) == bool(change)
+    assert all("Höhe" in message and message.endswith(change) for message in messages)
+
+
+def test_a_height_that_is_made_up_is_a_finding(tmp_path):
+    high = POINT.replace("200100", "200100, 5")
+    members = f'{{"type": "GeometryCollection", "geometries": [{POINT}, {high}]}}'
+    lines = '{"type": "MultiLineString", "coordinates": [[], [[6e5, 2e5], [6e5, 2.1e5, 5]]]}'
+    (tmp_path / "a.json").write_text(collection(POINT, high, members, lines))
+    findings = convert(tmp_path / "a.json", tmp_path / "a.gpkg").findings
+    (message,) = (finding.message for finding in findings if finding.code == "z-invented")
+    assert message.startswith("in 2 of its features")

@@ -89,6 +89,8 @@ DECLARED = '<SchemaData schemaUrl="#s"><SimpleData name="id">7</SimpleData>{}</S
         ("", '<Data name="begin"><value>KS 4</value></Data>', {"begin": ["KS 4"]}),
         ("", '<Data name="Höhe &amp; Ø"><value>4</value></Data>', {"Höhe & Ø": ["4"]}),
         (SCHEMA, DECLARED.format(""), {"id": [7]}),
+        (SCHEMA, DECLARED.format("").replace("7", "-2147483648"), {"id": [-(2**31)]}),
+        (SCHEMA, DECLARED.format("").replace("7", "2147483648"), {"id": ["2147483648"]}),
         ("", DECLARED.format(""), {"id": ["7"]}),
         (SCHEMA, DECLARED.format('<SimpleData name="x">y</SimpleData>'), {"id": [7], "x": ["y"]}),
         (

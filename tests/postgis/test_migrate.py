@@ -351,6 +351,21 @@ def test_generated_columns_keep_their_place_among_heirs_and_partitions(database)
     assert database.sql("TABLE heir")[0][1:] == (pytest.approx(IN_LV95[0], abs=1e-6), "r", 1)
 
 
+def test_a_materialised_view_that_reads_through_functions_is_a_finding(database):
+    function = "CREATE FUNCTION {}() RETURNS float8 LANGUAGE sql AS 'SELECT {}';".format
+    database.sql(f"""CREATE TABLE wells (geom geometry(Point, 21781));
+        INSERT INTO wells VALUES ({POINT});
+        {function("east", "max(ST_X(geom)) FROM Wells")} {function("outer_east", "east()")}
+        {function("constant", "1.5::float8")}
+        CREATE VIEW between_them AS SELECT outer_east() AS x;
+        CREATE MATERIALIZED VIEW stale AS TABLE between_them;
+        CREATE MATERIALIZED VIEW unrelated AS SELECT constant();
+        CREATE MATERIALIZED VIEW direct AS SELECT geom, east() FROM wells""")
+    (message,) = messages(triframe.migrate(database.address), "not-migrated")
+    database.sql(message.rpartition(": ")[2])
+    assert database.value("TABLE stale") == pytest.approx(IN_LV95[0], abs=1e-6)
+
+
 def test_steps_that_reshape_tables_and_files_are_refused(database, cli):
     assert "takes no such step" in cli("migrate", database.address, "--step", "drop:fields=a").err
     assert cli("migrate", VILLAGE / "village.gpkg").code == 2

@@ -4,6 +4,7 @@ from triframe.pipeline.model.errors import TriframeError
 from triframe.readers.postgis.catalogue import USERS_SCHEMA, Column, Table
 from triframe.readers.postgis.database import literal, quoted
 from triframe.workflows.migration.definitions import Key
+from triframe.workflows.migration.hidden_readers import report_hidden_readers
 from triframe.workflows.migration.rebuilding import Rebuilding
 from triframe.workflows.migration.scope import Scope, own_columns
 from triframe.workflows.migration.srid_text import SridChange
@@ -46,6 +47,7 @@ class Leftovers:
         with self._database.qualified_names():
             self._functions()
             self._types_and_settings()
+        report_hidden_readers(self._scope, self._rebuilding)
         self._publications()
         self._topologies()
         for table in self._scope.tables:

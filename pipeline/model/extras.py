@@ -164,6 +164,14 @@ class Extras:
         """With None, those of the data set as a whole."""
         return [extra for extra in self.of_kind(kind) if extra.layer == layer]
 
+    def refer_to(self, layer: str, field: str) -> bool:
+        """Whether a relationship points at this field, whose values therefore have to stay."""
+        ends: list[tuple[str, tuple[str, ...]]] = []
+        for link in (extra.value for extra in self if isinstance(extra.value, Relationship)):
+            ends.append((link.parent, link.parent_fields))
+            ends += [(link.child, link.child_fields)] if link.mapping else []
+        return any(name == layer and field in fields for name, fields in ends)
+
     def add_height_systems(self, layers: Iterable[Layer], routes: Mapping[str, Route]) -> None:
         """For the runner: each declared height system, as the target has to name it."""
         for layer in layers:

@@ -36,12 +36,16 @@ class Appender:
         if layer.geometry:
             self._check_frame(connection, layer, run)
         keys, fields = key_names(run.options), list(layer.schema.names)
+        existing = [*table.fields, *filter(None, [table.key_column])]
         if layer.id_column and layer.id_column.casefold() in map(str.casefold, keys):
             fields.append(layer.id_column)
-        elif layer.id_column:
-            run.extras.add(Extra(ExtraKind.IDS, layer.id_column, layer=layer.name))
-        existing = [*table.fields, *filter(None, [table.key_column])]
         self._columns = matching_columns(fields, existing, table.name)
+        if layer.id_column and layer.id_column not in self._columns:
+            # New numbers would make other rows point at the wrong features.
+            if table.key_column and run.extras.refer_to(layer.name, layer.id_column):
+                self._columns[layer.id_column] = table.key_column
+            else:
+                run.extras.add(Extra(ExtraKind.IDS, layer.id_column, layer=layer.name))
         self._keys = [self._key_field(key) for key in keys]
         # Declared as the table is, single geometries become the multi ones that it asks for.
         self.layer = replace(layer, geometry=layer.geometry and table.geometry)

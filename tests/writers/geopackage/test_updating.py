@@ -120,6 +120,16 @@ def test_the_tables_own_constraints_hold(delivery, target):
     assert target.read_bytes() == before
 
 
+def test_ids_that_other_rows_point_at_are_never_renumbered(delivery, target):
+    source = delivery()
+    execute(source, "CREATE TABLE checks (id INTEGER PRIMARY KEY, valve REFERENCES valves (fid))")
+    with pytest.raises(TriframeError, match=r"it refuses a row: UNIQUE.*valves\.fid"):
+        convert(source, target, mode="append")
+    execute(target, "DELETE FROM valves")
+    convert(source, target, mode="append")
+    assert rows(target, "SELECT fid FROM valves") == [(1,), (2,)]
+
+
 def test_a_format_without_tables_refuses_a_mode(cli, delivery, tmp_path):
     result = cli("convert", delivery(), tmp_path / "a.shp", "--mode", "append", "--overwrite")
     assert result.code == 2 and "is for a GeoPackage or a database" in result.err

@@ -14,6 +14,7 @@ from triframe.workflows.audit.layers import Group, schema_of
 from triframe.workflows.audit.pairing import pair_names
 
 Row = tuple[Hashable, ...]
+_EXTENSION = "ogr_"
 
 
 class Attributes:
@@ -31,6 +32,8 @@ class Attributes:
         for field in () if same_format else before.names:  # KML has an id and a name of its own
             if f"{field}_1" in after.names and f"{field}_1" not in pairs.values():
                 pairs[field] = f"{field}_1"
+        if not same_format:
+            pairs |= _extensions(before.names, after.names, pairs)
         for field in before.names:
             if field not in pairs and field != group.found[0][1].id_column:
                 message = f"the field {field} is missing"
@@ -68,6 +71,14 @@ class Attributes:
         ]
 
 
+def _extensions(before: list[str], after: list[str], pairs: dict[str, str]) -> dict[str, str]:
+    """GPX holds a field as an extension, which is read with its namespace in front."""
+    free = [name for name in after if name.startswith(_EXTENSION) and name not in pairs.values()]
+    unpaired = [name for name in before if name not in pairs]
+    found = pair_names(unpaired, [name.removeprefix(_EXTENSION) for name in free])
+    return {old: _EXTENSION + new for old, new in found.items()}
+
+
 def _follows_geometry(field: pa.Field) -> bool:
     return (field.metadata or {}).get(b"follows") == b"geometry"
 
@@ -82,7 +93,8 @@ def _form(before: pa.Field, after: pa.Field, same_format: bool) -> Callable[[Any
         return _exact
     if _is_number(before.type) or _is_number(after.type):
         return _as_number
-    return _as_instant if _is_instant(before) or _is_instant(after) else _as_text
+    is_date_as_text = pa.types.is_date(before.type) and after.type == pa.string()
+    return _as_instant if _is_instant(before) or _is_instant(after) or is_date_as_text else _as_text
 
 
 def _is_instant(field: pa.Field) -> bool:

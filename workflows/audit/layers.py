@@ -14,6 +14,7 @@ from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.sources import FileSource, Source
 from triframe.pipeline.stages import Reader
 from triframe.workflows.audit.pairing import pair_names
+from triframe.writers.building.names import SPELT_OUT
 from triframe.writers.building.siblings import listed_files
 from triframe.writers.parts import listed_parts
 
@@ -84,15 +85,21 @@ def group_layers(
     for number, (output, reader) in enumerate(outputs):
         layers = _data(reader.layers())
         names = _pairs(list(groups), [layer.name for layer in layers])
+        unpaired = [name for name in groups if name not in names.values()]
         for layer in layers:
-            name = output.layer or names.get(layer.name) or _KIND_ENDING.sub("", layer.name)
+            name = output.layer or names.get(layer.name) or _former_name(layer.name, unpaired)
             if name in groups:
                 groups[name].found.append((number, layer))
             else:
                 new.append(Group(found=[(number, layer)]))
     result = [*groups.values(), *new]
+    is_paired = all(group.expected and group.found for group in result)
+    if not is_paired and all(reader.format == "gpx" for _, reader in outputs):
+        # Its layers are the kinds of geometry, whatever layers these came from.
+        found = [each for group in result for each in group.found]
+        return [Group([layer for group in result for layer in group.expected], found)]
     is_transfer = all(reader.format == "xtf" for reader in (before, *(r for _, r in outputs)))
-    if is_transfer and not all(group.expected and group.found for group in result):
+    if is_transfer and not is_paired:
         return _by_class(result, [before, *(reader for _, reader in outputs)])
     return result
 
@@ -107,6 +114,18 @@ def _pairs(expected: list[str], found: list[str]) -> dict[str, str]:
     if not names and len(expected) == 1:
         return dict.fromkeys(found, expected[0])
     return names
+
+
+def _former_name(found: str, unpaired: list[str]) -> str:
+    """A target may split a layer by kind, and fit its name with a prefix or a number."""
+    whole = _KIND_ENDING.sub("", found)
+    bare = whole.removeprefix("layer_")
+    names = {name: name for name in unpaired}
+    names = {name.translate(SPELT_OUT): name for name in unpaired} | names
+    for candidate in (whole, bare, re.sub(r"_\d+$", "", bare)):
+        if pairs := pair_names(list(names), [candidate]):
+            return names[next(iter(pairs))]
+    return whole
 
 
 def _by_class(groups: list[Group], readers: Sequence[Reader]) -> list[Group]:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import count
 
-_SPELT_OUT = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue", "Ä": "Ae", "Ö": "Oe", "Ü": "Ue"})
+SPELT_OUT = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue", "Ä": "Ae", "Ö": "Oe", "Ü": "Ue"})
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Naming:
 
     def _clean(self, name: str) -> str:
         if re.search(self.forbidden, "ä"):
-            name = name.translate(_SPELT_OUT)
+            name = name.translate(SPELT_OUT)
         name = re.sub(self.forbidden, "_", name)
         return self.prefix + name if not name or re.match(self.bad_start, name) else name
 

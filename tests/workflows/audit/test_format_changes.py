@@ -1,0 +1,78 @@
+"""The audit follows what a target's format does to names and types, and still sees faults."""
+
+import json
+
+import pytest
+
+import triframe
+from tests.support import VILLAGE
+
+VALUES = {"id": "H-1", "Höhe m": 400.5, "name": "Süd", "nr": 7, "day": "2020-01-01"}
+GEOMETRIES = [
+    {"type": "Point", "coordinates": [7.44, 46.95]},
+    {"type": "LineString", "coordinates": [[7.45, 46.95], [7.4501, 46.95]]},
+]
+LAYERS = ["gpkg_a", "1 c", "select", "Weg", "Grün/Blau"]
+
+
+def geojson(path, geometries=GEOMETRIES, **changes):
+    features = [
+        {"type": "Feature", "properties": VALUES | changes, "geometry": each} for each in geometries
+    ]
+    path.write_text(json.dumps({"type": "FeatureCollection", "features": features}), "utf-8")
+    return path
+
+
+def kml(path, layers):
+    folders = "".join(
+        f"<Folder><name>{name}</name><Placemark><name>p{at}</name><Point><coordinates>"
+        f"7.4{at},46.95</coordinates></Point></Placemark></Folder>"
+        for at, name in enumerate(layers)
+    )
+    document = f'<kml xmlns="http://www.opengis.net/kml/2.2"><Document>{folders}</Document></kml>'
+    path.write_text(document, "utf-8")
+    return path
+
+
+def errors(before, after, **options):
+    findings = triframe.check(before, after, **options).findings
+    return [finding.message for finding in findings if finding.severity == "error"]
+
+
+@pytest.mark.parametrize(("suffix", "frame"), [("gdb", "lv95"), ("kml", "wgs84"), ("gpx", "wgs84")])
+def test_renamed_and_retyped_fields_are_compared(tmp_path, suffix, frame):
+    source, target = geojson(tmp_path / "a.geojson"), tmp_path / f"b.{suffix}"
+    triframe.convert(source, target, to_frame=frame)
+    assert errors(source, target, to_frame=frame) == []
+    geojson(source, id="H-2", day="2020-01-02")
+    first, _ = errors(source, target, to_frame=frame)
+    assert "id was 'H-2'" in first and "day was" in first
+
+
+@pytest.mark.parametrize(("suffix", "frame"), [("gpkg", "lv95"), ("gdb", "lv95"), ("gpx", "wgs84")])
+def test_renamed_layers_are_followed_and_a_missing_one_is_seen(tmp_path, suffix, frame):
+    source, target = kml(tmp_path / "a.kml", LAYERS), tmp_path / f"b.{suffix}"
+    report = triframe.convert(source, target, to_frame=frame)
+    assert "layer-renamed" in report.finding_counts
+    assert errors(source, target, to_frame=frame) == []
+    (message,) = errors(kml(source, [*LAYERS, "gpkg_b"]), target, to_frame=frame)
+    assert "missing" in message
+
+
+def test_an_empty_layer_needs_no_fields_in_kml(tmp_path):
+    options = {"to_frame": "wgs84", "steps": ["filter:where=1 = 2"]}
+    triframe.convert(VILLAGE / "pipes.shp", tmp_path / "a.kml", **options)
+    assert errors(VILLAGE / "pipes.shp", tmp_path / "a.kml", **options) == []
+
+
+@pytest.mark.parametrize(
+    ("source", "target", "option"),
+    [
+        ("cadastre.itf", "a.itf", "--rename-model=Dorfkataster_LV03=Dorfkataster_LV95"),
+        ("pipes.shp", "a.gpkg", "--layer=network"),
+    ],
+)
+def test_a_command_line_can_be_repeated(cli, tmp_path, source, target, option):
+    arguments = (VILLAGE / source, tmp_path / target, option, "--keep-contacts")
+    assert cli("convert", *arguments).code == 0
+    assert cli("check", *arguments).code == 0

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from triframe.cli.options import (
+    FOLDER_TOPIC,
     PATH,
     ByTopic,
     declared_options,
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
     from triframe.workflows.audit.result import Audit
 
 
-@click.command("check", cls=ByTopic)
+@click.command("check", cls=ByTopic, topics={**FOLDER_TOPIC, "Geometry": ["area_limit"]})
 @click.argument("before", nargs=-1, required=True)
 @click.argument("after")
 @pipeline_options(*(name for name in all_options() if name not in RUN_OPTIONS))
@@ -45,8 +46,8 @@ def command(
     """Audit AFTER as the conversion of BEFORE, ours or another tool's. Violations give exit 3.
 
     Both are data sets, folders or zipped deliveries. Name the mesh, fit or steps that the
-    conversion had to follow. Without --to, the target frame is AFTER's own, unless both are in
-    LV03.
+    conversion had to follow. Without --to, the target frame is AFTER's own, but LV95 if both
+    lie in LV03.
     """
     from triframe.workflows.check import check
 

@@ -5,14 +5,21 @@ from typing import Any
 
 import click
 
-from triframe.cli.options import ByTopic, declared_options, job_options, pipeline_options, verbosity
+from triframe.cli.options import (
+    FOLDER_TOPIC,
+    ByTopic,
+    declared_options,
+    job_options,
+    pipeline_options,
+    verbosity,
+)
 from triframe.cli.start_up import spare_pandas
 from triframe.cli.terminal import Terminal
 from triframe.workflows.jobs.declarations import EXCLUDE, OTHERS, PRUNE
 from triframe.workflows.reports.language import LANGUAGE
 
 
-@click.command("convert", cls=ByTopic)
+@click.command("convert", cls=ByTopic, topics=FOLDER_TOPIC)
 @click.argument("sources", metavar="SOURCE...", nargs=-1, required=True)
 @click.argument("target")
 @pipeline_options()
@@ -30,7 +37,8 @@ def command(
     """Convert SOURCE to TARGET. The format follows TARGET's extension.
 
     A folder, several sources or a pattern such as *.shp go into the folder TARGET; a second run
-    converts only what has changed.
+    converts only what has changed. Several sources can also go into one file, and either side can
+    be a database: postgresql://USER@HOST/DATABASE.
     """
     from triframe.workflows.convert import convert
 

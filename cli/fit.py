@@ -4,13 +4,30 @@ from typing import Any
 
 import click
 
-from triframe.cli.options import declared_options, verbosity
+from triframe.cli.options import ByTopic, declared_options, verbosity
 from triframe.cli.terminal import Terminal, show_findings
+from triframe.transforms.fits.recipe import SETTINGS
 from triframe.workflows.caller import called_by
 from triframe.workflows.fitting.options import FIT_OPTIONS
 
+_TOPICS = {
+    "The model": ("model", "degree", "mirror"),
+    "Control points": ("weights", "sigma", "robust", "exclude", "check", "sector"),
+    "Heights": ("height_model", "height_only", "exclude_height"),
+    "Interpolation": ("interpolate", *SETTINGS, "compare", "perimeter"),
+    "The lists": (
+        "from_frame",
+        "to_frame",
+        "columns",
+        "local_columns",
+        "global_columns",
+        "encoding",
+    ),
+    "Outputs": ("output", "grid", "grid_tolerance", "bounds", "ntv2", "overwrite"),
+}
 
-@click.command("fit")
+
+@click.command("fit", cls=ByTopic, topics=_TOPICS)
 @click.argument("local")
 @click.argument("global_", metavar="[GLOBAL]", required=False)
 @declared_options(FIT_OPTIONS)

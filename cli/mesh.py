@@ -40,7 +40,10 @@ def check(
     quiet: bool,
     verbose: bool,
 ) -> int:
-    """List faulty triangles, overlaps and gaps, which give exit code 3; an open rim; slivers."""
+    """List a mesh's faults.
+
+    Faulty triangles, overlaps and gaps give exit code 3. An open rim and slivers are named too.
+    """
     from triframe.workflows.meshes import check_mesh, check_record
 
     mesh, findings = check_mesh(_matched(path), mesh_year, graubuenden=graubuenden)
@@ -91,7 +94,10 @@ def build(
     verbose: bool,
     **given: Any,
 ) -> None:
-    """Triangulate control points, matched by name or from one file of pairs."""
+    """Triangulate control points.
+
+    LOCAL and GLOBAL are matched by name. Without GLOBAL, LOCAL is a list of pairs.
+    """
     from triframe.workflows.meshes import build_mesh_file
     from triframe.workflows.patterns import one_match
 
@@ -152,7 +158,10 @@ def distortion(
     quiet: bool,
     verbose: bool,
 ) -> None:
-    """Give each triangle's scale, rotation and shear: as CSV on stdout, unless a file is named."""
+    """Give each triangle's scale, rotation and shear.
+
+    The table goes to stdout as CSV, unless a file is named.
+    """
     from triframe.workflows.meshes import analyse_mesh, distortion_table
 
     mesh = analyse_mesh(

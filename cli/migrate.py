@@ -20,9 +20,10 @@ from triframe.workflows.reports.language import LANGUAGE
 _GEOMETRY = ("precision", "tolerance", "densify", "keep_contacts")
 
 
-@click.command("migrate", cls=ByTopic)
+@click.command("migrate", cls=ByTopic, topics={"The database": ["schema", "lock_timeout"]})
 @click.argument("database", metavar="postgresql://USER@HOST/DATABASE")
-@pipeline_options(*ROUTE_OPTIONS, *_GEOMETRY, "max_rejects", "fail_on", "overwrite", "dry_run")
+@pipeline_options(*ROUTE_OPTIONS, *_GEOMETRY, "max_rejects", "fail_on", "dry_run")
+@click.option("--overwrite", is_flag=True, help="Replace a file that is not an earlier report.")
 @declared_options([SCHEMA, LOCK_TIMEOUT, LANGUAGE])
 @report_options
 @verbosity
@@ -30,8 +31,9 @@ def command(database: str, *, quiet: bool, verbose: bool, **given: Any) -> int:
     """Convert a PostGIS database IN PLACE. This is the one command that changes its source.
 
     It is one transaction: after an error or a kill, the database is as it was. Nobody can read
-    the tables meanwhile. Make a backup, and start with --dry-run, which shows the plan and what
-    stands in its way.
+    the tables meanwhile.
+
+    Start with --dry-run, which shows the plan and what stands in its way, and make a backup.
     """
     reports: list[Report] = []
 

@@ -1,6 +1,6 @@
 """Command-line options, made from the pipeline's own list."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -14,7 +14,8 @@ Command = TypeVar("Command", bound=Callable[..., Any])
 PATH = click.Path(path_type=Path)
 _CLICK_TYPES: dict[Any, Any] = {Path: PATH, object: str}
 _SHORT_FLAGS = {"--output": ["-o"]}
-_OTHER_TOPIC = "Folders, reports and messages"
+_LAST_TOPIC = "Reports and messages"
+FOLDER_TOPIC = {"Folders": ("format", "others", "exclude", "prune", "scheduler")}
 ROUTE_OPTIONS = tuple(name for name, option in all_options().items() if option.topic == FRAMES)
 READING_OPTIONS = tuple(name for name, option in all_options().items() if option.reads)
 
@@ -61,17 +62,29 @@ def verbosity(command: Command) -> Command:
 
 
 class ByTopic(click.Command):
-    """A command whose help lists the options under their topics."""
+    """A command whose help lists the options under their topics.
+
+    `topics` gives the names of options for each heading, and goes before their declarations.
+    """
+
+    def __init__(self, *args: Any, topics: Mapping[str, Iterable[str]], **settings: Any) -> None:
+        super().__init__(*args, **settings)
+        self._topic_of = {name: option.topic for name, option in all_options().items()}
+        self._topic_of |= {name: topic for topic, names in topics.items() for name in names}
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         topics: dict[str, list[tuple[str, str]]] = {}
         for parameter in self.get_params(ctx):
             if record := isinstance(parameter, click.Option) and parameter.get_help_record(ctx):
-                option = all_options().get(parameter.name or "")
-                topics.setdefault(option.topic if option else _OTHER_TOPIC, []).append(record)
-        for topic, records in topics.items():
+                topic = self._topic_of.get(parameter.name or "", _LAST_TOPIC)
+                flags, text = record
+                if text.startswith(f"{topic}: "):
+                    text = text.removeprefix(f"{topic}: ")
+                    text = text[0].upper() + text[1:]
+                topics.setdefault(topic, []).append((flags, text))
+        for topic in sorted(topics, key=lambda topic: topic == _LAST_TOPIC):
             with formatter.section(topic):
-                formatter.write_dl(records)
+                formatter.write_dl(topics[topic])
 
 
 def job_options(command: Command) -> Command:

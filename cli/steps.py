@@ -37,12 +37,23 @@ def command(name: str | None, as_json: bool) -> None:
     for group, entries in formats.items():
         click.echo(f"{group.capitalize()}:")
         for entry in entries:
-            _show(" ".join(entry["extensions"]), entry["description"])
+            _show_format(entry["extensions"], entry["description"])
         click.echo()
     if formats:
         click.echo("Steps:")
     for step in steps:
         _show(f"{step['name']} {' '.join(map(_option_text, step['options']))}", step["description"])
+
+
+def _show_format(labels: list[str], description: str) -> None:
+    """A stage without a docstring is described by its format's name, which needs no second line."""
+    extensions = " ".join(label for label in labels if label.startswith("."))
+    in_place = [label for label in labels if not label.startswith(".")]
+    head = "; ".join(filter(None, [extensions, *in_place]))
+    if " " in description:
+        _show(head, description)
+    else:
+        click.echo(f"  {head}" if description in head else f"  {head} ({description})")
 
 
 def _show(head: str, description: str) -> None:
@@ -100,6 +111,6 @@ def _type_name(option: Option[Any]) -> str:
 
 def _option_text(option: dict[str, Any]) -> str:
     text, default = f"{option['name']}={option['type']}", option["default"]
-    if default is not None and default is not False:
+    if default not in (None, "") and default is not False:
         text += f" (default {str(default).lower()})"
     return text if option["required"] else f"[{text}]"

@@ -42,7 +42,7 @@ class Objects:
 
 
 class MifReader(OgrReader):
-    """It keeps pens, symbols, arcs and text, none of which passes through GDAL unchanged."""
+    """A copied MapInfo MIF keeps its pens, symbols, arcs and text, which GDAL would change."""
 
     @cached_property
     def header(self) -> bytes:

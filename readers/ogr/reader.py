@@ -50,7 +50,7 @@ class _Source(NamedTuple):
 
 
 class OgrReader(Reader):
-    """GeoJSON, FlatGeobuf, GML, MapInfo, KML and GPX."""
+    """GDAL reads FlatGeobuf, GML, MapInfo, KML and GPX."""
 
     accepts = (ENCODING,)
 

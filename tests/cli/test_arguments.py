@@ -1,6 +1,7 @@
 """Patterns, replaced files and quiet runs, alike for all commands."""
 
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -130,6 +131,16 @@ def test_the_help_groups_options_by_topic(cli):
     text = cli("convert", "--help").out
     order = ["Frames and steps:", "--outside", "Geometry:", "--densify"]
     assert sorted(order, key=text.index) == order
+
+
+@pytest.mark.parametrize("command", ["convert", "check", "migrate", "fit"])
+def test_the_help_leaves_no_option_without_its_topic(cli, command):
+    text = cli(command, "--help").out
+    last = text.partition("\nReports and messages:\n")[2]
+    flags = set(re.findall(r"^  (?:-\w, )?--([\w-]+)", last, re.MULTILINE))
+    assert {"report", "quiet", "help"} <= flags
+    assert flags <= {"report", "log", "language", "json", "quiet", "verbose", "help"}
+    assert "\nOther:" not in text
 
 
 def test_nothing_needs_a_console(here):

@@ -87,7 +87,9 @@ def group_layers(
         names = _pairs(list(groups), [layer.name for layer in layers])
         unpaired = [name for name in groups if name not in names.values()]
         for layer in layers:
-            name = output.layer or names.get(layer.name) or _former_name(layer.name, unpaired)
+            whole = _KIND_ENDING.sub("", layer.name)
+            name = output.layer or names.get(layer.name)
+            name = name or (whole if whole in groups else _former_name(whole, unpaired))
             if name in groups:
                 groups[name].found.append((number, layer))
             else:
@@ -117,15 +119,14 @@ def _pairs(expected: list[str], found: list[str]) -> dict[str, str]:
 
 
 def _former_name(found: str, unpaired: list[str]) -> str:
-    """A target may split a layer by kind, and fit its name with a prefix or a number."""
-    whole = _KIND_ENDING.sub("", found)
-    bare = whole.removeprefix("layer_")
+    """A target may fit a layer's name to its rules with a prefix or a number."""
+    bare = found.removeprefix("layer_")
     names = {name: name for name in unpaired}
     names = {name.translate(SPELT_OUT): name for name in unpaired} | names
-    for candidate in (whole, bare, re.sub(r"_\d+$", "", bare)):
+    for candidate in (found, bare, re.sub(r"_\d+$", "", bare)):
         if pairs := pair_names(list(names), [candidate]):
             return names[next(iter(pairs))]
-    return whole
+    return found
 
 
 def _by_class(groups: list[Group], readers: Sequence[Reader]) -> list[Group]:

@@ -60,9 +60,10 @@ def test_renamed_layers_are_followed_and_a_missing_one_is_seen(tmp_path, suffix,
 
 
 def test_an_empty_layer_needs_no_fields_in_kml(tmp_path):
-    options = {"to_frame": "wgs84", "steps": ["filter:where=1 = 2"]}
-    triframe.convert(VILLAGE / "pipes.shp", tmp_path / "a.kml", **options)
-    assert errors(VILLAGE / "pipes.shp", tmp_path / "a.kml", **options) == []
+    options = {"to_frame": "wgs84", "steps": ["filter:field=nr,equals=0"]}
+    source = geojson(tmp_path / "a.geojson")
+    triframe.convert(source, tmp_path / "a.kml", **options)
+    assert errors(source, tmp_path / "a.kml", **options) == []
 
 
 @pytest.mark.parametrize(

@@ -18,6 +18,7 @@ from triframe.workflows.audit.independent import Confirmation, confirm_counts
 from triframe.workflows.audit.layers import Group, Output, group_layers, report_unpaired
 from triframe.workflows.audit.lineup import line_up
 from triframe.workflows.audit.loading import EXPECTED, FOUND, Expectation, Side, rounding_error
+from triframe.workflows.audit.splitting import splitter_for
 
 
 class Entry:
@@ -52,7 +53,9 @@ class Entry:
     def _sides(self, group: Group) -> tuple[Side, Side]:
         values = Attributes(group, same_format=self._same_format)
         spool = self._examination.spool
-        return Side(EXPECTED, values, spool), Side(FOUND, values, spool)
+        is_whole = self._same_format or any(layer.is_multipatch for layer in group.expected)
+        split = None if is_whole else splitter_for(self._outputs[0][1].format)
+        return Side(EXPECTED, values, spool, split), Side(FOUND, values, spool, split)
 
     def _read_expected(
         self, expectation: Expectation, sides: dict[Group, tuple[Side, Side]]

@@ -14,7 +14,6 @@ from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.sources import FileSource, Source
 from triframe.pipeline.stages import Reader
 from triframe.workflows.audit.pairing import pair_names
-from triframe.writers.building.names import SPELT_OUT
 from triframe.writers.building.siblings import listed_files
 from triframe.writers.parts import listed_parts
 
@@ -121,11 +120,9 @@ def _pairs(expected: list[str], found: list[str]) -> dict[str, str]:
 def _former_name(found: str, unpaired: list[str]) -> str:
     """A target may fit a layer's name to its rules with a prefix or a number."""
     bare = found.removeprefix("layer_")
-    names = {name: name for name in unpaired}
-    names = {name.translate(SPELT_OUT): name for name in unpaired} | names
     for candidate in (found, bare, re.sub(r"_\d+$", "", bare)):
-        if pairs := pair_names(list(names), [candidate]):
-            return names[next(iter(pairs))]
+        if pairs := pair_names(unpaired, [candidate]):
+            return next(iter(pairs))
     return found
 
 

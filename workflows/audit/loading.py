@@ -16,6 +16,7 @@ from triframe.pipeline.support.arrays import Floats, Ints
 from triframe.transforms.topology.tiles import Spool
 from triframe.workflows.audit.attributes import Attributes
 from triframe.workflows.audit.features import Packed
+from triframe.workflows.audit.splitting import Splitter
 
 FINENESS = 0.25
 """In tolerances: how closely arcs and true images are followed."""
@@ -50,6 +51,7 @@ class Side:
     """EXPECTED or FOUND."""
     attributes: Attributes
     spool: Spool
+    split: Splitter | None = None
     count: int = 0
     decimals: int | None = None
     parts: list[tuple[int, int, slice]] = field(default_factory=list)
@@ -60,15 +62,22 @@ class Side:
 
     def add(self, batch: Batch, subject: int, frame: Frame, sources: Packed | None = None) -> None:
         ids, table = list(map(str, batch.feature_ids())), batch.attributes
-        rows = slice(self.count, self.count + len(batch))
-        numbers, geometries = np.arange(rows.start, rows.stop), Packed.of(batch)
+        geometries = Packed.of(batch)
+        if self.split:
+            owners, geometries = self.split(geometries)
+            sources = sources and self.split(sources)[1]
+            if len(owners) > len(batch):
+                ids = [ids[owner] for owner in owners]
+                table = table.take(owners) if table.num_columns else table
+        rows = slice(self.count, self.count + len(ids))
+        numbers = np.arange(rows.start, rows.stop)
         part = Part(subject, numbers, pa.array(ids, pa.string()), geometries, sources)
         self.parts.append((self.spool.put(part), self.spool.put(table), rows))
         self.count = rows.stop
         boxes = geometries.boxes(frame)
         self.centres.append((boxes[:, :2] + boxes[:, 2:]) / 2)
         self.names.append(np.fromiter(map(hash, ids), np.int64, len(ids)))
-        self.contents.append(self.attributes.digests(self.index, table, len(batch)))
+        self.contents.append(self.attributes.digests(self.index, table, len(ids)))
         if batch.decimals is not None and len(batch.points):
             least = int(np.min(batch.decimals))
             self.decimals = least if self.decimals is None else min(least, self.decimals)

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from triframe.pipeline.support.arrays import Floats, Ints
+from triframe.writers.building.names import SPELT_OUT
 
 _IN_PLACE, _NEARBY = 0.05, 5.0
 _APART = 1e8
@@ -20,7 +21,7 @@ def pair_names(before: Sequence[str], after: Sequence[str]) -> dict[str, str]:
     """By the name itself, then by its letters and digits, then by their first ten or eight."""
 
     def letters(name: str) -> str:
-        return re.sub(r"[\W_]", "", name.casefold())
+        return re.sub(r"[\W_]", "", name.translate(SPELT_OUT).casefold())
 
     keys: list[Callable[[str], str]] = [
         str,

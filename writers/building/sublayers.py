@@ -63,7 +63,7 @@ class Sublayer:
     def features(self, losses: Losses | None = None) -> Iterator[Features]:
         """Each geometry as a multi geometry of the geometry dimension."""
         for features in self.source:
-            part = _only_geometry_dimension(features, self.geometry_dimension)
+            part = only_geometry_dimension(features, self.geometry_dimension)
             if losses:
                 message = "a geometry collection is taken apart into points, lines and polygons"
                 is_split = (features.kinds == kinds.COLLECTION) & (part.kinds > 0)
@@ -188,7 +188,7 @@ def _mark_members(own: Bytes, is_leaf: Mask, sizes: Ints, dimensions: Bytes, is_
         lead = end
 
 
-def _only_geometry_dimension(features: Features, geometry_dimension: int) -> Features:
+def only_geometry_dimension(features: Features, geometry_dimension: int) -> Features:
     geometry_dimensions, is_lead = _geometry_dimensions(features.shapes)
     is_kept = (geometry_dimensions == geometry_dimension) & (geometry_dimension > 0)
     kept = only_nodes(features, is_kept)

@@ -59,6 +59,25 @@ def test_renamed_layers_are_followed_and_a_missing_one_is_seen(tmp_path, suffix,
     assert "missing" in message
 
 
+@pytest.mark.parametrize(
+    ("suffix", "frame"), [("shp", "lv95"), ("gdb", "lv95"), ("mif", "lv95"), ("gpx", "wgs84")]
+)
+def test_a_split_collection_is_compared_piece_by_piece(tmp_path, suffix, frame):
+    def source(*members):
+        collection = {"type": "GeometryCollection", "geometries": [*GEOMETRIES, *members]}
+        single = {"type": "Point", "coordinates": [7.43, 46.95]}
+        path = geojson(tmp_path / "a.geojson", [collection, single])
+        triframe.convert(path, tmp_path / "a.gpkg", to_frame="wgs84", overwrite=True)
+        return tmp_path / "a.gpkg"
+
+    line = {"type": "LineString", "coordinates": [[7.46, 46.95], [7.4601, 46.95]]}
+    target = tmp_path / f"b.{suffix}"
+    triframe.convert(source(line), target, to_frame=frame)
+    assert errors(source(line), target, to_frame=frame) == []
+    line["coordinates"][1][1] += 1e-6
+    assert any("where it belongs" in m for m in errors(source(line), target, to_frame=frame))
+
+
 def test_an_empty_layer_needs_no_fields_in_kml(tmp_path):
     options = {"to_frame": "wgs84", "steps": ["filter:field=nr,equals=0"]}
     source = geojson(tmp_path / "a.geojson")

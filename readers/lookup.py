@@ -1,7 +1,5 @@
 """Reads the small data sets that steps look things up in: a table to join, a polygon to clip to."""
 
-import csv
-import io
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
@@ -17,6 +15,7 @@ from triframe.pipeline.options import Options
 from triframe.pipeline.sources import FileSource
 from triframe.pipeline.stages import Run
 from triframe.pipeline.support.text import decode_file, marked_encoding, stray_line
+from triframe.readers.text_table import Row, best_rows
 
 _TEXT_TABLES = (".csv", ".tsv", ".txt")
 _MOST_TITLE_ROWS = 20
@@ -69,8 +68,11 @@ def read_table(path: Path, layer_name: str | None, key: str, run: Run) -> pa.Tab
 
 def _text_table(text: str, key: str) -> pa.Table:
     """The heading is the first row that names the key. Blank cells are NULL."""
-    readings = [_rows_from_heading(text, separator, key) for separator in "\t;,"]
-    rows = max(readings, key=lambda rows: len(rows[0][1]) if rows else 0)
+
+    def columns_headed(rows: list[Row]) -> int:
+        return sum(len(heading.cells) for heading in _from_heading(rows, key)[:1])
+
+    rows = _from_heading(best_rows(text, columns_headed), key)
     if not rows:
         raise InputError(
             f"none of its first rows has a column '{key}'",
@@ -90,15 +92,8 @@ def _text_table(text: str, key: str) -> pa.Table:
     return pa.table(columns)
 
 
-def _rows_from_heading(text: str, separator: str, key: str) -> list[tuple[int, list[str]]]:
-    reader = csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True)
-    rows: list[tuple[int, list[str]]] = []
-    try:
-        for cells in ([cell.strip() for cell in row] for row in reader):
-            if any(cells) and (rows or key.casefold() in map(str.casefold, cells)):
-                rows.append((reader.line_num, cells))
-            elif not rows and reader.line_num > _MOST_TITLE_ROWS:
-                break
-    except csv.Error as error:
-        raise InputError(str(error), place=f"line {reader.line_num}") from None
-    return rows
+def _from_heading(rows: list[Row], key: str) -> list[Row]:
+    for index, row in enumerate(rows[:_MOST_TITLE_ROWS]):
+        if key.casefold() in map(str.casefold, row.cells):
+            return rows[index:]
+    return []

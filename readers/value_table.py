@@ -1,7 +1,5 @@
 """Reads a table of old and new values, as a spreadsheet saves it."""
 
-import csv
-import io
 from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple
@@ -13,6 +11,7 @@ from triframe.pipeline.support.text import decode_file
 from triframe.readers.points.named import is_workbook
 from triframe.readers.points.table import UNKNOWN_RESULT
 from triframe.readers.points.workbook.reader import WorkbookReader
+from triframe.readers.text_table import Row, best_rows
 
 _REVERSED_HEADERS = {("new", "old"), ("neu", "alt"), ("nouveau", "ancien"), ("nuovo", "vecchio")}
 
@@ -30,8 +29,8 @@ def read_value_table(path: Path) -> list[Entry]:
     except OSError as error:
         raise InputError(f"cannot read it: {error.strerror}", path=path) from error
     separators = ";" if is_workbook(path) else "\t;,"
-    readings = {separator: _entries(text, separator, path) for separator in separators}
-    entries = max(readings.values(), key=len)
+    with error_context(path, None):
+        entries = _entries(best_rows(text, lambda rows: len(_entries(rows)), separators))
     if not entries:
         raise InputError(
             "no row has two columns",
@@ -65,11 +64,5 @@ def _sheet_text(path: Path) -> str:
         return text
 
 
-def _entries(text: str, separator: str, path: Path) -> list[Entry]:
-    rows = csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True)
-    try:
-        found = [Entry(rows.line_num, row[0].strip(), row[1].strip()) for row in rows if row[1:]]
-    except csv.Error as error:
-        raise InputError(str(error), path=path, place=f"line {rows.line_num}") from None
-    is_hint = text.lower().startswith("sep=")
-    return [item for item in found if (item.old or item.new) and not (is_hint and item.line == 1)]
+def _entries(rows: list[Row]) -> list[Entry]:
+    return [Entry(line, *cells[:2]) for line, cells in rows if cells[1:] and any(cells[:2])]

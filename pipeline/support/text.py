@@ -74,6 +74,15 @@ def guess_encoding(path: Path) -> str:
     return "ascii" if is_ascii else strict
 
 
+def encoding_of(data: bytes) -> str:
+    """As `guess_encoding`, for bytes at hand."""
+    strict, fallback = USUAL_ENCODINGS
+    try:
+        return "ascii" if data.decode(strict).isascii() else strict
+    except UnicodeDecodeError:
+        return fallback
+
+
 def stray_line(lines: Iterable[bytes]) -> int | None:
     """The first line that is no UTF-8, in text whose accents are otherwise in UTF-8."""
     first, has_accents = None, False

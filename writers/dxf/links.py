@@ -9,6 +9,7 @@ import numpy as np
 from triframe.pipeline.model.findings import Findings
 from triframe.pipeline.stages import Run
 from triframe.pipeline.support.arrays import Ints
+from triframe.pipeline.support.text import encoding_of
 from triframe.readers.dxf.blocks import placing_of
 from triframe.readers.dxf.companions import MovedDrawing
 from triframe.readers.dxf.parts import Parts, as_complex, as_points
@@ -105,8 +106,6 @@ def relink(parts: Parts, head: Ints, reference: Reference, drawing: Path, edits:
 
 def _spelt(path: str, old: bytes) -> bytes:
     """In the encoding that the old path had."""
-    for encoding in ("utf-8", "cp1252"):
-        with suppress(UnicodeError):
-            if not old.isascii() and old.decode(encoding):
-                return path.encode(encoding)
+    with suppress(UnicodeError):
+        return path.encode(encoding_of(old))
     return "".join(c if c.isascii() else f"\\U+{ord(c):04X}" for c in path).encode()

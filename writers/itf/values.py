@@ -6,7 +6,7 @@ from typing import Any
 
 from triframe.pipeline.declarations import ENCODING
 from triframe.pipeline.model.batch import Batch
-from triframe.pipeline.support.text import codec_name
+from triframe.pipeline.support.text import codec_name, encoding_of
 from triframe.readers.interlis.declared import Declared
 from triframe.readers.itf.model import Coding
 from triframe.readers.itf.reader import ItfReader
@@ -69,6 +69,5 @@ class NewValues:
         for section in read_sections(self._reader.path):
             text = section.records.text[section.begin : section.end].tobytes()
             if len(section) and not text.isascii():
-                is_utf8 = "\ufffd" not in text.decode("utf-8", "replace")
-                return "utf-8" if is_utf8 else "cp1252"
+                return encoding_of(text)
         return "iso-8859-1"

@@ -7,7 +7,7 @@ from benchmarks.polygons import write_polygons
 
 
 def run(folder: Path) -> None:
-    for count in (scaled(50_000), scaled(500_000)):
+    for count in (scaled(30_000), scaled(300_000)):
         source, target = folder / "before.shp", folder / "after.shp"
         write_polygons(source, count)
         convert = triframe("convert", source, target, "--overwrite")

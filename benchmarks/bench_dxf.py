@@ -2,6 +2,7 @@
 
 import io
 import random
+import re
 import shutil
 import sys
 from functools import cache
@@ -76,14 +77,8 @@ def write_drawing(path: Path, megabytes: float, seed: int = 0) -> None:
 
 def _line_ends(path: Path) -> np.ndarray:
     """Read without triframe: in these drawings, only the end of a LINE has the codes 11 and 21."""
-    found, in_line = [], False
-    with path.open("rb") as file:
-        for code, value in zip(file, file, strict=True):
-            if int(code) == 0:
-                in_line = value.strip() == b"LINE"
-            elif in_line and int(code) in (11, 21):
-                found.append(float(value))
-    return np.array(found).reshape(-1, 2)
+    entities = path.read_bytes().partition(b"\nENTITIES\r\n")[2].partition(b"\nENDSEC\r\n")[0]
+    return np.array(re.findall(rb"\n 11\r\n(\S+)\r\n 21\r\n(\S+)", entities), dtype=float)
 
 
 def run(folder: Path) -> None:

@@ -11,7 +11,7 @@ from benchmarks.peers import proj_move
 
 
 def run(folder: Path) -> None:
-    count = scaled(5_000_000)
+    count = scaled(2_000_000)
     angles = np.linspace(0, 2 * np.pi, count)
     points = np.column_stack([np.cos(angles), np.sin(angles)]) * 40_000 + (660_000, 190_000)
     for work, geometries in (

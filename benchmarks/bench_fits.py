@@ -40,7 +40,7 @@ def run(folder: Path) -> None:
     peer, answers = RBFInterpolator(places - CORNER, shifts, neighbors=19), []
     seconds = call(lambda: answers.append(peer(probes - CORNER)), repeats=1).seconds
     for method in ("shepard", "transint"):
-        for nodes in (scaled(100_000), scaled(1_000_000)):
+        for nodes in (scaled(30_000), scaled(300_000)):
             line = ["fit", pairs, "--model", "none", "--interpolate", method, "-o", saved]
             line += ["--grid", round(SIDE / nodes**0.5, 1), "--bounds", *CORNER, *CORNER + SIDE]
             ours = process(triframe(*line, "--overwrite"), repeats=1)

@@ -11,5 +11,5 @@ def run(folder: Path) -> None:
         for count in COUNTS:
             compare(folder, old, new, count, with_peer=count == max(COUNTS))
     for new in (".parquet", ".geojson"):
-        for count in (scaled(20_000), scaled(200_000)):
+        for count in (scaled(10_000), scaled(100_000)):
             compare(folder, ".shp", new, count, with_peer=False)

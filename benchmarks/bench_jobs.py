@@ -8,7 +8,7 @@ from benchmarks.harness import process, row, scaled, triframe
 
 
 def run(folder: Path) -> None:
-    source, target, count = folder / "lv03", folder / "lv95", scaled(400)
+    source, target, count = folder / "lv03", folder / "lv95", scaled(200)
     source.mkdir()
     for number in range(count):
         write_drawing(source / f"plan{number}.dxf", 1, seed=number)

@@ -19,7 +19,7 @@ _LINE = 20_000
 
 
 def run(folder: Path) -> None:
-    for ending, count in ((".las", 20_000_000), (".laz", 20_000_000), (".las", 2_000_000)):
+    for ending, count in ((".las", 1_000_000), (".las", 10_000_000), (".laz", 10_000_000)):
         source, ours, theirs = (folder / f"{name}{ending}" for name in ("in", "ours", "theirs"))
         _write_flight(source, scaled(count))
         our_time = process(triframe("convert", source, ours, "--overwrite"))

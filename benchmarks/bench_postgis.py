@@ -18,7 +18,7 @@ def run(folder: Path) -> None:
         print("PostGIS is left out, as it is not installed", file=sys.stderr)
         return
     with postgres.server() as server:
-        for count in (scaled(20_000), scaled(200_000)):
+        for count in (scaled(10_000), scaled(100_000)):
             database = server.create()
             database.sql("CREATE EXTENSION postgis")
             compare(database, folder, count)

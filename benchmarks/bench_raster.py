@@ -56,7 +56,7 @@ def run(folder):
     peer, approximate = gdal.fastest("gdalwarp", source, theirs, *options)
     notes = f"its values are off by up to {greatest_difference(ours, theirs)}"
     row(work, measure, f"{peer}, approximate", approximate, notes)
-    side = int(side * math.sqrt(10))
+    side = int(side / math.sqrt(10))
     write_ortho(source, side)
     measure = process(command, before=lambda: clear(ours.parent))
     row(f"GeoTIFF, {side} x {side} RGB, uncompressed", measure)

@@ -2,8 +2,8 @@
 
     python -m tools.kill_runs [COUNT [SEED]]
 
-Whatever has a final name must be a whole output, of this run or of the one before. The next run
-must then finish, and leave exactly what an undisturbed one does.
+Whatever has a final name must be a whole output, of this run or of an earlier one. After every
+few kills a run must finish, and leave exactly what an undisturbed one does.
 """
 
 import contextlib
@@ -31,8 +31,10 @@ NAMES = (
     "*.?tf",
     "*.ili",
 )
-# The two give different bytes, so that each run has to replace the other's outputs.
-VARIANTS = ((), ("--step", "offset"))
+# They give different bytes, so that each run has to replace the others' outputs.
+VARIANTS = ((), ("--step", "offset"), ("--step", "helmert:east=1", "--step", "frame"))
+KILLS_IN_A_ROW = 10
+MOST_CHANGES = 24
 MAIN_FILES = {".shp": (".shx", ".dbf", ".prj", ".cpg")}
 
 
@@ -45,26 +47,16 @@ def main(count: int = 200, seed: int = 1) -> None:
             shutil.copy(path, source)
         sources, expected = contents(source), []
         for variant in VARIANTS:
-            started = time.perf_counter()
             finish(source, target, variant)
-            seconds = time.perf_counter() - started
             expected.append(contents(target))
         for number in range(count):
             index = number % len(VARIANTS)
-            kill_after(command(source, target, VARIANTS[index]), rng.uniform(0.1, 1) * seconds)
+            kill_at_work(command(source, target, VARIANTS[index]), target, rng)
             left = contents(target)
             check_whole(left, expected, f"run {number}")
-            done = sum(
-                digest == expected[index][name] != expected[1 - index][name]
-                for name, digest in left.items()
-            )
-            seen[
-                "before any output"
-                if not done
-                else "after all"
-                if left == expected[index]
-                else "midway"
-            ] += 1
+            seen["finished" if left == expected[index] else "killed midway"] += 1
+            if (number + 1) % KILLS_IN_A_ROW and number + 1 < count:
+                continue
             finish(source, target, VARIANTS[index])
             leftovers = [path.name for path in target.glob(".*") if path.name != ".triframe"]
             if contents(target) != expected[index] or leftovers or contents(source) != sources:
@@ -83,10 +75,18 @@ def finish(source: Path, target: Path, variant: tuple[str, ...]) -> None:
         sys.exit(f"an undisturbed run failed:\n{result.stderr}")
 
 
-def kill_after(arguments: list[str], seconds: float) -> None:
-    """The run and its workers die at once, as in a power cut."""
+def kill_at_work(arguments: list[str], target: Path, rng: random.Random) -> None:
+    """The run and its workers die at once, as in a power cut.
+
+    Most of a short run is its start, so the moment counts from one of the target's changes.
+    """
+    changes, last = rng.randint(1, MOST_CHANGES), target.stat().st_mtime_ns
     run = psutil.Popen(arguments, stderr=subprocess.DEVNULL)
-    time.sleep(seconds)
+    while changes and run.poll() is None:
+        time.sleep(0.0005)
+        if (now := target.stat().st_mtime_ns) != last:
+            changes, last = changes - 1, now
+    time.sleep(rng.uniform(0, 0.005))
     processes = [run]
     with contextlib.suppress(psutil.NoSuchProcess):
         run.suspend()

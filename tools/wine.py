@@ -119,6 +119,16 @@ def _start() -> None:
     _control("wineserver", "--persistent")
     # Wine's services start here, or they would inherit a program's pipes and hold them open.
     _control("wineboot")
+    _end_drivers()
+
+
+def _end_drivers() -> None:
+    """Each `os.stat` would ask them for its volume's number, which triples its cost."""
+    for process in psutil.process_iter():
+        with contextlib.suppress(psutil.Error):
+            is_driver = process.name().startswith("winedevice")
+            if is_driver and process.environ().get("WINEPREFIX") == _SETTINGS["WINEPREFIX"]:
+                process.kill()
 
 
 def _stop() -> None:

@@ -1,4 +1,5 @@
 import os
+import sys
 from pathlib import Path
 
 import pytest
@@ -10,6 +11,16 @@ from tests.without_fiona import pytest_make_collect_report, pytest_runtest_maker
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # Models that ili2db has fetched on this machine must not change a result.
 os.environ["ILI_CACHE"] = str(Path(__file__).parent / "no ili2db cache")
+
+# In our Windows CPython for wine, redirecting a stream leaves the system's standard handle stale.
+# A child process would inherit whatever file gets that number next.
+if sys.platform == "win32" and "PYTEST_XDIST_WORKER" in os.environ:
+    import ctypes
+    import msvcrt
+
+    for _stream in (-10, -11, -12):
+        _nowhere = msvcrt.get_osfhandle(os.open(os.devnull, os.O_RDWR))
+        ctypes.windll.kernel32.SetStdHandle(_stream, ctypes.c_void_p(_nowhere))
 
 settings.register_profile(
     "seeded",

@@ -58,7 +58,7 @@ def test_the_parts_that_a_shell_names_are_no_sources(cli, here):
 def test_several_sources_go_into_one_file_as_its_layers(cli, here):
     assert cli("convert", "in/a.csv", "in/b[1].csv", "all.gpkg", "--outside", "keep").code == 0
     assert pyogrio.list_layers(here / "all.gpkg")[:, 0].tolist() == ["a", "b[1]"]
-    assert "cannot be written as '.toml'" in cli("convert", "in/*.csv", "job.toml").err
+    assert "cannot go into one '.toml' file" in cli("convert", "in/*.csv", "job.toml").err
 
 
 def test_a_pattern_may_stand_for_one_file(cli):

@@ -14,8 +14,7 @@ from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.options import Options
 from triframe.pipeline.sources import FileSource
 from triframe.pipeline.stages import Run
-from triframe.pipeline.support.text import decode_file, marked_encoding, stray_line
-from triframe.readers.text_table import Row, best_rows
+from triframe.readers.text_table import Row, best_rows, table_text
 
 _TEXT_TABLES = (".csv", ".tsv", ".txt")
 _MOST_TITLE_ROWS = 20
@@ -47,12 +46,7 @@ def read_table(path: Path, layer_name: str | None, key: str, run: Run) -> pa.Tab
     """A table of text as a spreadsheet saves it, or the attributes of a layer."""
     if path.suffix.lower() in _TEXT_TABLES:
         with error_context(path, None):
-            data = path.read_bytes()
-            is_in_bytes = marked_encoding(data)[0] in (None, "utf-8")
-            if is_in_bytes and (line := stray_line(data.splitlines())):
-                cause = "this line is not in UTF-8, unlike other text in the file"
-                raise InputError(cause, place=f"line {line}")
-            return _text_table(decode_file(data), key)
+            return _text_table(table_text(path), key)
     with open_layer(path, layer_name, run) as (layer, batches):
         tables = [layer.schema.empty_table()]
         ids: list[int] = []

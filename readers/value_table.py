@@ -7,11 +7,10 @@ from typing import NamedTuple
 from triframe.pipeline.error_context import error_context
 from triframe.pipeline.model.errors import InputError
 from triframe.pipeline.options import Options
-from triframe.pipeline.support.text import decode_file
 from triframe.readers.points.named import is_workbook
 from triframe.readers.points.table import UNKNOWN_RESULT
 from triframe.readers.points.workbook.reader import WorkbookReader
-from triframe.readers.text_table import Row, best_rows
+from triframe.readers.text_table import Row, best_rows, table_text
 
 _REVERSED_HEADERS = {("new", "old"), ("neu", "alt"), ("nouveau", "ancien"), ("nuovo", "vecchio")}
 
@@ -25,7 +24,7 @@ class Entry(NamedTuple):
 def read_value_table(path: Path) -> list[Entry]:
     """The first two columns. Title rows need no care: they match no value."""
     try:
-        text = _sheet_text(path) if is_workbook(path) else decode_file(path.read_bytes())
+        text = _sheet_text(path) if is_workbook(path) else table_text(path)
     except OSError as error:
         raise InputError(f"cannot read it: {error.strerror}", path=path) from error
     separators = ";" if is_workbook(path) else "\t;,"

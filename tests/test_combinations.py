@@ -111,8 +111,10 @@ def test_an_upright_wall_becomes_kml(tmp_path):
 
 def test_one_stray_byte_does_not_garble_all_other_text(points, tmp_path):
     (tmp_path / "t.csv").write_bytes("kind;owner\na/b;Müller\n".encode() + b"c;B\xe4r\n")
-    with pytest.raises(TriframeError, match="line 3: this line is not in UTF-8"):
-        convert(points, tmp_path / "b.gpkg", steps=[f"join:field=kind,table={tmp_path / 't.csv'}"])
+    for name in ("join", "map"):
+        step = f"{name}:field=kind,table={tmp_path / 't.csv'}"
+        with pytest.raises(TriframeError, match="line 3: this line is not in UTF-8"):
+            convert(points, tmp_path / "b.gpkg", steps=[step])
     for name in ("b.gml", "b.geojson"):
         convert(points, path := tmp_path / name, steps=["set:field=x,value=Müller"])
         path.write_bytes(path.read_bytes().replace(b"kind", b"k\xe4nd"))

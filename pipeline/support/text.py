@@ -8,6 +8,7 @@ from pathlib import Path
 
 USUAL_ENCODINGS = ("utf-8", "cp1252")
 """Text without a declaration is in the first of these in which it is valid."""
+STRAY_LINE = "this line is not in UTF-8, unlike other text in the file"
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),

@@ -4,7 +4,7 @@ from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
-from triframe.pipeline.model.frames import LV03, LV95
+from triframe.pipeline.model.frames import LV03, LV95, plain_offset
 from triframe.pipeline.options import Options
 from triframe.pipeline.stages import Run
 from triframe.pipeline.support.text import decode_file
@@ -182,7 +182,8 @@ def _is_easting(domain: Domain) -> bool:
     if domain.kind != Kind.NUMBER or not domain.lows:
         return False
     low, high = domain.lows[0], domain.highs[0]
-    return any(400e3 <= low - offset < high - offset <= 950e3 for offset in (0, 2e6))
+    offsets = (0, plain_offset(LV03, LV95)[0])
+    return any(400e3 <= low - offset < high - offset <= 950e3 for offset in offsets)
 
 
 def _pairs_text(columns: list[int]) -> str:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from triframe.pipeline.model.errors import InputError
 from triframe.pipeline.support.text import (
+    STRAY_LINE,
     USUAL_ENCODINGS,
     codec_name,
     declared_codec,
@@ -96,7 +97,7 @@ def sole_encoding(path: Path) -> str:
     with path.open("rb") as file:
         if line := stray_line(file):
             raise InputError(
-                "this line is not in UTF-8, unlike other text in the file",
+                STRAY_LINE,
                 path=path,
                 place=f"line {line}",
                 remedy="Mend the line, or name the character set with --encoding.",

@@ -29,10 +29,8 @@ class Attributes:
             return
         name, (before, after) = group.name, map(schema_of, group.sides())
         pairs = pair_names(before.names, after.names)
-        for field in () if same_format else before.names:  # KML has an id and a name of its own
-            if f"{field}_1" in after.names and f"{field}_1" not in pairs.values():
-                pairs[field] = f"{field}_1"
         if not same_format:
+            pairs |= _displaced(before.names, after.names, pairs)
             pairs |= _extensions(before.names, after.names, pairs)
         for field in before.names:
             if field not in pairs and field != group.found[0][1].id_column:
@@ -69,6 +67,12 @@ class Attributes:
             for name, old, new in zip(self._names[0], before, after, strict=True)
             if old != new
         ]
+
+
+def _displaced(before: list[str], after: list[str], pairs: dict[str, str]) -> dict[str, str]:
+    """KML has an id and a name of its own, and DXF a text and an angle. Namesakes give way."""
+    free = set(after) - set(pairs.values())
+    return {old: new for old in before for new in (f"{old}_1", f"attribute_{old}") if new in free}
 
 
 def _extensions(before: list[str], after: list[str], pairs: dict[str, str]) -> dict[str, str]:

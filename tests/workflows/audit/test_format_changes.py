@@ -60,7 +60,8 @@ def test_renamed_layers_are_followed_and_a_missing_one_is_seen(tmp_path, suffix,
 
 
 @pytest.mark.parametrize(
-    ("suffix", "frame"), [("shp", "lv95"), ("gdb", "lv95"), ("mif", "lv95"), ("gpx", "wgs84")]
+    ("suffix", "frame"),
+    [("shp", "lv95"), ("gdb", "lv95"), ("mif", "lv95"), ("dxf", "lv95"), ("gpx", "wgs84")],
 )
 def test_a_split_collection_is_compared_piece_by_piece(tmp_path, suffix, frame):
     def source(*members):
@@ -76,6 +77,23 @@ def test_a_split_collection_is_compared_piece_by_piece(tmp_path, suffix, frame):
     assert errors(source(line), target, to_frame=frame) == []
     line["coordinates"][1][1] += 1e-6
     assert any("where it belongs" in m for m in errors(source(line), target, to_frame=frame))
+
+
+def test_polygons_in_a_drawing_are_compared_ring_by_ring(tmp_path):
+    def square(east, side):
+        corners = [(0, 0), (side, 0), (side, side), (0, side), (0, 0)]
+        return [[east + x, 46.95 - side / 2 + y] for x, y in corners]
+
+    def source(hole, text="Bach"):
+        rings = [[square(7.44, 3e-4), square(hole, 1e-4)], [square(7.45, 1e-4)]]
+        polygons = {"type": "MultiPolygon", "coordinates": rings}
+        return geojson(tmp_path / "a.geojson", [polygons], text=text)
+
+    target = tmp_path / "b.dxf"
+    triframe.convert(source(7.4401), target, to_frame="lv95")
+    assert errors(source(7.4401), target, to_frame="lv95") == []
+    assert "where it belongs" in errors(source(7.440101), target, to_frame="lv95")[0]
+    assert "text was 'See'" in errors(source(7.4401, "See"), target, to_frame="lv95")[0]
 
 
 def test_an_empty_layer_needs_no_fields_in_kml(tmp_path):

@@ -109,6 +109,18 @@ def test_an_upright_wall_becomes_kml(tmp_path):
     assert (tmp_path / "a.kml").read_text("utf-8").count(",403") == 2
 
 
+def test_gml_holds_lines_with_and_without_heights_in_one_layer(tmp_path):
+    east, north = POINT
+    flat = shapely.LineString([(east, north), (east + 5, north), (east + 5, north + 5)])
+    lines = [shapely.force_3d(flat, 400), flat]
+    write_layer(tmp_path / "a.gpkg", lines, {}, kind="Unknown")
+    assert "z-invented" in convert(tmp_path / "a.gpkg", tmp_path / "a.gml").finding_counts
+    found = shapely.from_wkb(pyogrio.raw.read(tmp_path / "a.gml")[2])
+    assert shapely.get_coordinates(found[0], include_z=True)[:, 2].tolist() == [400] * 3
+    expected = proj_move(shapely.get_coordinates(lines))
+    assert np.abs(shapely.get_coordinates(found) - expected).max() < 1e-6
+
+
 def test_one_stray_byte_does_not_garble_all_other_text(points, tmp_path):
     (tmp_path / "t.csv").write_bytes("kind;owner\na/b;Müller\n".encode() + b"c;B\xe4r\n")
     for name in ("join", "map"):

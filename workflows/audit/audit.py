@@ -53,8 +53,10 @@ def enter(request: Request, examination: Examination) -> Callable[[], Audit]:
     """Read both sides into an examination. The result is to be called when that has run."""
     with ExitStack() as cleanup:
         first, outputs = _open(request, cleanup)
-        with error_context(request.after.label, None):
-            found = [layer for _, reader in outputs for layer in reader.layers()]
+        found: list[Layer] = []
+        for output, reader in outputs:
+            with error_context(output.source.label, None):
+                found += reader.layers()
         with error_context(request.before.label, None):
             options = request.options
             run = Run(

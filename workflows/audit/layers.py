@@ -14,6 +14,7 @@ from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.sources import FileSource, Source
 from triframe.pipeline.stages import Reader
 from triframe.workflows.audit.pairing import pair_names
+from triframe.writers.building.names import SHEET_NAMES
 from triframe.writers.building.siblings import listed_files
 from triframe.writers.parts import listed_parts
 
@@ -84,6 +85,8 @@ def group_layers(
     for number, (output, reader) in enumerate(outputs):
         layers = _data(reader.layers())
         names = _pairs(list(groups), [layer.name for layer in layers])
+        if reader.format == "xlsx":  # long names are cut, and may then differ only by a number
+            names |= dict(zip(SHEET_NAMES.fit(list(groups)), groups, strict=True))
         unpaired = [name for name in groups if name not in names.values()]
         for layer in layers:
             whole = _KIND_ENDING.sub("", layer.name)

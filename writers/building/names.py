@@ -54,3 +54,4 @@ FILE_NAMES = Naming(
     longest=100,
 )
 """Parts of file names that Windows accepts too."""
+SHEET_NAMES = Naming(forbidden=r"[\[\]:*?/\\\x00-\x1f]|^'|'$", longest=31)

@@ -84,6 +84,11 @@ class Comparison:
             changed = _distances(_ranges(ours, dimension), _ranges(found, dimension)).max(axis=1)
             if self._table.format is formats.KML:  # it gives a flat geometry the altitude 0
                 changed[ours.dimensions & dimension == 0] = 0
+            elif self._table.format is formats.GML:
+                is_flat = (ours.dimensions & dimension == 0) & (changed > 0)
+                message = "among geometries with heights, GDAL reads this flat one at height 0"
+                self._losses.add(ours, is_flat, "z-invented", message)
+                changed[is_flat] = 0
             changed[has_arcs & (self._table.format is formats.GEODATABASE)] = 0
             is_wrong |= changed > _HEIGHT_STEP
             message = f"{what} are rounded to {_HEIGHT_STEP:g}"

@@ -32,7 +32,7 @@ from triframe.writers.building.labels import height_label, refuse_other_frames
 from triframe.writers.building.rings import counter_clockwise
 from triframe.writers.building.spool import SpooledLayer, SpoolingWriter
 from triframe.writers.building.sublayers import taken_apart
-from triframe.writers.ogr import flatgeobuf_index, grids, mapinfo
+from triframe.writers.ogr import flatgeobuf_index, gml, grids, mapinfo
 from triframe.writers.ogr.descriptions import describe_layer, described_schema
 from triframe.writers.ogr.dialects import dialect_of
 from triframe.writers.ogr.fields import Fields
@@ -201,6 +201,8 @@ class OgrWriter(SpoolingWriter):
             mapinfo.finish_tab(path, name, run.extras)
         elif self._format is formats.MIF and not self._given:
             mapinfo.finish_mif(path, name, fields.columns, all_features, run.extras)
+        elif self._format is formats.GML and content.dimensions & HAS_Z and not self._given:
+            gml.mark_flat_lines(path)
         elif self._keeps_index(run):
             boxes = [envelopes(f.points, f.starts, f.segment_types) for f in all_features]
             if boxes and not flatgeobuf_index.add_index(path, np.concatenate(boxes)):

@@ -96,6 +96,19 @@ def test_polygons_in_a_drawing_are_compared_ring_by_ring(tmp_path):
     assert "text was 'See'" in errors(source(7.4401, "See"), target, to_frame="lv95")[0]
 
 
+def test_sheets_whose_names_were_cut_are_followed(tmp_path):
+    layers = [f"Bodenbedeckung.Gebaeudenummer.Position.{end}" for end in ("links", "rechts")]
+    source, target = kml(tmp_path / "a.kml", layers), tmp_path / "b.xlsx"
+    assert "layer-renamed" in triframe.convert(source, target, to_frame="lv95").finding_counts
+    assert errors(source, target, to_frame="lv95") == []
+
+
+def test_an_unreadable_further_file_is_named(tmp_path):
+    triframe.convert(VILLAGE / "utilities.xtf", tmp_path / "b.csv")
+    with pytest.raises(triframe.TriframeError, match=r"b_Wasser\.Querung\.csv: no two columns"):
+        triframe.check(VILLAGE / "utilities.xtf", tmp_path / "b.csv")
+
+
 def test_an_empty_layer_needs_no_fields_in_kml(tmp_path):
     options = {"to_frame": "wgs84", "steps": ["filter:field=nr,equals=0"]}
     source = geojson(tmp_path / "a.geojson")

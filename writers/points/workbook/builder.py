@@ -15,14 +15,13 @@ from triframe.pipeline.stages import Run
 from triframe.readers.points.workbook.cells import MOST_COLUMNS, MOST_ROWS, column_letters
 from triframe.writers.building.columns import Column, plan_columns
 from triframe.writers.building.features import Features
-from triframe.writers.building.names import Naming
+from triframe.writers.building.names import SHEET_NAMES, Naming
 from triframe.writers.building.spool import SpooledLayer
 from triframe.writers.points.builder import TableWriter, axes_of
 from triframe.writers.points.workbook.markup import escaped, inline_text
 
 LONGEST_TEXT = 32_767
 _HOLDS = ("boolean", "int64", "float64", "text", "date")
-_SHEET_NAMES = Naming(forbidden=r"[\[\]:*?/\\\x00-\x1f]|^'|'$", longest=31)
 _FIRST_DAY, _EPOCH = date(1900, 3, 1), date(1899, 12, 30)
 _EXACT = 10**15
 
@@ -56,7 +55,7 @@ class WorkbookWriter(TableWriter):
             )
             for layer in layers
         }
-        self._names = _SHEET_NAMES.fit([layer.name for layer in layers])
+        self._names = SHEET_NAMES.fit([layer.name for layer in layers])
         for layer, name in zip(layers, self._names, strict=True):
             if name != layer.name:
                 run.findings.add("layer-renamed", f"its sheet is named {name}", layer=layer.name)

@@ -84,7 +84,7 @@ def group_layers(
     new = []
     for number, (output, reader) in enumerate(outputs):
         layers = _data(reader.layers())
-        names = _pairs(list(groups), [layer.name for layer in layers])
+        names = _pairs(_data(expected), [layer.name for layer in layers])
         if reader.format == "xlsx":  # long names are cut, and may then differ only by a number
             names |= dict(zip(SHEET_NAMES.fit(list(groups)), groups, strict=True))
         unpaired = [name for name in groups if name not in names.values()]
@@ -112,11 +112,13 @@ def _data(layers: Sequence[Layer]) -> Sequence[Layer]:
     return [layer for layer in layers if not layer.program] or layers
 
 
-def _pairs(expected: list[str], found: list[str]) -> dict[str, str]:
-    """By found name. A single layer may be named after its file or, as in GPX, its kinds."""
-    names = {new: old for old, new in pair_names(expected, found).items()}
-    if not names and len(expected) == 1:
-        return dict.fromkeys(found, expected[0])
+def _pairs(expected: Sequence[Layer], found: list[str]) -> dict[str, str]:
+    """By found name. The only layer with features may be named after its file or its kinds."""
+    pairs = pair_names([layer.name for layer in expected], found)
+    names = {new: old for old, new in pairs.items()}
+    filled = [layer for layer in expected if layer.count or len(layer.sample)] or expected
+    if not names and len(filled) == 1:
+        return dict.fromkeys(found, filled[0].name)
     return names
 
 

@@ -109,6 +109,15 @@ def test_an_unreadable_further_file_is_named(tmp_path):
         triframe.check(VILLAGE / "utilities.xtf", tmp_path / "b.csv")
 
 
+@pytest.mark.parametrize("suffix", ["shp", "parquet"])
+def test_the_only_layer_with_features_may_be_named_after_its_file(tmp_path, suffix):
+    source, target = tmp_path / "a.gpkg", tmp_path / f"b.{suffix}"
+    steps = ["where:expression=1 = 0,layers=pipes", "layers:keep=pipes,parcels"]
+    triframe.convert(VILLAGE / "village.gpkg", source, steps=steps)
+    triframe.convert(source, target, to_frame="lv03", keep_contacts=True)
+    assert errors(source, target, to_frame="lv03") == []
+
+
 def test_an_empty_layer_needs_no_fields_in_kml(tmp_path):
     options = {"to_frame": "wgs84", "steps": ["filter:field=nr,equals=0"]}
     source = geojson(tmp_path / "a.geojson")

@@ -4,6 +4,7 @@ import json
 import shutil
 import socket
 import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import psutil
@@ -66,14 +67,15 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_result(gate, start, tmp_p
         code = thread.submit(run, ["run", str(job), "--scheduler", address])
         try:
             first = gate.arrival()
-            sockets = [s for p in processes for s in psutil.Process(p.pid).net_connections()]
+            if sys.platform != "win32":  # wine, as we run it, lists no sockets
+                sockets = [s for p in processes for s in psutil.Process(p.pid).net_connections()]
+                assert {item.laddr.ip for item in sockets} == {"127.0.0.1"}
             psutil.Process(first).kill()
             second = gate.arrival()
         finally:
             gate.release("b")
         assert code.result() == 0
     assert {first, second} == {process.pid for process in processes[1:]}
-    assert {item.laddr.ip for item in sockets} == {"127.0.0.1"}
     assert len(contents(tmp_path / "local" / "tiles")) > 1
     assert contents(tmp_path / "remote") == contents(tmp_path / "local")
 

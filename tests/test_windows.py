@@ -81,7 +81,8 @@ def database_rows(path):
             for kind, name, sql in schema
             if kind == "table" and "VIRTUAL TABLE" not in sql.upper()
         }
-    rows["gpkg_contents"] = re.sub(TIME, "", repr(rows["gpkg_contents"]))
+    for name in ("gpkg_contents", "gpkg_metadata_reference"):
+        rows[name] = re.sub(TIME, "", repr(rows.get(name)))
     return schema, rows
 
 

@@ -7,6 +7,7 @@ import re
 import shutil
 import sqlite3
 import subprocess
+import sys
 import threading
 import zipfile
 from contextlib import closing
@@ -287,7 +288,9 @@ def test_links_in_a_file_are_not_followed(tmp_path, server):
     # The settings are undone; and left to itself, GDAL does ask.
     assert os.environ["no_proxy"] == "127.0.0.1"
     assert pyogrio.get_gdal_config_option("GML_FIELDTYPES") is None
-    pyogrio.read_info(linked)
+    # In a process of its own, since pyogrio may keep the server's thread from answering.
+    script = "import sys, pyogrio; pyogrio.read_info(sys.argv[1])"
+    subprocess.run([sys.executable, "-c", script, linked], check=True, capture_output=True)
     assert asked == ["/crs"]
 
 

@@ -1,6 +1,9 @@
 import subprocess
 import sys
 
+import pyarrow as pa
+import pytest
+
 from tests.support import VILLAGE
 from triframe.cli import start_up
 from triframe.pipeline import convert
@@ -16,6 +19,7 @@ assert pyarrow.table({"a": [7]}).to_pandas()["a"][0] == 7
 """
 
 
+@pytest.mark.skipif(pa.__version__.startswith("17."), reason="this pyarrow loads pandas for numpy")
 def test_a_change_of_format_loads_no_pandas_but_leaves_it_usable(tmp_path):
     files = VILLAGE / "parcels.shp", tmp_path / "parcels.gpkg"
     subprocess.run([sys.executable, "-c", _WITH_PANDAS_SPARED, *files], check=True)

@@ -9,7 +9,7 @@ import numpy as np
 
 from triframe.pipeline.model.batch import LazyNames
 from triframe.pipeline.model.findings import Findings
-from triframe.pipeline.support.arrays import Ints
+from triframe.pipeline.support.arrays import Ints, runs_of
 from triframe.readers.xtf import grammar
 from triframe.readers.xtf.source import Source
 from triframe.readers.xtf.tokens import Table
@@ -67,7 +67,7 @@ class Chunk:
 
     def object_of(self, elements: Ints) -> Ints:
         """The index of each element's object."""
-        return np.searchsorted(self.objects, elements, side="right") - 1
+        return runs_of(self.objects, elements)
 
     def ids(self) -> Sequence[str]:
         """An association's link may have none."""
@@ -124,7 +124,7 @@ class Chunk:
     def basket_of(self, elements: Ints) -> Ints:
         """The element of the basket that each lies in, or is."""
         baskets = np.array(list(self.baskets), np.int64)
-        return np.asarray(baskets[np.searchsorted(baskets, elements, side="right") - 1])
+        return np.asarray(baskets[runs_of(baskets, elements)])
 
     def used_classes(self) -> list[tuple[Basket, int]]:
         """One element of each class and structure in each basket."""

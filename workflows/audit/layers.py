@@ -80,11 +80,12 @@ def group_layers(
 
     A program's own tables are no data: they follow the conversion, or stay out of other formats.
     """
-    groups = {layer.name: Group([layer]) for layer in _data(expected)}
+    expected = _data(expected)
+    groups = {layer.name: Group([layer]) for layer in expected}
     new = []
     for number, (output, reader) in enumerate(outputs):
         layers = _data(reader.layers())
-        names = _pairs(_data(expected), [layer.name for layer in layers])
+        names = _pairs(expected, [layer.name for layer in layers])
         if reader.format == "xlsx":  # long names are cut, and may then differ only by a number
             names |= dict(zip(SHEET_NAMES.fit(list(groups)), groups, strict=True))
         unpaired = [name for name in groups if name not in names.values()]

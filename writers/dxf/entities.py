@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from triframe.pipeline.support.arrays import Floats, Ints
+from triframe.pipeline.support.arrays import Floats, Ints, runs_of
 from triframe.readers.dxf.chunks import Chunk
 from triframe.readers.dxf.parts import Parts, as_complex
 from triframe.readers.dxf.transform import DrawingTransform
@@ -44,7 +44,7 @@ def _move_extended_data(chunk: Chunk, transform: DrawingTransform, edits: Edits)
     """Of extended data's points, only code 1011 is defined to move with its entity."""
     parts = chunk.parts
     xs = np.flatnonzero(parts.tags.codes == 1011)
-    owners = np.searchsorted(parts.starts, xs, side="right") - 1
+    owners = runs_of(parts.starts, xs)
     is_moved = np.isin(parts.entities[owners], chunk.features) & (owners >= 0)
     if is_moved.any():
         tags = parts.triples(xs[is_moved], owners[is_moved])

@@ -6,6 +6,7 @@ import numpy as np
 
 from triframe.pipeline.model.findings import Findings
 from triframe.pipeline.model.frames import LV03, LV95, lies_in
+from triframe.pipeline.support.arrays import runs_of
 from triframe.readers.dxf.parts import NO_SPACE, Parts
 from triframe.readers.dxf.rules import NUMBERS
 from triframe.readers.dxf.tags import key_of
@@ -54,7 +55,7 @@ class Leftovers:
                 self.transform.route.source,
             )
         ]
-        owners = np.searchsorted(parts.starts, xs, side="right") - 1
+        owners = runs_of(parts.starts, xs)
         entities, is_extended = parts.entities[owners], tags.codes[xs] == 1010
         is_object = (parts.spaces[entities] == NO_SPACE) & (
             parts.rules[owners] == NUMBERS["unknown"]

@@ -56,7 +56,7 @@ class _Links:
         entities = parts.entities[runs_of(parts.starts, tags)]
         # What stands before a row of equal codes tells what the row is.
         firsts = np.flatnonzero(np.diff(codes, prepend=-1))
-        leads = firsts[np.searchsorted(firsts, tags, side="right") - 1] - 1
+        leads = firsts[runs_of(firsts, tags)] - 1
         is_reactor = (codes[leads] == 102) & (parts.tags.values[leads] == _REACTORS)
         is_boundary = (codes[leads] == 97) & np.isin(parts.types[entities], _HATCHES)
         is_object = parts.spaces[entities] == NO_SPACE

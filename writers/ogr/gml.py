@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
+from triframe.writers.ogr.rewriting import rewritten
+
 
 def mark_flat_lines(path: Path) -> None:
     """Where a layer has heights, a list of positions is read in threes unless it says otherwise."""
-    written = path.replace(path.with_name(f"{path.name}.gdal"))
-    with written.open("rb") as lines, path.open("wb") as file:
+    with rewritten(path) as (lines, file):
         for line in lines:
             file.write(line.replace(b"<gml:posList>", b'<gml:posList srsDimension="2">'))
-    written.unlink()

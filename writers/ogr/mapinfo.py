@@ -10,6 +10,7 @@ from triframe.pipeline.model.geometry.shapes import POINT
 from triframe.readers.ogr.extras import TAB_METADATA
 from triframe.writers.building.columns import Column
 from triframe.writers.building.features import Features
+from triframe.writers.ogr.rewriting import rewritten
 
 _FONT_PER_BOX = 0.69
 """GDAL's ratio of a font's size to its box's height."""
@@ -45,15 +46,13 @@ def finish_mif(
     if not indexes and not style:
         return
     labels = _labels(style, all_features) if style else iter(())
-    written = path.replace(path.with_name(f"{path.name}.gdal"))
-    with written.open("rb") as old, path.open("wb") as new:
+    with rewritten(path) as (old, new):
         for line in old:
             new.write(line)
             if line.startswith(b"Delimiter") and indexes:
                 new.write(f"Index {','.join(map(str, sorted(set(indexes.values()))))}\n".encode())
             elif line.startswith(b'Text "') and (label := next(labels, None)):
                 new.write(_mended_box(next(old), *label))
-    written.unlink()
     extras.carried(indexes)
 
 

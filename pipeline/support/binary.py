@@ -6,12 +6,9 @@
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 
 from triframe.pipeline.support.arrays import Bytes
-from triframe.pipeline.support.jit import inline
+from triframe.pipeline.support.jit import inline, intrinsic
 
 
 @inline
@@ -23,34 +20,43 @@ def copy_bytes(source: Bytes, start: int, end: int, out: Bytes, at: int) -> int:
     return at + end - start
 
 
-def _pointer(context: Any, builder: Any, signature: Any, arguments: Any, bits: int) -> Any:
+def _pointer(context: Any, builder: Any, signature: Any, arguments: Any, word: Any) -> Any:
     array = context.make_array(signature.args[0])(context, builder, arguments[0])
-    return builder.bitcast(builder.gep(array.data, [arguments[1]]), ir.IntType(bits).as_pointer())
+    return builder.bitcast(builder.gep(array.data, [arguments[1]]), word.as_pointer())
 
 
-def _loader(bits: int, result: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        raw = builder.load(_pointer(context, builder, signature, arguments, bits), align=1)
-        raw = builder.select(arguments[2], builder.bswap(raw), raw)
-        if result == types.float64:
-            return builder.bitcast(raw, ir.DoubleType())
-        return builder.zext(raw, ir.IntType(64))
-
+def _loader(bits: int, is_float: bool) -> Any:
     def load(_: Any, data: Any, at: Any, swapped: Any) -> Any:
+        from llvmlite import ir
+        from numba import types
+
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            pointer = _pointer(context, builder, signature, arguments, ir.IntType(bits))
+            raw = builder.load(pointer, align=1)
+            raw = builder.select(arguments[2], builder.bswap(raw), raw)
+            if is_float:
+                return builder.bitcast(raw, ir.DoubleType())
+            return builder.zext(raw, ir.IntType(64))
+
+        result = types.float64 if is_float else types.int64
         return result(data, types.int64, types.boolean), generate
 
     return intrinsic(load)
 
 
-def _storer(bits: int, kind: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        narrow = builder.bitcast if kind == types.float64 else builder.trunc
-        raw = narrow(arguments[2], ir.IntType(bits))
-        raw = builder.select(arguments[3], builder.bswap(raw), raw)
-        builder.store(raw, _pointer(context, builder, signature, arguments, bits), align=1)
-        return context.get_dummy_value()
-
+def _storer(bits: int, is_float: bool) -> Any:
     def store(_: Any, data: Any, at: Any, value: Any, swapped: Any) -> Any:
+        from llvmlite import ir
+        from numba import types
+
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            word = ir.IntType(bits)
+            raw = (builder.bitcast if is_float else builder.trunc)(arguments[2], word)
+            raw = builder.select(arguments[3], builder.bswap(raw), raw)
+            builder.store(raw, _pointer(context, builder, signature, arguments, word), align=1)
+            return context.get_dummy_value()
+
+        kind = types.float64 if is_float else types.int64
         return types.void(data, types.int64, kind, types.boolean), generate
 
     return intrinsic(store)
@@ -64,5 +70,5 @@ if TYPE_CHECKING:
     def store_uint32(data: Bytes, at: int, value: int, swapped: bool) -> None: ...
 
 else:
-    load_double, load_uint32 = _loader(64, types.float64), _loader(32, types.int64)
-    store_double, store_uint32 = _storer(64, types.float64), _storer(32, types.int64)
+    load_double, load_uint32 = _loader(64, is_float=True), _loader(32, is_float=False)
+    store_double, store_uint32 = _storer(64, is_float=True), _storer(32, is_float=False)

@@ -7,11 +7,10 @@ from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
-from numba.core.dispatcher import Dispatcher
-from numba.core.extending import _Intrinsic
-from numba.core.types import Type
 
-_VERSIONED = {"numba", "numpy", "llvmlite", *sys.stdlib_module_names}
+from triframe.pipeline.support.kernel_source import KernelSource
+
+_VERSIONED = {"numpy", *sys.stdlib_module_names}
 """Packages whose code is vouched for by their version, which the cache's key holds."""
 
 
@@ -19,7 +18,7 @@ class UnknownIngredientError(TypeError):
     """A kernel uses a value whose change could not be noticed."""
 
 
-def fingerprint(kernel: Dispatcher) -> str:
+def fingerprint(kernel: KernelSource) -> str:
     """It covers the kernel's code, and the helpers, intrinsics and constants that it reaches."""
     parts = _parts(kernel, (), set())
     return hashlib.sha256("\0".join(parts).encode(errors="backslashreplace")).hexdigest()
@@ -30,17 +29,15 @@ def _parts(value: Any, names: tuple[str, ...], seen: set[Any]) -> Iterator[str]:
     yield type(value).__name__
     if isinstance(value, np.ndarray | np.generic):
         yield f"{value.dtype!r}{value.shape}{value.tobytes().hex()}"
-    elif isinstance(value, str | bytes | int | float | slice | np.dtype | Type | None):
+    elif isinstance(value, str | bytes | int | float | slice | np.dtype | None):
         yield repr(value)
     elif isinstance(value, tuple | list | frozenset):
         yield f"{len(value)}{getattr(value, '_fields', '')}"
         for item in sorted(value, key=repr) if isinstance(value, frozenset) else value:
             yield from _parts(item, names, seen)
-    elif isinstance(value, Dispatcher):
-        yield repr(sorted(value.targetoptions.items()))
-        yield from _parts(value.py_func, names, seen)
-    elif isinstance(value, _Intrinsic):
-        yield from _parts(value._defn, names, seen)
+    elif isinstance(value, KernelSource):
+        yield repr(value.options)
+        yield from _parts(value.function, names, seen)
     elif isinstance(value, CodeType):
         yield f"{value.co_code.hex()}{value.co_names}{value.co_varnames}{value.co_argcount}"
         yield from _parts(value.co_consts, names, seen)
@@ -65,7 +62,7 @@ def _function_parts(function: FunctionType, seen: set[Any]) -> Iterator[str]:
     if function in seen:
         return
     seen.add(function)
-    names = tuple(sorted(_names_in(function.__code__)))
+    names = tuple(sorted(names_in(function.__code__)))
     enclosed = tuple(cell.cell_contents for cell in function.__closure__ or ())
     defaults = (function.__defaults__, tuple((function.__kwdefaults__ or {}).items()))
     yield from _parts((function.__code__, enclosed, defaults), names, seen)
@@ -79,8 +76,8 @@ def _members(space: dict[str, Any], names: tuple[str, ...], seen: set[Any]) -> I
             yield from _parts(space[name], names, seen)
 
 
-def _names_in(code: CodeType) -> set[str]:
-    inner = (_names_in(item) for item in code.co_consts if isinstance(item, CodeType))
+def names_in(code: CodeType) -> set[str]:
+    inner = (names_in(item) for item in code.co_consts if isinstance(item, CodeType))
     return set(code.co_names).union(*inner)
 
 

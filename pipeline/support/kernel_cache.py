@@ -6,28 +6,23 @@ numba's own cache watches only the kernel's file, and hangs on a read-only insta
 
 import contextlib
 import hashlib
-import io
-import logging
 import os
 import pickle
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
-from functools import cache, cached_property
+from collections.abc import Callable, Iterator
+from functools import cache
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-import llvmlite
-import numba
 import numpy as np
-from numba.core import serialize
-from numba.core.caching import NullCache
-from numba.core.compiler import CompileResult
-from numba.core.runtime import rtsys
 
 from triframe.pipeline.support.fingerprint import UnknownIngredientError, fingerprint
+from triframe.pipeline.support.kernel_source import KernelSource
 from triframe.pipeline.support.lock import FileLock
+from triframe.pipeline.support.machine_code import MachineCode, Signature, TupleKind, processor
 from triframe.pipeline.support.plugins import own_version
 
 _LONGEST_WAIT = 120.0
@@ -35,77 +30,63 @@ _KEPT_SECONDS = 180 * 24 * 3600
 _SUFFIX = ".kernel"
 
 
-class KernelCache(NullCache):  # type: ignore[misc]
-    """One kernel's place in the cache. One process compiles it while the others wait."""
-
-    def __init__(self, kernel: Any) -> None:
-        self._kernel = kernel
-        self._lock: FileLock | None = None
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        # numba would first import its whole compiler, and with it scipy: half of a short run.
-        rtsys.initialize(context)
-        self._release()  # still held if the last attempt to compile failed
-        if name := self._name(signature, context.codegen()):
-            if (found := _find(name, context)) is None and (folder := cache_folder()):
-                self._wait_for_turn(folder / name)
-                found = _load(folder / name, context)
-            if found is not None:
-                self._release()
-                return found
-        _announce()
-        context.refresh()
-        return None
-
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        folder, name = cache_folder(), self._name(signature, compiled.codegen)
-        if folder and name and not compiled.library.has_dynamic_globals:
+def find_or_make(
+    kernel: KernelSource, signature: Signature, make: Callable[[], MachineCode]
+) -> MachineCode:
+    """One process makes the code while the others wait for it."""
+    try:
+        key = repr((fingerprint(kernel), [*map(_kind_text, signature)], _circumstances()))
+    except UnknownIngredientError:
+        return make()
+    name = f"{hashlib.sha256(key.encode()).hexdigest()[:32]}{_SUFFIX}"
+    searched, writeable = _folders()
+    for folder in searched:
+        if found := _load(folder / name):
+            return found
+    if not writeable:
+        return make()
+    with _turn(writeable / name):
+        if found := _load(writeable / name):
+            return found
+        code = make()
+        if code.is_portable:
             # A full disk costs the next run some time, and nothing else.
             with contextlib.suppress(OSError):
-                _save(folder / name, serialize.dumps(compiled._reduce()))
-        self._release()
+                _save(writeable / name, pickle.dumps(tuple(code)))
+        return code
 
-    @cached_property
-    def _fingerprint(self) -> str | None:
-        try:
-            return fingerprint(self._kernel)
-        except UnknownIngredientError:
-            return None
 
-    def _name(self, signature: Any, codegen: Any) -> str | None:
-        if self._fingerprint is None:
-            return None
-        versions = (own_version(), numba.__version__, llvmlite.__version__, np.__version__)
-        settings = (sys.version, codegen.magic_tuple(), numba.config.BOUNDSCHECK)
-        key = repr((self._fingerprint, [*map(_type_text, signature)], versions, settings))
-        return f"{hashlib.sha256(key.encode()).hexdigest()[:32]}{_SUFFIX}"
+@cache
+def _circumstances() -> tuple[Any, ...]:
+    import llvmlite
 
-    def _wait_for_turn(self, path: Path) -> None:
-        self._lock = FileLock(path.with_suffix(".lock"))
-        deadline = time.monotonic() + _LONGEST_WAIT
+    versions = (sys.version, own_version(), version("numba"), llvmlite.__version__, np.__version__)
+    settings = {name: text for name, text in os.environ.items() if name.startswith("NUMBA_")}
+    settings.pop("NUMBA_CACHE_DIR", None)
+    return versions, processor(), sorted(settings.items())
+
+
+def _kind_text(kind: Any) -> str:
+    """The name of a named tuple leaves out its fields, whose order matters."""
+    if isinstance(kind, TupleKind):
+        fields = getattr(kind.named_tuple, "_fields", "")
+        return f"{kind.named_tuple} {fields} {[*map(_kind_text, kind.members)]}"
+    return repr(kind)
+
+
+@contextlib.contextmanager
+def _turn(path: Path) -> Iterator[None]:
+    lock, deadline = FileLock(path.with_suffix(".lock")), time.monotonic() + _LONGEST_WAIT
+    try:
         with contextlib.suppress(OSError):
-            while not self._lock.try_acquire() and time.monotonic() < deadline:
-                time.sleep(0.05)
-
-    def _release(self) -> None:
-        if self._lock:
-            self._lock.release()
-
-
-def _type_text(kind: Any) -> str:
-    """The name of a named tuple's type leaves out its fields, whose order matters."""
-    if isinstance(kind, numba.types.BaseTuple):
-        home = getattr(kind, "instance_class", tuple).__module__
-        return f"{home} {kind} {getattr(kind, 'fields', '')} {[*map(_type_text, kind)]}"
-    return str(kind)
+            while not lock.try_acquire() and time.monotonic() < deadline:
+                time.sleep(0.02)
+        yield
+    finally:
+        lock.release()
 
 
-def _find(name: str, context: Any) -> Any:
-    loaded = (_load(folder / name, context) for folder in _folders()[0])
-    return next((found for found in loaded if found is not None), None)
-
-
-def _load(path: Path, context: Any) -> Any:
+def _load(path: Path) -> MachineCode | None:
     try:
         content = path.read_bytes()
     except OSError:
@@ -113,11 +94,7 @@ def _load(path: Path, context: Any) -> Any:
     checksum, payload = content[:32], content[32:]
     if hashlib.sha256(payload).digest() != checksum:
         return None
-    try:
-        parts = _KernelUnpickler(io.BytesIO(payload)).load()
-    except (ImportError, AttributeError):  # it names a module or class that has moved since
-        return None
-    return CompileResult._rebuild(context, *parts)
+    return MachineCode(*pickle.loads(payload))
 
 
 def _save(path: Path, payload: bytes) -> None:
@@ -135,22 +112,6 @@ def _remove_old_kernels(folder: Path) -> None:
     for path in folder.glob(f"*{_SUFFIX}"):
         if time.time() - path.stat().st_mtime > _KEPT_SECONDS:
             path.unlink()
-
-
-class _KernelUnpickler(pickle.Unpickler):
-    """numba would import its array compiler for globals that compiled code never looks at."""
-
-    def find_class(self, module: str, name: str) -> Any:
-        found = super().find_class(module, name)
-        if (module, name) != ("numba.core.environment", "_rebuild_env"):
-            return found
-        return lambda home, *rest: found("numba" if home.startswith("numba.np.") else home, *rest)
-
-
-@cache
-def _announce() -> None:
-    logger = logging.getLogger("triframe.compiling")
-    logger.info("compiling for this machine; later runs start faster")
 
 
 def cache_folder() -> Path | None:

@@ -96,9 +96,13 @@ def write_number(out: Bytes, at: int, value: float, decimals: int, least: int) -
     return at
 
 
-@kernel
 def parse_numbers(text: Bytes, starts: Ints, ends: Ints) -> Floats:
     values = np.empty(len(starts))
+    _parse_each(text, starts, ends, values)
+    return values
+
+
+@kernel
+def _parse_each(text: Bytes, starts: Ints, ends: Ints, values: Floats) -> None:
     for index in range(len(starts)):
         values[index] = parse_number(text, starts[index], ends[index])
-    return values

@@ -92,7 +92,8 @@ class Parts:
 
     def triples(self, xs: Ints, parts: Ints) -> Ints:
         """Rows of the X, Y and Z tags of the points that start at `xs`; -1 for what is missing."""
-        found = _triples(self.tags.codes, xs, self.starts[parts], self.starts[parts + 1])
+        found = np.empty((len(xs), 3), np.int64)
+        _triples(self.tags.codes, xs, self.starts[parts], self.starts[parts + 1], found)
         if (lonely := (found[:, 1] < 0) & (xs >= 0)).any():
             tag = int(xs[lonely][0])
             cause = f"the point with group code {self.tags.codes[tag]} has no Y"
@@ -150,9 +151,7 @@ def role_table(*roles: str) -> Mask:
 def read_parts(path: Path, per_metre: float = 1.0) -> Iterator[Parts]:
     cursor = _Cursor()
     for tags in read_tags(path):
-        starts, rules, records, entities, heads = _split(
-            tags.codes, tags.values, _TYPE_KEYS, _TYPE_RULES, *_transitions()
-        )
+        starts, rules, records, entities, heads = _split(tags)
         types = tags.values[starts[heads[:-1]]]
         spaces = np.empty(len(types))
         parts = Parts(tags, starts, rules, records, entities, heads, types, spaces, per_metre)
@@ -241,14 +240,35 @@ def _transitions() -> tuple[Codes, Ints]:
     return firsts, np.array([*rows, (-1, -1, 0, 0, 0)], np.int64)
 
 
+def _split(tags: Tags) -> tuple[Ints, Bytes, Ints, Ints, Ints]:
+    """Each part's start, rule, record and entity, and each entity's first part."""
+    room = len(tags.codes) + 1
+    starts, records, entities, heads = (np.empty(room, np.int64) for _ in range(4))
+    rules = np.empty(room, np.uint8)
+    parts = (starts, rules, records, entities, heads)
+    count, entity_count = _list_parts(
+        tags.codes, tags.values, _TYPE_KEYS, _TYPE_RULES, *_transitions(), parts
+    )
+    return (
+        starts[: count + 1],
+        rules[:count],
+        records[:count],
+        entities[:count],
+        heads[: entity_count + 1],
+    )
+
+
 @kernel
-def _split(
-    codes: Codes, values: Floats, keys: Floats, keyed_rules: Ints, firsts: Codes, rows: Ints
-) -> tuple[Ints, Bytes, Ints, Ints, Ints]:
-    room = len(codes) + 1
-    starts, rules = np.empty(room, np.int64), np.empty(room, np.uint8)
-    records, entities = np.empty(room, np.int64), np.empty(room, np.int64)
-    heads = np.empty(room, np.int64)
+def _list_parts(
+    codes: Codes,
+    values: Floats,
+    keys: Floats,
+    keyed_rules: Ints,
+    firsts: Codes,
+    rows: Ints,
+    parts: tuple[Ints, Bytes, Ints, Ints, Ints],
+) -> tuple[int, int]:
+    starts, rules, records, entities, heads = parts
     count, entity_count, record, rule = 0, 0, 0, 0
     for tag in range(len(codes)):
         code, value, new = codes[tag], values[tag], -1
@@ -275,24 +295,22 @@ def _split(
             records[count], entities[count] = record, entity_count - 1
             count += 1
     starts[count], heads[entity_count] = len(codes), count
-    return (
-        starts[: count + 1],
-        rules[:count],
-        records[:count],
-        entities[:count],
-        heads[: entity_count + 1],
-    )
+    return count, entity_count
+
+
+def _find(codes: Codes, starts: Ints, ends: Ints, code: int) -> Ints:
+    found = np.empty(len(starts), np.int64)
+    _search(codes, starts, ends, code, found)
+    return found
 
 
 @kernel
-def _find(codes: Codes, starts: Ints, ends: Ints, code: int) -> Ints:
-    found = np.empty(len(starts), np.int64)
+def _search(codes: Codes, starts: Ints, ends: Ints, code: int, found: Ints) -> None:
     for index in range(len(starts)):
         tag = starts[index]
         while tag < ends[index] and codes[tag] != code:
             tag += 1
         found[index] = tag if tag < ends[index] else -1
-    return found
 
 
 @kernel
@@ -309,9 +327,8 @@ def _select(
 
 
 @kernel
-def _triples(codes: Codes, xs: Ints, starts: Ints, ends: Ints) -> Ints:
+def _triples(codes: Codes, xs: Ints, starts: Ints, ends: Ints, found: Ints) -> None:
     """Some programs write X1, X2, Y1, Y2, and some Y before X."""
-    found = np.empty((len(xs), 3), np.int64)
     for index in range(len(xs)):
         x, y, z = xs[index], -1, -1
         tag, end = x + 1, ends[index] if x >= 0 else 0
@@ -325,4 +342,3 @@ def _triples(codes: Codes, xs: Ints, starts: Ints, ends: Ints) -> Ints:
         if is_alone and codes[x - 1] == codes[x] + 10 and codes[max(x - 2, 0)] != codes[x]:
             y = x - 1
         found[index, 0], found[index, 1], found[index, 2] = x, y, z
-    return found

@@ -98,8 +98,7 @@ class _Encoder:
 
     def polygons(self, feature: int) -> bytes:
         firsts, has_arcs = self._parts(feature)
-        owners = np.empty(len(firsts) - 1, np.int64)
-        ring_owners(self._found.points, np.array(firsts, np.int64), owners)
+        owners = ring_owners(self._found.points, np.array(firsts, np.int64))
         rings = [self._curve(*ends) if has_arcs else self._run(*ends) for ends in pairwise(firsts)]
         kind = kinds.CURVE_POLYGON if has_arcs else kinds.POLYGON
         polygons = []

@@ -192,11 +192,16 @@ def _sum_up(data: Bytes, at: int, end: int, out: Ints) -> int:
     return at
 
 
-@kernel
 def load_curves(data: Bytes, places: Ints) -> tuple[Ints, Ints, Floats]:
     """Kinds, flags and up to five numbers."""
     kinds, flags = np.zeros(len(places), np.int64), np.zeros(len(places), np.int64)
     values = np.zeros((len(places), 5))
+    _load_curves(data, places, kinds, flags, values)
+    return kinds, flags, values
+
+
+@kernel
+def _load_curves(data: Bytes, places: Ints, kinds: Ints, flags: Ints, values: Floats) -> None:
     for curve, at in enumerate(places):
         kinds[curve] = kind = data[at]
         count = 2 if kind == ARC else 4 if kind == BEZIER else 5
@@ -204,4 +209,3 @@ def load_curves(data: Bytes, places: Ints) -> tuple[Ints, Ints, Floats]:
             values[curve, index] = load_double(data, at + 1 + 8 * index, False)
         if kind != BEZIER:
             flags[curve] = load_uint32(data, at + 1 + 8 * count, False)
-    return kinds, flags, values

@@ -110,7 +110,9 @@ class Cloud:
                 )
 
     def points(self, block: Bytes) -> Floats:
-        return _decode(block.reshape(-1), self.point_size, self.header.scales, self.header.offsets)
+        points = np.empty((block.size // self.point_size, 3))
+        _decode(block.reshape(-1), self.point_size, self.header.scales, self.header.offsets, points)
+        return points
 
     @contextmanager
     def _opened(self) -> Iterator[BinaryIO]:
@@ -189,10 +191,8 @@ def _decompressing(done: int) -> Iterator[None]:
 
 
 @kernel
-def _decode(data: Bytes, size: int, scales: Floats, offsets: Floats) -> Floats:
-    points = np.empty((len(data) // size, 3))
+def _decode(data: Bytes, size: int, scales: Floats, offsets: Floats, points: Floats) -> None:
     for point in range(len(points)):
         for axis in range(3):
             whole = np.int32(load_uint32(data, point * size + 4 * axis, False))
             points[point, axis] = whole * scales[axis] + offsets[axis]
-    return points

@@ -41,6 +41,7 @@ def build_shapes(
     order, segment_types = np.empty(room, np.int64), np.empty(room, np.uint8)
     nodes = np.empty((len(layout) + 2 * int(layout[:, PARTS].sum()) + 2 * len(points), 2), np.int64)
     starts, node_starts = np.zeros((2, len(layout) + 1), np.int64)
+    most_parts = layout[:, PARTS].max(initial=0)
     _build(
         records.data,
         records.bounds,
@@ -51,6 +52,9 @@ def build_shapes(
         nodes,
         starts,
         node_starts,
+        np.empty((5, most_parts + 1), np.int64),
+        np.empty((most_parts, 4)),
+        np.empty(most_parts),
     )
     order, nodes = order[: starts[-1]], nodes[: node_starts[-1]]
     dimensions = np.full(len(nodes), HAS_Z * with_z + HAS_M * with_m, np.uint8)
@@ -61,16 +65,20 @@ def build_shapes(
     return np.take(points, order, axis=0), starts, segment_types[: starts[-1]], built
 
 
-@kernel
 def load_measures(data: Bytes, layout: Ints) -> Floats:
     measures = np.full(layout[:, COUNT].sum(), np.nan)
+    _load_measures(data, layout, measures)
+    return measures
+
+
+@kernel
+def _load_measures(data: Bytes, layout: Ints, measures: Floats) -> None:
     point = 0
     for record in range(len(layout)):
         for index in range(layout[record, COUNT] if layout[record, M_AT] else 0):
             measure = load_double(data, layout[record, M_AT] + 8 * index, False)
             measures[point + index] = measure if measure > NO_MEASURE else np.nan
         point += layout[record, COUNT]
-    return measures
 
 
 @kernel
@@ -89,13 +97,21 @@ def _encloses(points: Floats, start: int, end: int, x: float, y: float) -> int:
     return 1 if inside else -1
 
 
-@kernel
-def ring_owners(points: Floats, firsts: Ints, owners: Ints) -> None:
+def ring_owners(points: Floats, firsts: Ints) -> Ints:
     """Give each ring its outer ring, by nesting: the sense of rotation is often wrong."""
+    owners, parents = np.empty((2, len(firsts) - 1), np.int64)
+    _nest(points, firsts, owners, parents, np.empty((len(owners), 4)), np.empty(len(owners)))
+    return owners
+
+
+@kernel
+def _nest(
+    points: Floats, firsts: Ints, owners: Ints, parents: Ints, boxes: Floats, areas: Floats
+) -> None:
     count = len(owners)
-    boxes, areas = np.empty((count, 4)), np.zeros(count)
     for ring in range(count):
         west, south, east, north = np.inf, np.inf, -np.inf, -np.inf
+        parents[ring], areas[ring] = -1, 0.0
         first = firsts[ring]
         for point in range(first, firsts[ring + 1]):
             x, y = points[point, 0], points[point, 1]
@@ -104,7 +120,6 @@ def ring_owners(points: Floats, firsts: Ints, owners: Ints) -> None:
             areas[ring] += (points[before, 0] - points[first, 0]) * (y - points[first, 1])
             areas[ring] -= (points[before, 1] - points[first, 1]) * (x - points[first, 0])
         boxes[ring, 0], boxes[ring, 1], boxes[ring, 2], boxes[ring, 3] = west, south, east, north
-    parents = np.full(count, -1, np.int64)
     for ring in range(count):
         for other in range(count):
             within = boxes[other, 0] <= boxes[ring, 0] and boxes[other, 2] >= boxes[ring, 2]
@@ -141,11 +156,12 @@ def _build(
     nodes: Ints,
     starts: Ints,
     node_starts: Ints,
+    by_part: Ints,
+    boxes: Floats,
+    areas: Floats,
 ) -> None:
     base, taken, node = 0, 0, 0
-    most_parts = layout[:, PARTS].max() if len(layout) else 0
-    firsts, owners = np.empty(most_parts + 1, np.int64), np.empty(most_parts, np.int64)
-    following, roles = np.empty(most_parts, np.int64), np.empty(most_parts, np.int64)
+    firsts, owners, following, roles = by_part[0], by_part[1], by_part[2], by_part[3]
     for record in range(len(layout)):
         kind, parts, count = layout[record, TYPE], layout[record, PARTS], layout[record, COUNT]
         kind = kind if kind == MULTIPATCH else kind % 10
@@ -160,7 +176,7 @@ def _build(
                         owners[part] = owners[part - 1]
         firsts[parts] = base + count
         if kind == POLYGON and parts > 1:
-            ring_owners(points, firsts, owners[:parts])
+            _nest(points, firsts, owners[:parts], by_part[4], boxes, areas)
         members = count if kind in (POINT, MULTIPOINT) else 0
         for part in range(parts - 1, -1, -1):
             if owners[part] != part:

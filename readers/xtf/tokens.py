@@ -137,7 +137,6 @@ def _same(data: Bytes, first: int, second: int, length: int) -> int:
     return index
 
 
-@kernel
 def tokenize(
     data: Bytes, at: int, elements: Table, attributes: Table, names: Table
 ) -> tuple[int, int, int, int, int, int]:
@@ -146,7 +145,13 @@ def tokenize(
     They need a column for each '<', each '=' and MOST_NAMES names (start and length). Returns
     the fault, its place, the start of its token, and the counts of the three tables.
     """
-    slots = np.zeros(_SLOTS, np.int32)
+    return _tokenize(data, at, elements, attributes, names, np.zeros(_SLOTS, np.int32))
+
+
+@kernel
+def _tokenize(
+    data: Bytes, at: int, elements: Table, attributes: Table, names: Table, slots: Table
+) -> tuple[int, int, int, int, int, int]:
     parent, depth, count, attribute_count, name_count = -1, 0, 0, 0, 0
     fault, token = -1, at
     while fault < 0:
@@ -294,7 +299,6 @@ def trim(data: Bytes, starts: NDArray[np.int64], ends: NDArray[np.int64]) -> Non
             ends[span] -= 1
 
 
-@kernel
 def bind_namespaces(
     names: Table, depths: Table, prefixes: Table, declarations: Table, tags: Table
 ) -> int:
@@ -306,6 +310,20 @@ def bind_namespaces(
     bound = np.zeros(2 * MOST_NAMES + 1, np.int32)
     last_tag = np.zeros(len(prefixes), np.int32)
     hidden = np.empty((len(declarations), 3), np.int32)
+    return _bind(names, depths, prefixes, declarations, tags, bound, last_tag, hidden)
+
+
+@kernel
+def _bind(
+    names: Table,
+    depths: Table,
+    prefixes: Table,
+    declarations: Table,
+    tags: Table,
+    bound: Table,
+    last_tag: Table,
+    hidden: Table,
+) -> int:
     declared, hiding, count = 0, 0, 0
     for element in range(len(names)):
         while hiding and hidden[hiding - 1, 0] >= depths[element]:

@@ -25,7 +25,7 @@ def test_help_loads_no_heavy_library():
 def test_a_shapefile_loads_no_gdal_and_no_compiler(cli, tmp_path):
     cli("convert", VILLAGE / "parcels.shp", tmp_path / "compiled.shp")
     loaded = libraries_loaded_by("convert", VILLAGE / "parcels.shp", tmp_path / "a.shp")
-    assert "numba" in loaded
+    assert "llvmlite" in loaded and "numba" not in loaded
     assert not loaded & {"fiona", "pyogrio", "rasterio", "pyarrow", "scipy.linalg", "matplotlib"}
 
 

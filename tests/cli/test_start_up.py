@@ -7,7 +7,7 @@ import pytest
 from tests.support import VILLAGE
 from triframe.cli import start_up
 from triframe.pipeline import convert
-from triframe.pipeline.model.geometry.envelopes import envelopes
+from triframe.pipeline.model.geometry.envelopes import _enclose
 from triframe.transforms.mesh import crossings, index
 
 _WITH_PANDAS_SPARED = """
@@ -26,8 +26,8 @@ def test_a_change_of_format_loads_no_pandas_but_leaves_it_usable(tmp_path):
 
 
 def test_the_second_compiler_makes_the_kernels_that_a_run_uses(tmp_path):
-    kernels = (envelopes, crossings._cross, index._move_inner, index._move_the_rest)
+    kernels = (_enclose, crossings._cross, index._move_inner, index._move_the_rest)
     convert(VILLAGE / "parcels.shp", tmp_path / "parcels.shp")
-    used = [list(kernel.signatures) for kernel in kernels]
+    used = [list(kernel.loaded) for kernel in kernels]
     start_up._compile_usual_kernels()
-    assert [kernel.signatures for kernel in kernels] == used
+    assert [list(kernel.loaded) for kernel in kernels] == used

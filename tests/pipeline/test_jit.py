@@ -9,12 +9,11 @@ from functools import cache
 from pathlib import Path
 
 import pytest
-from numba.core.dispatcher import Dispatcher
 
 import triframe
 from triframe.pipeline.support import kernel_cache
 from triframe.pipeline.support.fingerprint import fingerprint
-from triframe.pipeline.support.jit import kernel
+from triframe.pipeline.support.jit import Kernel, kernel
 
 KERNEL = """
 import logging
@@ -39,9 +38,7 @@ INGREDIENTS = """
 import sys
 from typing import NamedTuple
 import numpy as np
-from numba import types
-from numba.extending import intrinsic
-from triframe.pipeline.support.jit import inline, kernel
+from triframe.pipeline.support.jit import inline, intrinsic, kernel
 
 OFFSET, TABLE, PAIR = 1.5, np.arange(3.0), (7, (8, 9))
 limits = type(sys)("limits")
@@ -53,8 +50,8 @@ class Box(NamedTuple):
 
 def maker(bits):
     def generate(context, builder, signature, arguments):
-        return builder.shl(arguments[0], context.get_constant(types.int64, bits))
-    return intrinsic(lambda _, value: (types.int64(value), generate))
+        return builder.shl(arguments[0], context.get_constant(signature.return_type, bits))
+    return intrinsic(lambda _, value: (value(value), generate))
 
 shifted = maker(4)
 
@@ -105,7 +102,7 @@ def test_each_of_our_kernels_has_a_fingerprint_of_its_own():
             spec = found.module_finder.find_spec(found.name)
             if "@kernel" in spec.loader.get_source(found.name):
                 values = vars(importlib.import_module(found.name)).values()
-                kernels |= {value for value in values if isinstance(value, Dispatcher)}
+                kernels |= {value for value in values if isinstance(value, Kernel)}
     assert len({fingerprint(kernel) for kernel in kernels}) == len(kernels) > 60
 
 

@@ -36,6 +36,7 @@ def resample(
     cells: Cells, window: Window, bands: Bands, positions: Floats, method: str, out: NDArray[Any]
 ) -> None:
     """Fill `out` (bands x positions) from the cells of `window`, but not for positions beyond."""
+    assert out.flags.c_contiguous
     place = (positions, float(window.column), float(window.row))
     if method == "nearest":
         # One kernel serves all types of a size.
@@ -44,7 +45,7 @@ def resample(
         return
     weights, limits = _weights(cells, bands), _range(bands)
     shares = np.empty((2, _RUN), type(limits.least))
-    _bilinear(cells.values, *place, limits, shares, out)
+    _bilinear(cells.values.ravel(), cells.values.shape, *place, limits, shares, out.ravel())
     if len(weights):
         _weigh(cells.values, weights, *place, limits, out)
     if method == "cubic":
@@ -108,21 +109,21 @@ def _nearest(
 
 @kernel
 def _bilinear(
-    values: NDArray[Any],
+    source: NDArray[Any],
+    shape: tuple[int, ...],
     positions: Floats,
     left: float,
     top: float,
     limits: _Range,
     shares: NDArray[Any],
-    out: NDArray[Any],
+    target: NDArray[Any],
 ) -> None:
     """As if all cells were valid.
 
     Positions mostly advance by one column along one row. Such a run reads adjacent values, in a
     loop that compiles to vector instructions as long as its indices are unsigned.
     """
-    count, height, width = values.shape
-    source, target = values.reshape(-1), out.reshape(-1)
+    count, height, width = shape
     acrosses, downs, real = shares[0], shares[1], shares.dtype.type
     half, cell = real(0.5), 0
     while cell < len(positions):

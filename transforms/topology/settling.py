@@ -8,7 +8,7 @@ import numpy as np
 from triframe.pipeline.support.arrays import Floats, Ints, Mask, offsets_of
 from triframe.pipeline.support.jit import kernel
 from triframe.transforms.topology.lines import UNROUNDED, grid_steps, rounded
-from triframe.transforms.topology.sides import side_of
+from triframe.transforms.topology.sides import room_for_parts, side_of
 from triframe.transforms.topology.ties import CLEAR_SIDE, CONTACT, NOISE, Ties
 
 _MOST_ROUNDS = 500
@@ -44,12 +44,14 @@ class _Net(NamedTuple):
     east_scale: float
     north_scale: float
     tolerance: float
+    parts: Floats
 
 
 def settle(ties: Ties, scale: Floats, tolerance: float) -> Settled:
     """`scale` is the target's metres per unit."""
     images, decimals, nodes = ties.nodes()
-    start = _all_rounded(images, decimals)
+    start = np.empty_like(images)
+    _round_all(images, decimals, start)
     members = np.unique(nodes.ravel() * len(nodes) + np.repeat(np.arange(len(nodes)), 4))
     owners, ties_by_node = np.divmod(members, max(len(nodes), 1))
     net = _Net(
@@ -66,19 +68,21 @@ def settle(ties: Ties, scale: Floats, tolerance: float) -> Settled:
         float(scale[0]),
         float(scale[1]),
         float(tolerance),
+        room_for_parts(),
     )
     places = start.copy()
-    flags = _settle(net, places) | MOVED * (places != start).any(axis=1)
+    flags, nudges = np.zeros((2, len(places)), np.int64)
+    due, is_due = np.empty(len(nodes), np.int64), np.empty(len(nodes), np.bool_)
+    _settle(net, places, flags, nudges, due, is_due)
+    flags |= MOVED * (places != start).any(axis=1)
     return Settled(images, decimals, places, flags).take(flags > 0)
 
 
 @kernel
-def _all_rounded(images: Floats, decimals: Ints) -> Floats:
-    places = np.empty_like(images)
+def _round_all(images: Floats, decimals: Ints, places: Floats) -> None:
     for node in range(len(images)):
         for axis in range(2):
             places[node, axis] = _snapped(images[node, axis], decimals[node])
-    return places
 
 
 @kernel
@@ -87,16 +91,17 @@ def _snapped(value: float, decimals: int) -> float:
 
 
 @kernel
-def _settle(net: _Net, places: Floats) -> Ints:
+def _settle(net: _Net, places: Floats, flags: Ints, nudges: Ints, due: Ints, is_due: Mask) -> None:
     """At first a vertex minds only its own ties, and those that rest on it follow in the next
     round. Then it minds all, so that each move mends more than it breaks."""
-    nudges = np.zeros(len(places), np.int64)
     for minds_all in (False, True):
-        is_due = np.ones(len(net.nodes), np.bool_)
+        is_due[:] = True
         for _ in range(_MOST_ROUNDS):
-            due = np.flatnonzero(is_due)
-            is_due[:] = False
-            for index in range(len(due)):
+            count = 0
+            for tie in range(len(is_due)):
+                if is_due[tie]:
+                    due[count], is_due[tie], count = tie, False, count + 1
+            for index in range(count):
                 tie = int(due[index])
                 node, faults = net.nodes[tie, 0], _faults(net, places, tie)[0]
                 if faults == SIDE_LOST and not minds_all:
@@ -106,15 +111,13 @@ def _settle(net: _Net, places: Floats) -> Ints:
                 if faults and _improve(net, places, tie, minds_all):
                     for at in range(net.offsets[node], net.offsets[node + 1]):
                         is_due[net.ties_by_node[at]] = True
-            if not len(due):
+            if not count:
                 break
-    flags = np.zeros(len(places), np.int64)
     for tie in range(len(net.nodes)):
         faults = _faults(net, places, tie)[0]
         if net.weights[tie] < CLEAR_SIDE:
             faults &= CONTACT_LOST
         flags[net.nodes[tie, 0]] |= faults
-    return flags
 
 
 @kernel
@@ -168,7 +171,8 @@ def _faults(net: _Net, places: Floats, tie: int) -> tuple[int, float]:
     offset, _, _, is_beside = _offset(net, places, tie, places[node, 0], places[node, 1])
     faults = CONTACT_LOST if net.is_contact[tie] and abs(offset) > net.tolerance else 0
     if net.sides[tie] and is_beside:
-        side = side_of(places, node, start, end) if start == middle else int(np.sign(offset))
+        is_straight = start == middle
+        side = side_of(places, node, start, end, net.parts) if is_straight else int(np.sign(offset))
         if side != net.sides[tie] and (side != 0 or net.clearances[tie] > 0):
             faults |= SIDE_LOST
     return faults, abs(offset)

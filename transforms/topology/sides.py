@@ -3,7 +3,7 @@
 import numpy as np
 
 from triframe.pipeline.model.geometry.shapes import STRAIGHT
-from triframe.pipeline.support.arrays import Bytes, Floats, Ints
+from triframe.pipeline.support.arrays import Bytes, Floats, Ints, Mask
 from triframe.pipeline.support.jit import inline, kernel
 
 _BLOCK = 32
@@ -14,24 +14,35 @@ _ERROR_BOUND = 4e-16
 """Of the determinant in doubles, relative to its two products (Shewchuk 1997)."""
 
 
-@kernel
+def room_for_parts() -> Floats:
+    """What `side_of` works in."""
+    return np.empty(12)
+
+
 def sides_of(points: Floats, vertices: Ints, starts: Ints, ends: Ints) -> Ints:
     """For rows of points: 1 left of the line from start to end, -1 right of it, and 0 on it."""
     sides = np.empty(len(vertices), np.int64)
-    for index in range(len(sides)):
-        sides[index] = side_of(points, vertices[index], starts[index], ends[index])
+    _list_sides(points, vertices, starts, ends, sides, room_for_parts())
     return sides
 
 
 @kernel
-def side_of(points: Floats, vertex: int, start: int, end: int) -> int:
+def _list_sides(
+    points: Floats, vertices: Ints, starts: Ints, ends: Ints, sides: Ints, parts: Floats
+) -> None:
+    for index in range(len(sides)):
+        sides[index] = side_of(points, vertices[index], starts[index], ends[index], parts)
+
+
+@kernel
+def side_of(points: Floats, vertex: int, start: int, end: int, parts: Floats) -> int:
     ax, ay, bx, by = points[start, 0], points[start, 1], points[end, 0], points[end, 1]
     x, y = points[vertex, 0], points[vertex, 1]
     left, right = (bx - ax) * (y - ay), (by - ay) * (x - ax)
     if abs(left - right) > _ERROR_BOUND * (abs(left) + abs(right)):
         return 1 if left > right else -1
     # The six products of the determinant are summed without loss, as parts that do not overlap.
-    parts, count = np.zeros(12), 0
+    count = 0
     for first, second in ((ax, by), (-ax, y), (bx, y), (-bx, ay), (x, ay), (-x, by)):
         for term in _exact_product(first, second):
             carry = term
@@ -45,18 +56,33 @@ def side_of(points: Floats, vertex: int, start: int, end: int) -> int:
     return 0
 
 
-@kernel
 def crossed_own_lines(
     before: Floats, after: Floats, starts: Ints, segment_types: Bytes, reach: float
 ) -> Ints:
     """Give the vertices that are now across a straight segment of their own feature."""
     is_crossed = np.zeros(len(after), np.bool_)
+    _mark_crossed(before, after, starts, segment_types, reach, is_crossed, room_for_parts())
+    return np.flatnonzero(is_crossed)
+
+
+@kernel
+def _mark_crossed(
+    before: Floats,
+    after: Floats,
+    starts: Ints,
+    segment_types: Bytes,
+    reach: float,
+    is_crossed: Mask,
+    parts: Floats,
+) -> None:
     for feature in range(len(starts) - 1):
         first, last = starts[feature], starts[feature + 1]
         for block in range(first + 1, last if 3 < last - first <= _MOST_POINTS else 0, _BLOCK):
             stop = min(block + _BLOCK, last)
-            west, east = after[block - 1 : stop, 0].min(), after[block - 1 : stop, 0].max()
-            south, north = after[block - 1 : stop, 1].min(), after[block - 1 : stop, 1].max()
+            west, south, east, north = np.inf, np.inf, -np.inf, -np.inf
+            for point in range(block - 1, stop):
+                west, east = min(west, after[point, 0]), max(east, after[point, 0])
+                south, north = min(south, after[point, 1]), max(north, after[point, 1])
             for vertex in range(first, last):
                 x, y = after[vertex, 0], after[vertex, 1]
                 if not (west - reach <= x <= east + reach and south - reach <= y <= north + reach):
@@ -69,9 +95,8 @@ def crossed_own_lines(
                         and abs(ax * by - ay * bx) <= reach * (abs(bx - ax) + abs(by - ay))
                         and segment_types[end] == STRAIGHT
                     ):
-                        was = side_of(before, vertex, end - 1, end)
-                        is_crossed[vertex] |= was * side_of(after, vertex, end - 1, end) < 0
-    return np.flatnonzero(is_crossed)
+                        was = side_of(before, vertex, end - 1, end, parts)
+                        is_crossed[vertex] |= was * side_of(after, vertex, end - 1, end, parts) < 0
 
 
 @inline

@@ -27,7 +27,7 @@ def moved_at_once(
     size = _rewrite(
         rows.text, rows.starts, rows.spans, rows.axes, rows.points, points, kept,
         decimals.astype(np.int64), given is not None, ord(dialect.mark),
-        ord(dialect.separator) == _BLANK, out,
+        ord(dialect.separator) == _BLANK, np.empty(2 * LONGEST_NUMBER, np.uint8), out,
     )  # fmt: skip
     return None if size < 0 else out[:size].tobytes()
 
@@ -56,9 +56,10 @@ def _rewrite(
     is_rounded: bool,
     mark: int,
     is_aligned: bool,
+    number: Bytes,
     out: Bytes,
 ) -> int:
-    at, number = 0, np.empty(2 * LONGEST_NUMBER, np.uint8)
+    at = 0
     for row in range(len(points)):
         if not kept[row]:
             continue

@@ -26,10 +26,12 @@ def as_polygons(features: Features) -> Features:
 
 @inline
 def _same(rows: Floats, one: int, other: int) -> bool:
-    return bool((rows[one] == rows[other]).all())
+    is_same = True
+    for column in range(rows.shape[1]):
+        is_same &= rows[one, column] == rows[other, column]
+    return is_same
 
 
-@kernel
 def patch_parts(
     rows: Floats, rings: Ints, is_outer: Mask, ring_starts: Ints
 ) -> tuple[Ints, Ints, Ints, Ints]:
@@ -39,6 +41,15 @@ def patch_parts(
     """
     order, firsts = np.empty(len(rows), np.int64), np.zeros(len(rings), np.int64)
     types, part_starts = np.empty(len(is_outer), np.int64), np.zeros(len(ring_starts), np.int64)
+    taken, count = _join(rows, rings, is_outer, ring_starts, (order, firsts, types, part_starts))
+    return order[:taken], firsts[: count + 1], types[:count], part_starts
+
+
+@kernel
+def _join(
+    rows: Floats, rings: Ints, is_outer: Mask, ring_starts: Ints, parts: tuple[Ints, ...]
+) -> tuple[int, int]:
+    order, firsts, types, part_starts = parts
     taken, part = 0, 0
     for feature in range(len(ring_starts) - 1):
         follows_triangle, last = False, ring_starts[feature + 1] - 1
@@ -64,4 +75,4 @@ def patch_parts(
             follows_triangle = is_triangle
         part_starts[feature + 1] = part
     firsts[part] = taken
-    return order[:taken], firsts[: part + 1], types[:part], part_starts
+    return taken, part

@@ -9,10 +9,15 @@ from triframe.pipeline.support.arrays import Bytes, Floats, Ints
 from triframe.pipeline.support.jit import kernel
 
 
-@kernel
 def envelopes(points: Floats, starts: Ints, segment_types: Bytes) -> Floats:
     """West, south, east and north of each feature; infinite and inside out where it is empty."""
     boxes = np.empty((len(starts) - 1, 4))
+    _enclose(points, starts, segment_types, boxes)
+    return boxes
+
+
+@kernel
+def _enclose(points: Floats, starts: Ints, segment_types: Bytes, boxes: Floats) -> None:
     for feature in range(len(boxes)):
         west, south, east, north = np.inf, np.inf, -np.inf, -np.inf
         for point in range(starts[feature], starts[feature + 1]):
@@ -44,4 +49,3 @@ def envelopes(points: Floats, starts: Ints, segment_types: Bytes) -> Floats:
                 north = max(north, y0 + cy + radius)
         boxes[feature, 0], boxes[feature, 1] = west, south
         boxes[feature, 2], boxes[feature, 3] = east, north
-    return boxes

@@ -75,6 +75,7 @@ def decode(data: Bytes, starts: Ints, ends: Ints) -> Decoded:
         dimensions,
         point_starts,
         node_starts,
+        np.empty(DEEPEST_NESTING + 1, np.int64),
     )
     if fault:
         raise WkbError(feature, _CAUSES[fault])
@@ -157,8 +158,8 @@ def _scan(
     dimensions: Bytes,
     point_starts: Ints,
     node_starts: Ints,
+    waiting: Ints,
 ) -> tuple[int, int]:
-    waiting = np.empty(DEEPEST_NESTING + 1, np.int64)
     point, node = 0, 0
     for feature in range(len(starts)):
         at, end = starts[feature], ends[feature]

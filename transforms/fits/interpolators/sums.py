@@ -31,21 +31,28 @@ def radial_sums(
     table = np.zeros((len(nodes), 7))
     table[:, :2], table[:, 2], table[:, 3 : 3 + values.shape[1]] = nodes, constants, values
     sums = np.empty((len(places), 4))
-    _sum(kind, table, float(power), float(radius) ** 2, places, sums)
+    _sum(kind, table, float(power), float(radius) ** 2, places, sums, np.zeros(7 * _BLOCK))
     return sums[:, : values.shape[1]]
 
 
 @kernel
 def _sum(
-    kind: int, table: Floats, power: float, reach: float, places: Floats, sums: Floats
+    kind: int,
+    table: Floats,
+    power: float,
+    reach: float,
+    places: Floats,
+    sums: Floats,
+    scratch: Floats,
 ) -> None:
     # The inner loops run over a full block of places. That vectorises without reordering any sum.
-    xs, ys, f = np.zeros(_BLOCK), np.zeros(_BLOCK), np.zeros(_BLOCK)
+    xs, ys, f = scratch[:_BLOCK], scratch[_BLOCK : 2 * _BLOCK], scratch[2 * _BLOCK : 3 * _BLOCK]
+    totals = scratch[3 * _BLOCK :]
     for start in range(0, len(places), _BLOCK):
         count = min(_BLOCK, len(places) - start)
         for k in range(count):
             xs[k], ys[k] = places[start + k, 0], places[start + k, 1]
-        totals = np.zeros(4 * _BLOCK)
+        totals[:] = 0.0
         for node in range(len(table)):
             x, y, c = table[node, 0], table[node, 1], table[node, 2]
             for k in range(_BLOCK):

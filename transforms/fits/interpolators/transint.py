@@ -81,12 +81,16 @@ class Transint(Interpolation):
         values = np.column_stack([self.shifts, np.ones(len(self.nodes))])
         if self.is_full:
             sums = np.zeros((len(places), self.axes + 1))
-            _sum_in_full(self.nodes, values, self._inverse, places, sums)
+            scratch = np.empty((len(self.nodes) + 3, len(self.nodes)))
+            _sum_in_full(self.nodes, values, self._inverse, places, sums, scratch)
         else:
             shared = values * self._shares[:, None]
             sums = np.ascontiguousarray(radial_sums(INVERSE_SQUARE, self.nodes, shared, places))
             indices = self.nearest(places, self.settings["neighbours"])[1]
-            _correct_nearby(self.nodes, values, *self._sparse, self._shares, places, indices, sums)
+            slots = np.full(len(self.nodes), -1, np.int64)
+            scratch = np.empty((indices.shape[1] + 5, indices.shape[1]))
+            known = (self.nodes, values, *self._sparse, self._shares)
+            _correct_nearby(*known, places, indices, sums, slots, scratch)
         return sums / sums[:, -1:]
 
 
@@ -97,13 +101,12 @@ def _closeness(nodes: Floats, node: int, x: float, y: float) -> float:
 
 @kernel
 def _sum_in_full(
-    nodes: Floats, values: Floats, inverse: Floats, places: Floats, sums: Floats
+    nodes: Floats, values: Floats, inverse: Floats, places: Floats, sums: Floats, scratch: Floats
 ) -> None:
     count = len(nodes)
-    w, u = np.empty(count), np.empty(count)
+    w, u, kept = scratch[0], scratch[1], scratch[2]
     # Dropping a node takes the outer product of one of these rows off the inverse.
-    exchanges = np.empty((count, count))
-    kept = np.empty(count)
+    exchanges = scratch[3:]
     for place in range(len(places)):
         for node in range(count):
             w[node] = _closeness(nodes, node, places[place, 0], places[place, 1])
@@ -162,15 +165,16 @@ def _correct_nearby(
     places: Floats,
     indices: Ints,
     sums: Floats,
+    slots: Ints,
+    scratch: Floats,
 ) -> None:
     """Replace the near nodes' part of the sums by one that is solved for this place.
 
     Towards the farthest of them the solution blends into the shares, so nothing jumps.
     """
     near = indices.shape[1]
-    slots = np.full(len(nodes), -1, np.int64)
-    w, u, first, free, rest = np.empty((5, near))
-    block = np.empty((near, near))
+    w, u, first, free, rest = scratch[0], scratch[1], scratch[2], scratch[3], scratch[4]
+    block = scratch[5:]
     for place in range(len(places)):
         x, y = places[place, 0], places[place, 1]
         for i in range(near):

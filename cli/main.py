@@ -15,7 +15,7 @@ from typing import Any
 
 import click
 
-from triframe.cli.start_up import share_compiling
+from triframe.cli.start_up import share_compiling, tune_process
 from triframe.pipeline.model.errors import FindingsError, UsageError
 from triframe.pipeline.support.passwords import without_passwords
 
@@ -121,8 +121,7 @@ def main() -> None:
         notices.setLevel(logging.INFO)
     if not any(word.startswith("--jobs") for word in sys.argv):
         share_compiling()
-    # Imports make many objects and no garbage; searching them is a tenth of a short run.
-    gc.set_threshold(250_000)
+    tune_process()
     code = run(sys.argv[1:])
     gc.freeze()
     sys.exit(code)

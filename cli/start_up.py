@@ -1,10 +1,21 @@
 """Shortens a run's start, in ways that suit only a process of our own."""
 
 import atexit
+import gc
 import logging
 import os
 import sys
 from contextlib import suppress
+
+
+def tune_process() -> None:
+    """It must come before numpy is imported."""
+    # Imports make many objects and no garbage; searching them is a tenth of a short run.
+    gc.set_threshold(250_000)
+    # OpenBLAS's threads would spin for 0.1 s before they sleep.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "18")
+    # A thread that is back from a kernel waits this long for one that runs Python.
+    sys.setswitchinterval(0.001)
 
 
 class _NoPandas:

@@ -125,6 +125,7 @@ class _RasterConversion:
         writer = target.choose(reader, Need.NOTHING, options).writer
         assert isinstance(reader, RasterReader) and isinstance(writer, RasterWriter)
         self._reader, self.writer, self.run = reader, writer, Run(reader, options)
+        self._target = target
 
     def plan(self) -> None:
         (route,) = self.run.routes.values()
@@ -133,7 +134,7 @@ class _RasterConversion:
         self.writer.check(self._reader.layers(), self.run)
 
     def write(self, staged: Path) -> None:
-        with closing(self.writer):
+        with closing(self.writer), self._target.filling():
             self.writer.write(staged, self._raster, self.run)
         self.run.extras.report_rest(self.run.findings, ())
 
@@ -179,9 +180,10 @@ class _FeatureConversion:
         run, writer = self.run, self.writer
         with closing(writer):
             writer.open(staged, self._layers, run)
-            self._stream()
-            self._flow.finish(run)
-            writer.finish(run)
+            with self._target.filling():
+                self._stream()
+                self._flow.finish(run)
+                writer.finish(run)
         left_out = run.routes.keys() - {layer.name for layer in self._layers}
         run.extras.report_rest(run.findings, left_out)
         if run.rejects.count and (rejects := self._target.rejects(staged)):

@@ -17,6 +17,7 @@ from triframe.pipeline.rejects import rejects_paths
 from triframe.pipeline.sources import address_kind
 from triframe.pipeline.stages import DataSetReader, DataSetWriter, Need, RasterReader, Writer
 from triframe.pipeline.staging import Staging
+from triframe.pipeline.support.files import flushing_early
 
 
 class Choice(NamedTuple):
@@ -49,6 +50,10 @@ class Target(ABC):
     def transaction(self) -> AbstractContextManager[Path]:
         """It gives the place to write at. What is not published within it is undone."""
         return nullcontext(Path())
+
+    def filling(self) -> AbstractContextManager[None]:
+        """Within the transaction, this surrounds the writing of the data itself."""
+        return nullcontext()
 
     def rejects(self, staged: Path) -> tuple[Writer, Path, Path] | None:
         """A writer for the rejected features, its place, and the place for their reasons."""
@@ -108,6 +113,10 @@ class FileTarget(Target):
         assert self._staging
         with self._staging:
             yield self._staging.staged
+
+    def filling(self) -> AbstractContextManager[None]:
+        assert self._staging
+        return flushing_early(self._staging.staged.parent)
 
     def rejects(self, staged: Path) -> tuple[Writer, Path, Path] | None:
         features, reasons = rejects_paths(staged)

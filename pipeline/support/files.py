@@ -5,11 +5,14 @@ import os
 import shutil
 import stat
 import sys
+import threading
 import time
+from collections.abc import Iterator
 from pathlib import Path
 
 _ACCESS_DENIED, _SHARING_VIOLATION, _LOCK_VIOLATION = 5, 32, 33
 _RENAME_PAUSES = (0.02, 0.08, 0.4)
+_FLUSH_PAUSE = 0.1
 _IGNORES_CASE = sys.platform in ("win32", "darwin")
 
 
@@ -34,6 +37,39 @@ def flush(path: Path) -> None:
         _make_writable(path)
     with path.open("r+b" if sys.platform == "win32" else "rb") as file:
         os.fsync(file.fileno())
+
+
+@contextlib.contextmanager
+def flushing_early(folder: Path) -> Iterator[None]:
+    """Send what is added to the folder's files to the disk meanwhile, so that `flush` is quick."""
+    if not hasattr(os, "posix_fadvise"):
+        yield
+        return
+    sent, done = _sizes(folder), threading.Event()
+
+    def send() -> None:
+        while not done.wait(_FLUSH_PAUSE):
+            for path, size in _sizes(folder).items():
+                start, sent[path] = sent.get(path, 0), size
+                if size > start:
+                    with contextlib.suppress(OSError), path.open("rb") as file:
+                        # This starts the writing. It neither waits nor drops what is unwritten.
+                        os.posix_fadvise(file.fileno(), start, size - start, os.POSIX_FADV_DONTNEED)
+
+    thread = threading.Thread(target=send, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join()
+
+
+def _sizes(folder: Path) -> dict[Path, int]:
+    try:
+        return {path: path.stat().st_size for path in folder.iterdir()}
+    except OSError:  # a writer has just renamed or removed one
+        return {}
 
 
 def is_held_open(error: OSError) -> bool:

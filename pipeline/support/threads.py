@@ -1,5 +1,6 @@
 """Lets reading, transforming and writing overlap, without changing their order."""
 
+from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
@@ -7,27 +8,40 @@ from typing import TypeVar
 
 Item = TypeVar("Item")
 
+# With only one, each thread would wait for the others after every item.
+_ITEMS_IN_FLIGHT = 2
+
 
 def read_ahead(items: Iterator[Item]) -> Generator[Item, None, None]:
-    """Fetch each item while the one before it is being used."""
-    with ThreadPoolExecutor(1) as thread:
-        coming = thread.submit(next, items, None)
-        while (item := coming.result()) is not None:
-            coming = thread.submit(next, items, None)
+    """Fetch the next items while one is being used."""
+    thread = ThreadPoolExecutor(1)
+    try:
+        coming = deque(thread.submit(next, items, None) for _ in range(_ITEMS_IN_FLIGHT))
+        while (item := coming.popleft().result()) is not None:
+            coming.append(thread.submit(next, items, None))
             yield item
+    finally:
+        thread.shutdown(cancel_futures=True)
 
 
 @contextmanager
 def write_behind(write: Callable[[Item], None]) -> Iterator[Callable[[Item], None]]:
-    """Give a `write` that returns as soon as the item before has been written."""
-    with ThreadPoolExecutor(1) as thread:
-        pending: list[Future[None]] = []
+    """Give a `write` that returns before its item is written. None is written after a failure."""
+    thread, pending = ThreadPoolExecutor(1), deque[Future[None]]()
 
-        def submit(item: Item) -> None:
-            if pending:
-                pending.pop().result()
-            pending.append(thread.submit(write, item))
+    def write_after(before: Future[None] | None, item: Item) -> None:
+        if before:
+            before.result()
+        write(item)
 
+    def submit(item: Item) -> None:
+        if len(pending) == _ITEMS_IN_FLIGHT:
+            pending.popleft().result()
+        pending.append(thread.submit(write_after, pending[-1] if pending else None, item))
+
+    try:
         yield submit
-        if pending:
-            pending.pop().result()
+        while pending:
+            pending.popleft().result()
+    finally:
+        thread.shutdown(cancel_futures=True)

@@ -146,6 +146,9 @@ class Table:
     def _rows_at(self, file: IO[bytes], slots: Ints, offsets: Ints) -> Iterator[Rows]:
         ids = self._blocks[slots // BLOCK_ROWS] * BLOCK_ROWS + slots % BLOCK_ROWS + 1
         end, first, held = self.path.stat().st_size, 0, 0
+        if len(offsets) and (found := _adjoining_rows(file, offsets, end)):
+            yield Rows(ids, slots, *found)
+            return
         rows: list[bytes] = []
         for index, offset in enumerate(offsets.tolist()):
             file.seek(min(offset, end))
@@ -160,3 +163,18 @@ class Table:
                 bounds = offsets_of(np.fromiter(map(len, rows), np.int64, len(rows)))
                 yield Rows(ids[first : index + 1], slots[first : index + 1], data, bounds)
                 rows, first, held = [], index + 1, 0
+
+
+def _adjoining_rows(file: IO[bytes], offsets: Ints, end: int) -> tuple[Bytes, Ints] | None:
+    """Data and bounds in one reading, if each row ends where the next starts, as before edits."""
+    if offsets[-1] + 4 > end or (np.diff(offsets) < 4).any():
+        return None
+    file.seek(offsets[-1])
+    bounds = np.append(offsets, offsets[-1] + 4 + int.from_bytes(file.read(4), "little"))
+    if bounds[-1] > min(end, offsets[0] + _BATCH_BYTES):
+        return None
+    bounds -= offsets[0]
+    file.seek(offsets[0])
+    data = np.fromfile(file, np.uint8, bounds[-1])
+    sizes = data[bounds[:-1, None] + np.arange(4)].view("<u4")[:, 0]
+    return (data, bounds) if np.array_equal(sizes, np.diff(bounds) - 4) else None

@@ -32,7 +32,7 @@ from triframe.readers.geopackage.database import Database, quoted, reading, with
 if TYPE_CHECKING:
     import pyarrow as pa
 
-BATCH_BYTES = 2 << 20
+BATCH_BYTES = 4 << 20
 BATCH_ROWS = 16_384
 _ROWS_WITH_BLOBS = 128
 

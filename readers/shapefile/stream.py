@@ -19,7 +19,7 @@ from triframe.readers.shapefile.records import (
     walk,
 )
 
-BATCH_BYTES = 2 << 20
+BATCH_BYTES = 4 << 20
 BATCH_RECORDS = 32_768
 LARGEST_RECORD = 1 << 30
 

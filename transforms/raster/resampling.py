@@ -53,10 +53,13 @@ def resample(
 
 
 def resample_mask(cells: Cells, window: Window, positions: Floats) -> Mask:
-    mask = np.ones(cells.values.shape[1:], dtype=bool) if cells.mask is None else cells.mask
-    out = np.zeros((1, len(positions)), np.uint8)
-    _nearest(mask[None].view(np.uint8), positions, float(window.column), float(window.row), out)
-    return np.asarray(out[0]).view(bool)
+    out = np.zeros(len(positions), bool)
+    place = (positions, float(window.column), float(window.row))
+    if cells.mask is None:
+        _mark_within(cells.values.shape, *place, out)
+    else:
+        _nearest(cells.mask[None].view(np.uint8), *place, out[None].view(np.uint8))
+    return out
 
 
 def _weights(cells: Cells, bands: Bands) -> Weights:
@@ -92,6 +95,16 @@ def _storable(value: float, own: float, limits: _Range) -> float:
     value = limits.greatest if value > limits.greatest else value
     aside: Any = value + np.float32(1 if own > value else -1) if limits.whole else own
     return aside if abs(value - limits.nodata) <= limits.nodata_reach else value
+
+
+@kernel
+def _mark_within(
+    shape: tuple[int, ...], positions: Floats, left: float, top: float, out: Mask
+) -> None:
+    _, height, width = shape
+    for cell in range(len(positions)):
+        x, y = positions[cell, 0] - left, positions[cell, 1] - top
+        out[cell] = (x >= 0) & (x < width) & (y >= 0) & (y < height)
 
 
 @kernel

@@ -12,7 +12,7 @@ from triframe.transforms.raster.prescan import settle_cells, valid_at
 from triframe.transforms.raster.resampling import REACH, resample, resample_mask
 
 _MOST_SOURCE_BYTES = 24 << 20
-_MOST_CELLS = 1 << 19
+_MOST_CELLS = 1 << 20
 
 
 class WarpedRaster(DerivedRaster):

@@ -61,7 +61,8 @@ def crossed_own_lines(
 ) -> Ints:
     """Give the vertices that are now across a straight segment of their own feature."""
     is_crossed = np.zeros(len(after), np.bool_)
-    _mark_crossed(before, after, starts, segment_types, reach, is_crossed, room_for_parts())
+    scratch = (np.empty(_BLOCK + 1), np.empty(_BLOCK + 1), room_for_parts())
+    _mark_crossed(before, after, starts, segment_types, reach, is_crossed, *scratch)
     return np.flatnonzero(is_crossed)
 
 
@@ -73,6 +74,8 @@ def _mark_crossed(
     segment_types: Bytes,
     reach: float,
     is_crossed: Mask,
+    xs: Floats,
+    ys: Floats,
     parts: Floats,
 ) -> None:
     for feature in range(len(starts) - 1):
@@ -80,23 +83,30 @@ def _mark_crossed(
         for block in range(first + 1, last if 3 < last - first <= _MOST_POINTS else 0, _BLOCK):
             stop = min(block + _BLOCK, last)
             west, south, east, north = np.inf, np.inf, -np.inf, -np.inf
+            xs[:] = np.nan
             for point in range(block - 1, stop):
-                west, east = min(west, after[point, 0]), max(east, after[point, 0])
-                south, north = min(south, after[point, 1]), max(north, after[point, 1])
+                x, y = after[point, 0], after[point, 1]
+                xs[point - block + 1], ys[point - block + 1] = x, y
+                west, south, east, north = min(west, x), min(south, y), max(east, x), max(north, y)
             for vertex in range(first, last):
                 x, y = after[vertex, 0], after[vertex, 1]
                 if not (west - reach <= x <= east + reach and south - reach <= y <= north + reach):
                     continue
-                for end in range(block, stop):
-                    ax, ay = after[end - 1, 0] - x, after[end - 1, 1] - y
-                    bx, by = after[end, 0] - x, after[end, 1] - y
-                    if (
-                        ax * bx + ay * by < 0
-                        and abs(ax * by - ay * bx) <= reach * (abs(bx - ax) + abs(by - ay))
-                        and segment_types[end] == STRAIGHT
-                    ):
+                near = 0
+                for slot in range(_BLOCK):  # without a branch, so that it is vectorised
+                    near += _is_beside(xs, ys, slot, x, y, reach)
+                for end in range(block, stop if near else block):
+                    is_straight = segment_types[end] == STRAIGHT
+                    if is_straight and _is_beside(xs, ys, end - block, x, y, reach):
                         was = side_of(before, vertex, end - 1, end, parts)
                         is_crossed[vertex] |= was * side_of(after, vertex, end - 1, end, parts) < 0
+
+
+@inline
+def _is_beside(xs: Floats, ys: Floats, start: int, x: float, y: float, reach: float) -> bool:
+    ax, ay, bx, by = xs[start] - x, ys[start] - y, xs[start + 1] - x, ys[start + 1] - y
+    is_near = abs(ax * by - ay * bx) <= reach * (abs(bx - ax) + abs(by - ay))
+    return bool(is_near & (ax * bx + ay * by < 0))
 
 
 @inline

@@ -113,14 +113,15 @@ class ClassCopy:
         origins = np.array([grid.x_origin, grid.y_origin, grid.z_origin])
         scales = np.array([grid.xy_scale, grid.xy_scale, grid.z_scale or 1.0])
         numbers, points = np.empty_like(moved.points), moved.points.copy()
-        is_vertex = moved.roles == 0
+        is_vertex, is_beyond = moved.roles == 0, np.zeros(len(points), bool)
         for axis in range(points.shape[1]):
-            numbers[:, axis] = to_grid(points[:, axis], origins[axis], scales[axis])
-            points[is_vertex, axis] = from_grid(
-                numbers[is_vertex, axis], origins[axis], scales[axis]
+            numbers[:, axis] = steps = to_grid(points[:, axis], origins[axis], scales[axis])
+            np.copyto(
+                points[:, axis], from_grid(steps, origins[axis], scales[axis]), where=is_vertex
             )
+            if axis < 2:
+                is_beyond |= ~((steps >= 0) & (steps < _BEYOND_GRID))
         kept = batch.feature_rows()
-        is_beyond = ~((numbers[:, :2] >= 0) & (numbers[:, :2] < _BEYOND_GRID)).all(axis=1)
         if points.shape[1] == 3:
             self.heights.add(points[is_vertex, 2])
             # Only a point's height is stored without a sign.
@@ -145,7 +146,11 @@ class ClassCopy:
 
     def _geometries(self, batch: Batch) -> tuple[Geometries, Ints]:
         """The batch's present points in the terms of their rows, and their places in the batch."""
-        origin, sources = batch.origin_as(Geometries), batch.source_rows()
+        origin = batch.origin_as(Geometries)
+        if batch.point_rows is None:
+            moved = replace(origin, points=batch.points, segment_types=batch.segment_types)
+            return moved, np.arange(len(batch.points))
+        sources = batch.source_rows()
         fractions = np.zeros(len(sources)) if batch.fractions is None else batch.fractions
         present, starts = np.arange(len(sources)), batch.starts
         if fractions.any():

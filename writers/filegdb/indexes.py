@@ -159,11 +159,19 @@ def _write(path: Path, ids: Ints, keys: Bytes) -> None:
                 number += 1
                 following = number if number < below else 0
                 if level:
-                    words = [following, end - start - 1, *range(below + start, below + end)]
-                    own = keys[lasts[level - 1][start : end - 1]]
+                    counts = [following, end - start - 1]
+                    entries, own = (
+                        np.arange(start, end) + below,
+                        keys[lasts[level - 1][start : end - 1]],
+                    )
                 else:
-                    words, own = [following, end - start, 0, *ids[start:end]], keys[start:end]
-                head = np.array(words, np.uint32).tobytes().ljust(_PAGE_HEADER + 4 * most, b"\0")
+                    counts, entries, own = (
+                        [following, end - start, 0],
+                        ids[start:end],
+                        keys[start:end],
+                    )
+                words = np.concatenate([counts, entries]).astype(np.uint32)
+                head = words.tobytes().ljust(_PAGE_HEADER + 4 * most, b"\0")
                 file.write((head + own.tobytes()).ljust(_PAGE, b"\0"))
         file.write(trailer[:6] + struct.pack("<4I", len(cuts), len(ids), 0, 1))
 

@@ -33,6 +33,7 @@ class VerbatimGeodatabaseWriter(Writer):
         | Need.CHANGE_VALUES
         | Need.DROP_LAYERS
     )
+    writes_behind = True
 
     def __init__(self, path: Path, options: Options) -> None:
         super().__init__(path, options)

@@ -9,7 +9,7 @@ import numpy as np
 
 from triframe.pipeline.model.raster import Bands, Cells, Window
 
-WINDOW_CELLS = 1 << 18
+WINDOW_CELLS = 1 << 20
 _WINDOW_BYTES = 16 << 20
 _BLEED = 16
 

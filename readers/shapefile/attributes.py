@@ -69,22 +69,24 @@ def _column(field: Field, cells: Bytes, encoding: str | None) -> pa.Array:
     kind = _arrow_type(field)
     text = _text(cells, encoding)
     if pa.types.is_string(kind):
-        return _null_if(pc.ascii_rtrim(text, " "), "^$")
+        return _null_if_only(pc.ascii_rtrim(text, " "), "")
     text = pc.ascii_trim(text, " ")
     if pa.types.is_boolean(kind):
-        return pc.match_substring_regex(_null_if(text, r"^\??$"), "^[TtYyJj1]")
+        return pc.match_substring_regex(_null_if_only(text, "?"), "^[TtYyJj1]")
     if pa.types.is_date(kind):
-        text = _null_if(text, "^0*$")
+        text = _null_if_only(text, "0")
         return pc.replace_substring_regex(text, r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3").cast(kind)
-    text = pc.ascii_ltrim(_null_if(text, r"^[*.]*$"), "+")
+    text = pc.ascii_ltrim(_null_if_only(text, "*."), "+")
     try:
         return text.cast(kind)
     except pa.ArrowInvalid:
         return plain_spellings(text).cast(pa.float64()).cast(kind)
 
 
-def _null_if(text: pa.Array, pattern: str) -> pa.Array:
-    return pc.if_else(pc.match_substring_regex(text, pattern), pa.scalar(None, pa.string()), text)
+def _null_if_only(text: pa.Array, fillers: str) -> pa.Array:
+    """A value that is empty, or has no other characters, is NULL."""
+    is_null = pc.equal(pc.binary_length(pc.ascii_ltrim(text, fillers)), 0)
+    return pc.if_else(is_null, pa.scalar(None, pa.string()), text) if is_null.true_count else text
 
 
 def _text(cells: Bytes, encoding: str | None) -> pa.Array:

@@ -1,6 +1,6 @@
 """The classes of a transfer as tables of values, for steps that work in place."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -53,8 +53,7 @@ class ClassTables:
     def rows_of(self, chunk: Chunk, wanted: Collection[str]) -> Iterator[ClassRows]:
         tree = Tree(chunk)
         for part, objects in self._outline.parts_in(chunk):
-            ids = [tid or None for tid in chunk.values(objects.elements, "tid")]
-            baskets = [chunk.baskets[at].id for at in chunk.xml.parents[objects.elements].tolist()]
+            ids, baskets = tree.ids(objects.elements), tree.basket_ids(objects.elements)
             yield from self._rows(tree, self._tops[part], objects, ids, baskets, wanted)
 
     def _rows(
@@ -62,8 +61,8 @@ class ClassTables:
         tree: Tree,
         table: Table,
         values: Values,
-        ids: Sequence[str | None],
-        holders: Sequence[str | None],
+        ids: pa.Array,
+        holders: pa.Array,
         wanted: Collection[str],
     ) -> Iterator[ClassRows]:
         if not any(inner.main_layer.name in wanted for inner in table.with_descendants()):

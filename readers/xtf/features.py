@@ -68,15 +68,15 @@ class XtfFeatureReader(Reader):
         self.transfer.aid.account_for(run)
 
     def _batches_of(self, chunk: Chunk, objects_before: int, run: Run) -> Iterator[Batch]:
-        cutter = _Cutter(Tree(chunk), self.transfer, run)
+        tree = Tree(chunk)
+        cutter = _Cutter(tree, self.transfer, run)
         for part, objects in self._outline.parts_in(chunk):
             table, elements = self._tables[part], objects.elements
-            ids = [tid or None for tid in chunk.values(elements, "tid")]
-            if (table.children or len(table.layers) > 1) and not all(ids):
+            ids = tree.ids(elements)
+            if (table.children or len(table.layers) > 1) and ids.null_count:
                 numbers = objects_before + chunk.object_of(elements) + 1
-                ids = [tid or f"{MADE_UP}{n}" for tid, n in zip(ids, numbers, strict=True)]
-            baskets = chunk.xml.parents[elements].tolist()
-            yield from cutter.batches(table, objects, ids, [chunk.baskets[b].id for b in baskets])
+                ids = ids.fill_null(pa.array([f"{MADE_UP}{number}" for number in numbers]))
+            yield from cutter.batches(table, objects, ids, tree.basket_ids(elements))
 
     @cached_property
     def _outline(self) -> Outline:
@@ -111,7 +111,7 @@ class _Cutter:
         self._tree, self._transfer, self._run = tree, transfer, run
 
     def batches(
-        self, table: Table, values: Values, ids: Sequence[str | None], holders: Sequence[str | None]
+        self, table: Table, values: Values, ids: pa.Array, holders: pa.Array
     ) -> Iterator[Batch]:
         found, no_rows = Rows(self._tree, table, values), np.empty(0, np.int64)
         fields = found.fields(ids, holders)

@@ -1,9 +1,8 @@
 """Gathers what one chunk holds of a table: its values, geometries and repeated structures."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from triframe.pipeline.support.arrays import Ints
 from triframe.readers.xtf.naming import STRUCTURE
@@ -23,8 +22,8 @@ class Rows:
         self.children: dict[Member, tuple[Ints, Values]] = {}
         self._gather(table.root, values, np.arange(len(values.elements)))
 
-    def fields(self, ids: Sequence[str | None], holders: Sequence[str | None]) -> pa.Table:
-        columns = [pa.array(ids, pa.string()), pa.array(holders, pa.string())]
+    def fields(self, ids: pa.Array, holders: pa.Array) -> pa.Table:
+        columns = [ids, holders]
         nothing = (np.empty(0, np.int64), pa.nulls(0, pa.string()))
         for key, item in self._table.fields.items():
             rows, texts = self._texts.get(key, nothing)
@@ -61,9 +60,8 @@ class Rows:
                     self._gather(below, inner, rows[inner.owners])
 
 
-def part_ids(ids: Sequence[str | None], rows: Ints) -> tuple[list[str], list[str | None]]:
+def part_ids(ids: pa.Array, rows: Ints) -> tuple[pa.Array, pa.Array]:
     """Give the ids of the values that these rows hold, and the rows' own."""
-    parents = [ids[row] for row in rows.tolist()]
-    indices = np.arange(1, len(rows) + 1) - np.searchsorted(rows, rows)
-    pairs = zip(parents, indices.tolist(), strict=True)
-    return [f"{parent}/{index}" for parent, index in pairs], parents
+    parents = ids.take(rows)
+    indices = pa.array(np.arange(1, len(rows) + 1) - np.searchsorted(rows, rows)).cast(pa.string())
+    return pc.binary_join_element_wise(parents.fill_null(""), indices, "/"), parents

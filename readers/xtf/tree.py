@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from triframe.pipeline.support.arrays import Ints, Mask, offsets_of
+from triframe.pipeline.support.arrays import Bytes, Ints, Mask, offsets_of
 from triframe.pipeline.support.jit import kernel
 from triframe.readers.xtf import grammar
 from triframe.readers.xtf.chunks import Chunk
@@ -114,17 +114,44 @@ class Tree:
         """A black box's XML stays as it is written."""
         import pyarrow as pa
 
-        xml, sizes = self.xml, (spans.ends - spans.starts).astype(np.int64)
-        offsets = offsets_of(sizes)
-        content = xml.array[np.arange(offsets[-1]) + np.repeat(spans.starts - offsets[:-1], sizes)]
-        is_utf8 = xml.source.encoding == "utf-8" or content.max(initial=0) < 128
-        if is_utf8 and not _NEEDS_DECODING[content].any():
-            buffers = pa.py_buffer(offsets.astype(np.int32)), pa.py_buffer(content)
-            return pa.StringArray.from_buffers(len(sizes), *buffers)
+        if (plain := self._plain(spans.starts, spans.ends)) is not None:
+            return plain
+        xml = self.xml
         texts = xml.decoded(spans.starts, spans.ends)
         for row in np.flatnonzero(self.roles[values.elements[spans.indices]] == grammar.BLACKBOX):
             texts[row] = xml.raw(spans.starts[row], spans.ends[row])
         return pa.array(texts, pa.string())
+
+    def ids(self, objects: Ints) -> "pa.Array":
+        """Of objects that ascend. It is null where one has none."""
+        import pyarrow as pa
+
+        marks, rows = self.xml.attributes, self.xml.attributes_named("tid")
+        rows = rows[np.isin(marks.elements[rows], objects)]
+        starts, ends = marks.values[rows], marks.value_ends[rows]
+        is_usual = np.array_equal(marks.elements[rows], objects) and (starts < ends).all()
+        if is_usual and (plain := self._plain(starts, ends)) is not None:
+            return plain
+        return pa.array([tid or None for tid in self.chunk.values(objects, "tid")], pa.string())
+
+    def basket_ids(self, objects: Ints) -> "pa.Array":
+        import pyarrow as pa
+
+        baskets = self.chunk.baskets
+        ids = pa.array([basket.id for basket in baskets.values()], pa.string())
+        return ids.take(np.searchsorted(list(baskets), self.xml.parents[objects]))
+
+    def _plain(self, starts: Ints, ends: Ints) -> "pa.Array | None":
+        """The texts, if their bytes are their UTF-8."""
+        import pyarrow as pa
+
+        offsets = offsets_of((ends - starts).astype(np.int64))
+        content = np.empty(offsets[-1], np.uint8)
+        has_markup = _gather(self.xml.array, starts.astype(np.int64), offsets, content)
+        if has_markup or (self.xml.source.encoding != "utf-8" and content.max(initial=0) > 127):
+            return None
+        buffers = pa.py_buffer(offsets.astype(np.int32)), pa.py_buffer(content)
+        return pa.StringArray.from_buffers(len(starts), *buffers)
 
     def _is_leaf(self, elements: Ints) -> Mask:
         roles = self.roles[elements]
@@ -136,6 +163,8 @@ def groups(keys: np.ndarray) -> list[tuple[int, Ints]]:
     """Each key with its rows, in the order in which the keys first occur."""
     if not len(keys):
         return []
+    if keys.min() == keys.max():
+        return [(int(keys[0]), np.arange(len(keys)))]
     order = np.argsort(keys, kind="stable")
     runs = np.split(order, np.flatnonzero(np.diff(keys[order])) + 1)
     return [(int(keys[rows[0]]), rows) for rows in sorted(runs, key=lambda rows: rows[0])]
@@ -145,7 +174,8 @@ def _runs(starts: Ints, chosen: Ints) -> tuple[Ints, Ints]:
     """For each item of the chosen runs: the index of its run among them, and the item."""
     firsts, ends = starts[chosen], starts[1:][chosen]
     runs, items = np.empty((2, int((ends - firsts).sum())), np.int64)
-    _list_items(firsts, ends, runs, items)
+    if len(runs):
+        _list_items(firsts, ends, runs, items)
     return runs, items
 
 
@@ -156,6 +186,17 @@ def _list_items(firsts: Ints, ends: Ints, runs: Ints, items: Ints) -> None:
         for item in range(firsts[run], ends[run]):
             runs[at], items[at] = run, item
             at += 1
+
+
+@kernel
+def _gather(data: Bytes, starts: Ints, offsets: Ints, content: Bytes) -> bool:
+    """Join spans of the data, and tell whether they need decoding."""
+    has_markup = False
+    for span in range(len(starts)):
+        for at in range(offsets[span], offsets[span + 1]):
+            content[at] = data[starts[span] + at - offsets[span]]
+            has_markup |= _NEEDS_DECODING[content[at]]
+    return has_markup
 
 
 def _joined(spans: list[Spans]) -> Spans:

@@ -20,6 +20,7 @@ from triframe.pipeline.model.geometry.shapes import HAS_M, HAS_Z, KIND_NAMES
 from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.options import Options
 from triframe.pipeline.stages import Run, Writer
+from triframe.pipeline.support.arrays import Ints
 from triframe.pipeline.support.threads import write_behind
 from triframe.readers.geopackage.database import quoted, with_sidecars
 from triframe.readers.geopackage.reader import GeoPackageReader
@@ -31,8 +32,9 @@ from triframe.writers.building.names import Naming
 from triframe.writers.geopackage import schema
 from triframe.writers.geopackage.constraints import Constraints, Written
 from triframe.writers.geopackage.descriptions import Descriptions
+from triframe.writers.geopackage.inserting import insert_rows
 from triframe.writers.geopackage.projects import follow_projects
-from triframe.writers.geopackage.rows import blobs_of, insert_rows
+from triframe.writers.geopackage.rows import blobs_of, cells_of
 from triframe.writers.geopackage.rtree import RTree
 from triframe.writers.geopackage.srs import srs_id_for
 
@@ -52,6 +54,8 @@ _SQL_TYPES = {
 TABLE_NAMES = Naming(bad_start=r"(?i)gpkg|sqlite_|rtree_", prefix="layer_")
 _COLUMN_NAMES = Naming()
 _MOST_COLUMNS = 2000
+_LARGE_SOURCE = 32 << 20
+"""Large pages fill faster and leave less room unused, but even an empty table takes several."""
 # Each of these types also admits geometries of the straight kind beside it.
 _SUPERTYPES = (kinds.CURVE_POLYGON, kinds.MULTI_CURVE, kinds.MULTI_SURFACE)
 
@@ -81,6 +85,8 @@ class GeoPackageWriter(Writer):
     def open(self, staged: Path, layers: Sequence[Layer], run: Run) -> None:
         self._connection = sqlite3.connect(staged, isolation_level=None, check_same_thread=False)
         with self._database() as connection:
+            if run.source.path.is_file() and run.source.path.stat().st_size > _LARGE_SOURCE:
+                connection.execute("PRAGMA page_size = 16384")  # it leaves an existing file alone
             self.start(connection)
             for table in self._tables.values():
                 table.create(connection, run)
@@ -95,7 +101,7 @@ class GeoPackageWriter(Writer):
     def write(self, batch: Batch, run: Run) -> None:
         if len(batch):
             table = self._tables[batch.layer]
-            self._send(_Rows(table, table.cells_of(Features.of(batch), run, self._losses)))
+            self._send(table.rows_of(Features.of(batch), run, self._losses))
 
     def finish(self, run: Run) -> None:
         self._inserting.close()
@@ -117,7 +123,7 @@ class GeoPackageWriter(Writer):
 
     def _insert(self, rows: "_Rows") -> None:
         with self._database() as connection:
-            rows.table.insert(connection, rows.columns)
+            rows.table.insert(connection, rows.keys, rows.columns)
 
     def _carry_extras(self, connection: sqlite3.Connection, run: Run) -> None:
         tables = {name: table.written for name, table in self._tables.items()}
@@ -138,6 +144,7 @@ class GeoPackageWriter(Writer):
 
 class _Rows(NamedTuple):
     table: "_Table"
+    keys: Ints
     columns: list[list[Any]]
 
 
@@ -178,12 +185,12 @@ class _Table:
             )
         connection.execute(self._definition())
 
-    def cells_of(self, features: Features, run: Run, losses: Losses) -> list[list[Any]]:
-        """Column by column. The features count from now on towards extent, type and index."""
+    def rows_of(self, features: Features, run: Run, losses: Losses) -> _Rows:
+        """The features count from now on towards extent, type and index."""
         keys = np.arange(self._count + 1, self._count + len(features) + 1)
         keys = features.ids.astype(np.int64) if self._layer.id_column else keys
         self._count += len(features)
-        columns: list[list[Any]] = [keys.tolist()]
+        columns: list[list[Any]] = []
         if self._srs_id is not None:
             if self._strokes:
                 features = geometries.stroked(features, run, losses)
@@ -194,11 +201,12 @@ class _Table:
             self._extent.add_boxes(boxes)
             self._tree.add(keys, boxes)
             columns.append(blobs_of(features, boxes, self._srs_id))
-        return columns + [self._cells(column, features, losses) for column in self._columns]
+        columns += [self._cells(column, features, losses) for column in self._columns]
+        return _Rows(self, keys, columns)
 
-    def insert(self, connection: sqlite3.Connection, columns: list[list[Any]]) -> None:
+    def insert(self, connection: sqlite3.Connection, keys: Ints, columns: list[list[Any]]) -> None:
         try:
-            insert_rows(connection, self._name, columns)
+            insert_rows(connection, self._name, self._key, keys, columns)
         except sqlite3.IntegrityError:
             raise OutputError(
                 f"two features have the same {self._key}, which is the table's key",
@@ -268,10 +276,7 @@ class _Table:
             values = column.without_nan(values, features, losses)
         elif column.kind == "text" and (width := self._widths[column.name]):
             self._widths[column.name] = max(width, pc.max(pc.utf8_length(values)).as_py() or 0)
-        is_direct = not values.null_count or column.kind in ("text", "binary", "date", "datetime")
-        cells: list[Any]
-        cells = values.to_numpy(zero_copy_only=False).tolist() if is_direct else values.to_pylist()
-        return cells
+        return cells_of(values)
 
 
 def _type_name(kind: int) -> str:

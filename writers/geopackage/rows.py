@@ -1,26 +1,26 @@
-"""New rows: their geometry blobs, and the statements that insert them."""
+"""The cells of new rows, as sqlite3 binds them fastest."""
 
-import sqlite3
-from collections.abc import Sequence
+import math
 from itertools import pairwise
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
+import pyarrow as pa
 from numpy.lib.stride_tricks import sliding_window_view
 
 from triframe.pipeline.model.geometry import shapes as kinds
 from triframe.pipeline.model.geometry import wkb
 from triframe.pipeline.support.arrays import Floats
-from triframe.readers.geopackage.database import quoted
 from triframe.writers.building.features import Features
 
-_VALUES_PER_STATEMENT = 4000
+_NULL = math.nan
+"""SQLite stores it as NULL in any column. For None, sqlite3 would first look for an adapter."""
 _LITTLE_ENDIAN, _WITH_BOX, _EMPTY = 1, 2, 16
 _HEADER = np.dtype([("mark", "S3"), ("flags", "u1"), ("srs", "<i4"), ("box", "<f8", 4)])
 _BARE_HEADER_BYTES = 8
 
 
-def blobs_of(features: Features, boxes: Floats, srs_id: int) -> list[bytearray | None]:
+def blobs_of(features: Features, boxes: Floats, srs_id: int) -> list[Any]:
     has_boxes = bool((features.shapes.kinds != kinds.POINT).any())
     gap = _HEADER.itemsize if has_boxes else _BARE_HEADER_BYTES
     data, offsets = wkb.encode(features.points, features.shapes, gap)
@@ -34,24 +34,18 @@ def blobs_of(features: Features, boxes: Floats, srs_id: int) -> list[bytearray |
         sliding_window_view(data, gap, writeable=True)[offsets[:-1][present]] = rows[present, :gap]
     # sqlite3 binds a bytearray at once, but looks for an adapter for bytes.
     whole = bytearray(data.data)
-    blobs: list[Any] = [whole[start:end] or None for start, end in pairwise(offsets.tolist())]
+    blobs: list[Any] = [whole[start:end] or _NULL for start, end in pairwise(offsets.tolist())]
     for row in np.flatnonzero(is_empty & present):
         del blobs[row][_BARE_HEADER_BYTES:gap]
     return blobs
 
 
-def insert_rows(connection: sqlite3.Connection, table: str, columns: Sequence[list[Any]]) -> None:
-    """Many rows in each statement, since every statement waits for the interpreter's lock."""
-    width, count = len(columns), len(columns[0])
-    values: list[Any] = [None] * (width * count)
-    for index, column in enumerate(columns):
-        values[index::width] = column
-    most = min(connection.getlimit(sqlite3.SQLITE_LIMIT_VARIABLE_NUMBER), _VALUES_PER_STATEMENT)
-    row, rows, done = f"({', '.join('?' * width)})", max(most // width, 1), 0
-    while done < count:
-        # Halving keeps the statements few, and the connection caches each.
-        while rows > count - done:
-            rows //= 2
-        statement = f"INSERT OR FAIL INTO {quoted(table)} VALUES {', '.join([row] * rows)}"
-        connection.execute(statement, values[done * width : (done + rows) * width])
-        done += rows
+def cells_of(values: pa.Array) -> list[Any]:
+    """The values are numbers, text or bytes."""
+    if pa.types.is_boolean(values.type):
+        values = values.cast(pa.int8())
+    cells = values.drop_null().to_numpy(zero_copy_only=False)
+    if values.null_count:
+        present, cells = cells, np.full(len(values), _NULL, object)
+        cells[values.is_valid().to_numpy(zero_copy_only=False)] = present
+    return cast(list[Any], cells.tolist())

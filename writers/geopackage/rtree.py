@@ -11,12 +11,13 @@ from numpy.typing import NDArray
 from triframe.pipeline.model.errors import InputError
 from triframe.pipeline.support.arrays import Floats, Ints
 from triframe.readers.geopackage.database import quoted
+from triframe.writers.geopackage.inserting import insert_rows
 
 _CELL = np.dtype([("id", ">i8"), ("box", ">f4", 4)])
 _NODE_HEADER_BYTES = 4
 _ROOT = 1
 _PLANAR = re.compile(r"\busing\s+\W?rtree\W?\s*\([^,()]+(,[^,()+]+){4}\)", re.IGNORECASE)
-_PAIRS_PER_STATEMENT = 250
+_PAIRS_AT_ONCE = 64_000
 _NODES_AT_ONCE = 2000
 
 Boxes = NDArray[np.float32]
@@ -72,10 +73,10 @@ class RTree:
                 )
                 rows = zip(numbers[some].tolist(), data, strict=True)
                 connection.executemany(f"INSERT INTO {nodes} (nodeno, data) VALUES (?, ?)", rows)
-            segment_types = (
-                f"{parents} (nodeno, parentnode)" if depth else f"{row_ids} (rowid, nodeno)"
-            )
-            _insert_pairs(connection, segment_types, ids, holders)
+            lookup = (f"{name}_parent", "nodeno") if depth else (f"{name}_rowid", "rowid")
+            for first in range(0, len(ids), _PAIRS_AT_ONCE):
+                some = slice(first, first + _PAIRS_AT_ONCE)
+                insert_rows(connection, *lookup, ids[some], [holders[some].tolist()])
             if is_root:
                 return
             ids, boxes, depth, next_number = numbers, covers, depth + 1, next_number + count
@@ -114,13 +115,3 @@ def _nodes(ids: Ints, boxes: Boxes, node_bytes: int, depth: int, covers: Boxes) 
         (depth.to_bytes(2) + len(part).to_bytes(2) + part.tobytes()).ljust(node_bytes, b"\0")
         for part in parts
     ]
-
-
-def _insert_pairs(
-    connection: sqlite3.Connection, into: str, keys: Ints, values: NDArray[np.int32]
-) -> None:
-    for start in range(0, len(keys), _PAIRS_PER_STATEMENT):
-        some = slice(start, start + _PAIRS_PER_STATEMENT)
-        pairs = np.column_stack([keys[some], values[some]])
-        places = "(?, ?)" + ", (?, ?)" * (len(pairs) - 1)
-        connection.execute(f"INSERT INTO {into} VALUES {places}", pairs.ravel().tolist())

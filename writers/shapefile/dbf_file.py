@@ -102,11 +102,11 @@ class _Field:
             column.refuse(features, is_odd, "a year that has no four digits")
         elif column.kind == "text":
             column.refuse(features, pc.match_substring(values, "\0"), "a zero byte")
-            for pattern, change in (
-                ("^$", "empty text cannot be told from NULL"),
-                ("^ | $", "blanks around text cannot be told from padding"),
+            is_padded = pc.or_(pc.starts_with(values, " "), pc.ends_with(values, " "))
+            for changed, change in (
+                (pc.equal(values, ""), "empty text cannot be told from NULL"),
+                (is_padded, "blanks around text cannot be told from padding"),
             ):
-                changed = pc.match_substring_regex(values, pattern)
                 losses.add(features, changed, "value-changed", f"field {column.name}: {change}")
 
 

@@ -12,4 +12,6 @@ def run(folder: Path) -> None:
             compare(folder, old, new, count, with_peer=count == max(COUNTS))
     for new in (".parquet", ".geojson"):
         for count in (scaled(10_000), scaled(100_000)):
-            compare(folder, ".shp", new, count, with_peer=False)
+            compare(
+                folder, ".shp", new, count, with_peer=new == ".geojson" and count > scaled(10_000)
+            )

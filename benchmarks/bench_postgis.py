@@ -4,6 +4,7 @@ import sys
 from functools import partial
 from pathlib import Path
 
+from benchmarks.gdal import system_version
 from benchmarks.harness import process, row, scaled, triframe
 from benchmarks.peers import tinshift_pipeline
 from benchmarks.polygons import write_polygons
@@ -18,7 +19,7 @@ def run(folder: Path) -> None:
         print("PostGIS is left out, as it is not installed", file=sys.stderr)
         return
     with postgres.server() as server:
-        for count in (scaled(10_000), scaled(100_000)):
+        for count in (scaled(50_000), scaled(500_000)):
             database = server.create()
             database.sql("CREATE EXTENSION postgis")
             compare(database, folder, count)
@@ -40,7 +41,7 @@ def compare(database: postgres.Database, folder: Path, count: int) -> None:
     if rows != count or distance > 1e-5:
         raise RuntimeError(f"{rows} rows, which differ by {distance} m")
     work = f"GeoPackage to PostGIS, {count} polygons"
-    row(work, ours, "ogr2ogr", theirs, f"equal within {distance:.0e} m")
+    row(work, ours, f"ogr2ogr {system_version()}", theirs, f"equal within {distance:.0e} m")
 
     database.sql("DROP TABLE ours, theirs")
     process(triframe("convert", source, f"{address}?table=old", "--to", "lv03"), repeats=1)
@@ -48,5 +49,5 @@ def compare(database: postgres.Database, folder: Path, count: int) -> None:
     clear = partial(out.unlink, missing_ok=True)
     ours = process(triframe("convert", address, out), before=clear)
     theirs = process([*peer, out, connection, "old"], before=clear)
-    row(f"PostGIS to GeoPackage, {count} polygons", ours, "ogr2ogr", theirs)
+    row(f"PostGIS to GeoPackage, {count} polygons", ours, f"ogr2ogr {system_version()}", theirs)
     row(f"migrate, {count} polygons", process(triframe("migrate", address), repeats=1))

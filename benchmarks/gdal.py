@@ -22,7 +22,7 @@ def fastest(tool: str, source: Path, target: Path, *options: object) -> tuple[st
     files = (source, target) if tool == "gdalwarp" else (target, source)
     commands = {}
     if shutil.which(tool):
-        commands[_system_version()] = [tool, *options, *files]
+        commands[system_version()] = [tool, *options, *files]
     if wheel_gdal.library():
         script = [sys.executable, "-P", wheel_gdal.__file__]
         commands[pyogrio.__gdal_version_string__] = [*script, tool, target, source, *options]
@@ -40,6 +40,6 @@ def fastest(tool: str, source: Path, target: Path, *options: object) -> tuple[st
 
 
 @cache
-def _system_version() -> str:
+def system_version() -> str:
     told = subprocess.run(["ogr2ogr", "--version"], capture_output=True, text=True, check=True)
     return told.stdout.split()[1].rstrip(",")

@@ -43,6 +43,7 @@ def command(
     from triframe.workflows.convert import convert
 
     changes_format = Path(target).suffix.lower() not in ("", Path(sources[0]).suffix.lower())
+    changes_format |= any("://" in str(side) for side in (*sources, target))
     if changes_format and not given.get("steps"):  # a user's step may give pyarrow pandas's types
         spare_pandas()
     terminal = Terminal(quiet=quiet, verbose=verbose)

@@ -5,7 +5,9 @@ import gc
 import logging
 import os
 import sys
+import threading
 from contextlib import suppress
+from importlib import import_module
 
 
 def tune_process() -> None:
@@ -18,10 +20,21 @@ def tune_process() -> None:
     sys.setswitchinterval(0.001)
 
 
-class _NoPandas:
+class _Hiding:
+    """To this thread alone, a module seems not to be installed."""
+
+    def __init__(self, name: str) -> None:
+        self._name, self._thread = name, threading.get_ident()
+
     def find_spec(self, name: str, *_: object) -> None:
-        if name == "pandas":
+        if name == self._name and threading.get_ident() == self._thread:
             raise ModuleNotFoundError(name)
+
+    def __enter__(self) -> None:
+        sys.meta_path = [self, *sys.meta_path]
+
+    def __exit__(self, *_: object) -> None:
+        sys.meta_path = [finder for finder in sys.meta_path if finder is not self]
 
 
 def spare_pandas() -> None:
@@ -31,12 +44,14 @@ def spare_pandas() -> None:
     """
     import pyarrow as pa
 
-    finder = _NoPandas()
-    sys.meta_path.insert(0, finder)
-    try:
+    with _Hiding("pandas"):
         pa.array([0])
-    finally:
-        sys.meta_path.remove(finder)
+
+
+def _spare_linear_algebra() -> None:
+    """numba imports it, in 0.2 s, merely to choose how it will compile a convolution."""
+    with _Hiding("scipy.linalg"), suppress(ImportError):
+        import_module("numba.np.arraymath")
 
 
 def share_compiling() -> None:
@@ -55,6 +70,7 @@ def _start_second_compiler(_: logging.LogRecord) -> bool:
         compiler = subprocess.Popen(command, stdin=nothing, stdout=nothing, stderr=nothing)
         atexit.register(compiler.wait)
         atexit.register(compiler.kill)
+    _spare_linear_algebra()
     return True
 
 
@@ -73,4 +89,6 @@ def _compile_usual_kernels() -> None:
 
 
 if __name__ == "__main__":
+    tune_process()
+    _spare_linear_algebra()
     _compile_usual_kernels()

@@ -19,6 +19,7 @@ _OPTIONS = {
     "no_cpython_wrapper": True,
     "no_cfunc_wrapper": True,
 }
+_ANNOUNCING = threading.Lock()
 
 
 class Kernel(KernelSource):
@@ -41,8 +42,9 @@ class Kernel(KernelSource):
                 self.loaded[signature] = LoadedCode(code, signature)
 
     def _compile(self, signature: Signature) -> MachineCode:
-        _announce()
-        from triframe.pipeline.support.kernel_compiler import compile_kernel
+        with _ANNOUNCING:  # two threads may get here at once
+            _announce()
+            from triframe.pipeline.support.kernel_compiler import compile_kernel
 
         return compile_kernel(self, signature)
 

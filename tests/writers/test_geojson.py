@@ -8,7 +8,7 @@ import pyogrio
 import pytest
 import shapely
 
-from tests.geometries import tree
+from tests.geometries import to_wkb, tree
 from tests.support import mutations
 from tests.vector_files import read, source_file
 from triframe import check
@@ -191,3 +191,47 @@ def test_a_height_that_is_made_up_is_a_finding(tmp_path):
     findings = convert(tmp_path / "a.json", tmp_path / "a.gpkg").findings
     (message,) = (finding.message for finding in findings if finding.code == "z-invented")
     assert message.startswith("in 2 of its features")
+
+
+def built_features(folder, geometries=None, **columns):
+    def refuse(word):
+        raise AssertionError(f"{word} is no JSON")
+
+    source, target = source_file(folder, geometries, **columns), folder / "built.geojson"
+    convert(source, target, to_frame="lv03", overwrite=True)
+    return json.loads(target.read_bytes(), parse_constant=refuse)["features"]
+
+
+def test_built_values_come_back_exactly(tmp_path):
+    columns = {
+        'te"xt\\': ['a "b" \\n', "line\r\nbreak\t\x1f", "", None, "Zürich 🏔", "12:30"],
+        "real": [0.1 + 0.2, 7.0, 1e22, 5e-324, None, -1.7976931348623157e308],
+        "whole": [2**63 - 1, -(2**63), 0, None, 1, 2],
+        "flag": [True, False, None, True, True, False],
+    }
+    found = [feature["properties"] for feature in built_features(tmp_path, **columns)]
+    for name, values in columns.items():
+        assert [repr(each[name]) for each in found] == list(map(repr, values))
+
+
+def test_built_geometries_nest_as_geos_reads_them(tmp_path):
+    texts = [
+        "GEOMETRYCOLLECTION(POINT(1 2),GEOMETRYCOLLECTION(MULTIPOINT((1 2),(3 4.125)),"
+        "POLYGON((0 0,9 0,9 9,0 0),(5 1,8 1,8 4,5 1))),LINESTRING(0 0,1 1))",
+        "MULTILINESTRING((0 0,1 1),(2 2,3 3))",
+        "MULTIPOLYGON(((0 0,9 0,9 9,0 0)),((20 0,29 0,29 9,20 0)))",
+        "POINT(0.123456789 2)",
+    ]
+    trees = [tree(text, dimensions) for text in texts for dimensions in ("", "Z")]
+    *found, last = built_features(tmp_path, [*trees, None])
+    expected = shapely.from_wkb(list(map(to_wkb, trees)))
+    assert last["geometry"] is None
+    assert [shapely.geometry.shape(each["geometry"]).wkb for each in found] == [
+        each.wkb for each in expected
+    ]
+
+
+def test_creation_options_go_to_gdal(tmp_path):
+    source, target = source_file(tmp_path, n=[1]), tmp_path / "a.geojson"
+    convert(source, target, creation_options=["WRITE_BBOX=YES"])
+    assert len(json.loads(target.read_bytes())["bbox"]) == 4

@@ -12,7 +12,6 @@ import numpy as np
 from triframe.pipeline.model.batch import AsRead, Batch
 from triframe.pipeline.model.errors import FrameError, OutputError
 from triframe.pipeline.model.findings import place_text
-from triframe.pipeline.model.frames import WGS84
 from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.stages import Need, Run, Writer
 from triframe.pipeline.support.arrays import Floats, Ints, offsets_of
@@ -20,7 +19,7 @@ from triframe.pipeline.support.numbers import LARGEST_NUMBER
 from triframe.readers.geojson.document import Chunk, Margin
 from triframe.readers.geojson.reader import GeoJsonReader, label_of
 from triframe.readers.geojson.scanner import Member, text_of
-from triframe.writers.building.labels import height_label
+from triframe.writers.geojson.crs import crs_of
 from triframe.writers.splicing import Splicer
 
 _IN_NUMBERS = np.zeros(256, bool)
@@ -38,7 +37,7 @@ class VerbatimGeoJsonWriter(Writer):
         (self._layer,), self._staged = layers, staged
         self._route = route = run.routes[self._layer.name]
         self._decimals = _DEGREE_DECIMALS if route.target.geographic else _METRE_DECIMALS
-        self._crs = self._label(run)
+        self._crs = (crs_of(self._layer, run) or "").encode() or None
         self._relabels = self._layer.declared != route.target or self._layer.height_system not in (
             None,
             route.height_system,
@@ -90,20 +89,6 @@ class VerbatimGeoJsonWriter(Writer):
     def close(self) -> None:
         if self._body:
             self._body.close()
-
-    def _label(self, run: Run) -> bytes | None:
-        """RFC 7946 has no crs, and so a file in WGS84 gets none."""
-        frame = self._route.target
-        if frame == WGS84:
-            return None
-        if not frame.epsg:
-            message = f"programs will take it for {WGS84}, not {frame}"
-            run.findings.add("frame-not-declared", message, layer=self._layer.name)
-            return None
-        name, heights = f"urn:ogc:def:crs:EPSG::{frame.epsg}", self._route.height_label
-        if heights and heights.epsg and height_label(self._layer, run):
-            name = f"urn:ogc:def:crs,crs:EPSG::{frame.epsg},crs:EPSG::{heights.epsg}"
-        return json.dumps({"type": "name", "properties": {"name": name}}).encode()
 
     def _drop(self, splicer: Splicer, chunk: Chunk, state: AsRead) -> None:
         """A feature goes with the comma before it, and the first that stays loses its own."""

@@ -42,12 +42,14 @@ class Description:
     layer_options: dict[str, str] = field(default_factory=dict)
     dataset_options: dict[str, str] = field(default_factory=dict)
     metadata: dict[str, str] = field(default_factory=dict)
+    members: dict[str, object] = field(default_factory=dict)
+    """Of a GeoJSON collection."""
 
 
 def describe_layer(kind: formats.Format, layer: str, extras: Extras) -> Description:
     """A file holds one layer, so it takes the data set's metadata too."""
     description = Description()
-    members: dict[str, object] = {}
+    members = description.members
     for extra in _of_file(layer, extras):
         key, value = TITLE if extra.kind is ExtraKind.ALIAS else extra.name, extra.value
         target: dict[str, str] | None = None

@@ -12,6 +12,7 @@ from triframe.pipeline.model.frames import Frame, metres_per_unit
 from triframe.pipeline.model.geometry.envelopes import envelopes
 from triframe.pipeline.model.geometry.shapes import ARC_MIDDLE, HAS_M, HAS_Z
 from triframe.pipeline.support.arrays import Floats, Mask
+from triframe.pipeline.support.threads import read_ahead
 from triframe.readers.ogr import formats
 from triframe.readers.ogr.tables import Table
 from triframe.readers.wkb_columns import batch_of
@@ -36,6 +37,7 @@ class Comparison:
 
     def run(self, written: Iterable[Features], columns: Sequence[Column]) -> None:
         stream = self._table.rows()
+        ahead = read_ahead(stream)
         tables = (
             pa.table(
                 [
@@ -45,7 +47,7 @@ class Comparison:
                 ],
                 ["", "", *rows.attributes.column_names],
             )
-            for rows in stream
+            for rows in ahead
         )
         try:
             for features, found in self._paired(written, tables):
@@ -54,6 +56,7 @@ class Comparison:
                 for column in columns:
                     self._column(features, column, found)
         finally:
+            ahead.close()
             stream.close()
 
     def _paired(
@@ -72,6 +75,8 @@ class Comparison:
             raise OutputError(f"GDAL has added features to the {self._label}")
 
     def _geometries(self, ours: Features, found: Features) -> None:
+        if _are_equal(ours, found):
+            return
         counts, found_counts = np.diff(ours.starts), np.diff(found.starts)
         boxes = (envelopes(each.points, each.starts, each.segment_types) for each in (ours, found))
         moved = _distances(*boxes).max(axis=1)
@@ -144,6 +149,13 @@ class Comparison:
         is_lost = _mask(found.is_null())
         changes["empty text is written as NULL"] = is_lost & _mask(pc.equal(before, ""))
         return differs | is_lost
+
+
+def _are_equal(ours: Features, found: Features) -> bool:
+    """Flat geometries that come back bit for bit need no closer look."""
+    is_flat = not (ours.shapes.dimensions.any() or found.shapes.dimensions.any())
+    both = ((each.starts, each.segment_types, each.points) for each in (ours, found))
+    return is_flat and all(map(np.array_equal, *both))
 
 
 def _mask(which: pa.Array) -> Mask:

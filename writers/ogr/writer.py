@@ -43,7 +43,7 @@ _GEOMETRY = "\tgeometry"
 
 
 @dataclass
-class _Content:
+class LayerContent:
     """What becomes one of GDAL's layers."""
 
     layer: Layer
@@ -118,10 +118,13 @@ class OgrWriter(SpoolingWriter):
             files, staged, self.path, run.findings, formats.existing_parts
         ) as paths:
             for index, final in paths.items():
+                content = contents[index]
+                name, all_features = content.layer.name, content.features(self.losses)
+                fields = Fields(name, self._columns[name], all_features, self._format, run.findings)
                 with plain_path(final) as path:
-                    self._write(path, contents[index], run)
+                    self._write(path, content, fields, run)
 
-    def _whole(self, source: SpooledLayer, run: Run) -> _Content:
+    def _whole(self, source: SpooledLayer, run: Run) -> LayerContent:
         layer, statistics = source.layer, source.statistics
         (name,) = self._dialect.layers.fit([layer.name])
         _report_name(layer, layer.name, name, run)
@@ -138,18 +141,16 @@ class OgrWriter(SpoolingWriter):
                 is_uniform = self._format is formats.FLATGEOBUF
                 yield geometries.with_dimensions(some, dimensions) if is_uniform else some
 
-        return _Content(layer, name, features, kind, dimensions & self._dialect.dimensions)
+        return LayerContent(layer, name, features, kind, dimensions & self._dialect.dimensions)
 
-    def _write(self, path: Path, content: _Content, run: Run) -> None:
+    def _write(self, path: Path, content: LayerContent, fields: Fields, run: Run) -> None:
         layer = content.layer
-        columns = self._columns[layer.name]
-        fields = Fields(
-            layer.name, columns, content.features(self.losses), self._format, run.findings
-        )
         description = describe_layer(self._format, layer.name, run.extras)
         options = self._dialect.layer_options | content.options | fields.options
         options |= description.layer_options
-        options |= self._id_option(fields) | self._given
+        if key := self._id_field(fields):
+            options["ID_FIELD"] = key
+        options |= self._given
         is_spatial = bool(content.kind or layer.geometry)
         schema = described_schema(
             self._format, layer.name, fields, content.features(Losses()), run.extras
@@ -194,7 +195,7 @@ class OgrWriter(SpoolingWriter):
             return f"EPSG:{frame.epsg}+{system.epsg}"
         return f"EPSG:{frame.epsg}" if frame.epsg else ogc_wkt(frame)
 
-    def _complete(self, path: Path, content: _Content, fields: Fields, run: Run) -> None:
+    def _complete(self, path: Path, content: LayerContent, fields: Fields, run: Run) -> None:
         """Add what GDAL has no way to write."""
         name, all_features = content.layer.name, content.features(Losses())
         if self._format is formats.TAB:
@@ -213,17 +214,17 @@ class OgrWriter(SpoolingWriter):
         is_open = is_rebuilt and "SPATIAL_INDEX" not in self._given
         return is_open and flatgeobuf_index.has_index(run.source.path)
 
-    def _id_option(self, fields: Fields) -> dict[str, str]:
-        """Where the key goes."""
+    def _id_field(self, fields: Fields) -> str | None:
+        """The field that is written as the features' own id."""
         if self._format is not formats.GEOJSON:
-            return {}
+            return None
         key = next((column for column in fields.columns if column.index is None), None)
         marked = (column for column in fields.columns if column.source.metadata == FEATURE_ID)
         own = key if key and key.name == "id" else next(marked, None)
         # GDAL would make up an empty id for a feature that has none.
-        return {"ID_FIELD": own.name} if own and own.name not in fields.with_nulls else {}
+        return own.name if own and own.name not in fields.with_nulls else None
 
-    def _read_back(self, path: Path, content: _Content, fields: Fields, run: Run) -> None:
+    def _read_back(self, path: Path, content: LayerContent, fields: Fields, run: Run) -> None:
         layer, frame = content.layer, _frame(content.layer, run)
         try:
             table = Table(path, None)

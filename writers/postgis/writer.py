@@ -1,15 +1,17 @@
 """Puts layers into tables, within the target's transaction."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, suppress
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 
 from triframe.pipeline.model.batch import Batch
-from triframe.pipeline.model.errors import OutputError, UsageError
+from triframe.pipeline.model.errors import OutputError, TriframeError, UsageError
 from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.modes import KEY, MODE, checked_mode
 from triframe.pipeline.options import Options
 from triframe.pipeline.stages import Run, Writer
+from triframe.pipeline.support.threads import write_behind
 from triframe.readers.postgis.catalogue import TABLES, Table, read_tables
 from triframe.readers.postgis.database import Database, quoted
 from triframe.readers.postgis.reader import PostgisReader
@@ -37,7 +39,6 @@ FROM pg_class c WHERE oid = $1
 class PostgisWriter(Writer):
     format = "postgis"
     accepts = (MODE, KEY)
-    writes_behind = True
 
     def __init__(self, database: Database, options: Options) -> None:
         super().__init__(Path(), options)
@@ -47,6 +48,8 @@ class PostgisWriter(Writer):
         self.tables: dict[str, NewTable | ExistingTable] = {}
         self._dropped: list[Table] = []
         self._losses = Losses()
+        self._sending = ExitStack()
+        self._send: Callable[[Features], None] = self._copy
         self.schema = target_schema(database)
 
     def check(self, layers: Sequence[Layer], run: Run) -> None:
@@ -131,12 +134,23 @@ class PostgisWriter(Writer):
                 database.connection.execute(f"DROP TABLE {tables}")
         for table in self.tables.values():
             table.create()
+        # That thread mostly waits for the server, so it is given the attributes ready read.
+        if run.options.cores > 1:
+            self._send = self._sending.enter_context(write_behind(self._copy))
 
     def write(self, batch: Batch, run: Run) -> None:
         if len(batch):
-            self.tables[batch.layer].write(Features.of(batch), run, self._losses)
+            self._send(Features.of(batch))
+
+    def close(self) -> None:
+        with suppress(TriframeError):  # without `finish`, another error is on its way
+            self._sending.close()
+
+    def _copy(self, features: Features) -> None:
+        self.tables[features.layer].write(features, self.run, self._losses)
 
     def finish(self, run: Run) -> None:
+        self._sending.close()
         database = self._database
         new = {name: table for name, table in self.tables.items() if isinstance(table, NewTable)}
         old = [table for table in self.tables.values() if isinstance(table, ExistingTable)]

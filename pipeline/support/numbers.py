@@ -3,7 +3,7 @@
 import numpy as np
 
 from triframe.pipeline.support.arrays import Bytes, Floats, Ints
-from triframe.pipeline.support.jit import kernel
+from triframe.pipeline.support.jit import inline, kernel
 
 LONGEST_NUMBER = 34
 """No number that `write_number` writes takes more bytes."""
@@ -63,6 +63,16 @@ def parse_number(text: Bytes, start: int, end: int) -> float:
     return float(-value if negative else value)
 
 
+@inline
+def _write_digits(out: Bytes, at: int, number: int, length: int) -> int:
+    # Unsigned numbers are divided and used as indices without corrections for a sign.
+    rest, ten = np.uint64(number), np.uint64(10)
+    for place in range(length):
+        out[np.uint64(at + length - 1 - place)] = np.uint64(_ZERO) + rest % ten
+        rest //= ten
+    return at + length
+
+
 @kernel
 def write_number(out: Bytes, at: int, value: float, decimals: int, least: int) -> int:
     """Write `value` rounded to at most 15 decimals, dropping zeros beyond the `least` decimals.
@@ -83,16 +93,10 @@ def write_number(out: Bytes, at: int, value: float, decimals: int, least: int) -
     length = 1
     while whole >= _POWERS[length]:
         length += 1
-    for place in range(at + length - 1, at - 1, -1):
-        out[place] = _ZERO + whole % 10
-        whole //= 10
-    at += length
+    at = _write_digits(out, at, whole, length)
     if decimals > 0:
         out[at] = _DOT
-        for place in range(at + decimals, at, -1):
-            out[place] = _ZERO + fraction % 10
-            fraction //= 10
-        at += decimals + 1
+        at = _write_digits(out, at + 1, fraction, decimals)
     return at
 
 

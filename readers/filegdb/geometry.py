@@ -106,7 +106,7 @@ def decode(table: Table, rows: Rows) -> Geometries:
     return _with_curves(plain, curve_places, table) if curve_places.any() else plain
 
 
-def from_grid(numbers: Ints, origin: float, scale: float) -> Floats:
+def from_grid(numbers: Ints | Floats, origin: float, scale: float) -> Floats:
     # Dividing last gives the double nearest to the decimal, however far away the origin lies.
     return (numbers + origin * scale) / scale
 

@@ -59,5 +59,5 @@ def _refuse_infinity(features: Features) -> None:
     is_wild = ~np.isfinite(features.points)
     is_wild[:, 2:] = np.isinf(features.points[:, 2:])
     if is_wild.any():
-        which = features.having(is_wild.any(axis=1))
+        which = features.having(np.asarray(is_wild.any(axis=1)))
         features.refuse(which, "a coordinate is not finite", "Write a .gpkg.")

@@ -16,6 +16,7 @@ from triframe.writers.geopackage.inserting import insert_rows
 _CELL = np.dtype([("id", ">i8"), ("box", ">f4", 4)])
 _NODE_HEADER_BYTES = 4
 _ROOT = 1
+_OUTWARDS = np.array([-1, 1, -1, 1], np.float32)
 _PLANAR = re.compile(r"\busing\s+\W?rtree\W?\s*\([^,()]+(,[^,()+]+){4}\)", re.IGNORECASE)
 _PAIRS_AT_ONCE = 64_000
 _NODES_AT_ONCE = 2000
@@ -33,15 +34,13 @@ class RTree:
     def add(self, ids: Ints, boxes: Floats) -> None:
         """Boxes are as `envelopes` gives them; empty ones are left out."""
         present = (boxes[:, 0] <= boxes[:, 2]) & (boxes[:, 1] <= boxes[:, 3])
-        exact = boxes[present][:, [0, 2, 1, 3]]
+        # With west and south negated, all four sides are rounded upwards.
+        exact = boxes[present][:, [0, 2, 1, 3]] * _OUTWARDS
         with np.errstate(over="ignore"):
             rounded = exact.astype(np.float32)
-        outwards = np.array([-np.inf, np.inf, -np.inf, np.inf], np.float32)
-        fell_inside = np.where(outwards < 0, rounded > exact, rounded < exact)
+        np.nextafter(rounded, np.float32(np.inf), out=rounded, where=rounded < exact)
         self._ids.frombytes(np.asarray(ids, np.int64)[present].tobytes())
-        self._boxes.frombytes(
-            np.where(fell_inside, np.nextafter(rounded, outwards), rounded).tobytes()
-        )
+        self._boxes.frombytes((rounded * _OUTWARDS).tobytes())
 
     def write(self, connection: sqlite3.Connection, name: str) -> None:
         """Replace all that the existing virtual table `name` holds."""

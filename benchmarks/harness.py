@@ -55,6 +55,7 @@ def process(
     while len(measures) < repeats:
         if before:
             before()
+        os.sync()  # what earlier runs have left unwritten would hold up this one
         kernels = _kernels()
         line = [sys.executable, "-S", "-c", _MEASURE, *map(str, command)]
         done = subprocess.run(line, capture_output=True, text=True, check=False)

@@ -1,5 +1,6 @@
 """Opens zip archives and their members, within the limits that hold for all of them."""
 
+import io
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -16,26 +17,35 @@ GREATEST_RATIO = 2000
 
 
 def open_archive(path: Path) -> zipfile.ZipFile:
+    return _opened(path, path.stat().st_size, path)
+
+
+def open_packed(data: bytes) -> zipfile.ZipFile:
+    """An archive that is held in memory."""
+    return _opened(io.BytesIO(data), len(data), None)
+
+
+def _opened(file: Path | IO[bytes], size: int, path: Path | None) -> zipfile.ZipFile:
     try:
         try:  # macOS writes names in UTF-8 without saying so
-            archive = zipfile.ZipFile(path, metadata_encoding="utf-8")
+            archive = zipfile.ZipFile(file, metadata_encoding="utf-8")
         except UnicodeDecodeError:
-            archive = zipfile.ZipFile(path, metadata_encoding="cp850")
+            archive = zipfile.ZipFile(file, metadata_encoding="cp850")
     except (zipfile.BadZipFile, NotImplementedError, ValueError) as error:
         raise InputError(f"it is no zip archive, or is cut short: {error}", path=path) from None
     try:
-        _check_members(archive, path)
+        _check_members(archive, size, path)
     except InputError:
         archive.close()
         raise
     return archive
 
 
-def _check_members(archive: zipfile.ZipFile, path: Path) -> None:
+def _check_members(archive: zipfile.ZipFile, size: int, path: Path | None) -> None:
     if len(archive.infolist()) > MOST_MEMBERS:
         raise InputError(f"it holds more than {MOST_MEMBERS} files", path=path)
     unpacked = sum(member.file_size for member in archive.infolist())
-    if unpacked > min(LARGEST_UNPACKED, GREATEST_RATIO * path.stat().st_size):
+    if unpacked > min(LARGEST_UNPACKED, GREATEST_RATIO * size):
         raise InputError(
             f"it declares {unpacked} unpacked bytes, which is beyond our limit", path=path
         )

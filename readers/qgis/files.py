@@ -1,11 +1,9 @@
 """Where projects are stored, and which files they name. Reading that loads no heavy library."""
 
-import io
 import os
 import sqlite3
 import unicodedata
 import zipfile
-import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import closing, suppress
 from dataclasses import dataclass, field
@@ -13,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from triframe.pipeline.model.errors import InputError, TriframeError
+from triframe.pipeline.zip_archive import open_member, open_packed
 from triframe.readers.qgis.datasource import DataSource, datasource_of
 from triframe.readers.qgis.document import Document, Element
 
@@ -58,18 +57,13 @@ def is_packed(data: bytes) -> bool:
 
 def members_of(data: bytes) -> list[tuple[zipfile.ZipInfo, bytes]]:
     """Unpack a .qgz."""
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            members = archive.infolist()
-            if sum(member.file_size for member in members) > LARGEST_PROJECT:
-                raise InputError(f"a project may not exceed {LARGEST_PROJECT >> 20} MB, unpacked")
-            if any(member.compress_type > zipfile.ZIP_DEFLATED for member in members):
-                raise InputError("it is packed by another method than deflate")
-            if not any(map(holds_xml, members)):
-                raise InputError("the archive holds no .qgs")
-            return [(member, _unpacked(archive, member)) for member in members]
-    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError) as error:
-        raise InputError(f"the project cannot be unpacked: {error}") from None
+    with open_packed(data) as archive:
+        members = archive.infolist()
+        if sum(member.file_size for member in members) > LARGEST_PROJECT:
+            raise InputError(f"a project may not exceed {LARGEST_PROJECT >> 20} MB, unpacked")
+        if not any(map(holds_xml, members)):
+            raise InputError("the archive holds no .qgs")
+        return [(member, _unpacked(archive, member)) for member in members]
 
 
 def holds_xml(member: zipfile.ZipInfo) -> bool:
@@ -135,5 +129,5 @@ def _projects_in(path: Path) -> list[Any]:
 
 
 def _unpacked(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:
-    with archive.open(member) as file:
+    with open_member(archive, member.filename) as file:
         return file.read(member.file_size + 1)

@@ -62,7 +62,9 @@ def build_shapes(
     built = Shapes(
         node_starts, nodes[:, 0].astype(np.uint8), nodes[:, 1].copy(), dimensions, measures
     )
-    return np.take(points, order, axis=0), starts, segment_types[: starts[-1]], built
+    if len(order) != len(points) or (order[1:] <= order[:-1]).any():
+        points = np.take(points, order, axis=0)
+    return points, starts, segment_types[: starts[-1]], built
 
 
 def load_measures(data: Bytes, layout: Ints) -> Floats:

@@ -17,6 +17,8 @@ from triframe.writers.ogr.writer import LayerContent, OgrWriter
 
 
 class GeoJsonWriter(OgrWriter):
+    format = "geojson"
+
     def _write(self, path: Path, content: LayerContent, fields: Fields, run: Run) -> None:
         if self._given:
             super()._write(path, content, fields, run)

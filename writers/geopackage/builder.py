@@ -32,7 +32,7 @@ from triframe.writers.building.names import Naming
 from triframe.writers.geopackage import schema
 from triframe.writers.geopackage.constraints import Constraints, Written
 from triframe.writers.geopackage.descriptions import Descriptions
-from triframe.writers.geopackage.inserting import insert_rows
+from triframe.writers.geopackage.inserting import BlobColumn, insert_rows
 from triframe.writers.geopackage.projects import follow_projects
 from triframe.writers.geopackage.rows import blobs_of, cells_of
 from triframe.writers.geopackage.rtree import RTree
@@ -123,7 +123,7 @@ class GeoPackageWriter(Writer):
 
     def _insert(self, rows: "_Rows") -> None:
         with self._database() as connection:
-            rows.table.insert(connection, rows.keys, rows.columns)
+            rows.table.insert(connection, rows)
 
     def _carry_extras(self, connection: sqlite3.Connection, run: Run) -> None:
         tables = {name: table.written for name, table in self._tables.items()}
@@ -145,6 +145,7 @@ class GeoPackageWriter(Writer):
 class _Rows(NamedTuple):
     table: "_Table"
     keys: Ints
+    blobs: BlobColumn | None
     columns: list[list[Any]]
 
 
@@ -190,7 +191,7 @@ class _Table:
         keys = np.arange(self._count + 1, self._count + len(features) + 1)
         keys = features.ids.astype(np.int64) if self._layer.id_column else keys
         self._count += len(features)
-        columns: list[list[Any]] = []
+        blobs = None
         if self._srs_id is not None:
             if self._strokes:
                 features = geometries.stroked(features, run, losses)
@@ -200,13 +201,13 @@ class _Table:
             self._statistics.add(features)
             self._extent.add_boxes(boxes)
             self._tree.add(keys, boxes)
-            columns.append(blobs_of(features, boxes, self._srs_id))
-        columns += [self._cells(column, features, losses) for column in self._columns]
-        return _Rows(self, keys, columns)
+            blobs = blobs_of(features, boxes, self._srs_id)
+        columns = [self._cells(column, features, losses) for column in self._columns]
+        return _Rows(self, keys, blobs, columns)
 
-    def insert(self, connection: sqlite3.Connection, keys: Ints, columns: list[list[Any]]) -> None:
+    def insert(self, connection: sqlite3.Connection, rows: _Rows) -> None:
         try:
-            insert_rows(connection, self._name, self._key, keys, columns)
+            insert_rows(connection, self._name, self._key, rows.keys, rows.columns, rows.blobs)
         except sqlite3.IntegrityError:
             raise OutputError(
                 f"two features have the same {self._key}, which is the table's key",

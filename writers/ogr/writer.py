@@ -56,7 +56,7 @@ class LayerContent:
 
 
 class OgrWriter(SpoolingWriter):
-    """GeoJSON, FlatGeobuf, GML, KML and MapInfo."""
+    """FlatGeobuf, GML, KML and MapInfo."""
 
     accepts = (CREATION_OPTIONS,)
 

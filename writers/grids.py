@@ -159,7 +159,7 @@ class AsciiGridWriter(TextGridWriter):
 
 
 class XyzGridWriter(TextGridWriter):
-    """It writes the centres of the valid cells, row by row from the north."""
+    """XYZ grids: the centres of the valid cells, row by row from the north."""
 
     format = "xyz-grid"
     title = "an XYZ grid"

@@ -142,7 +142,7 @@ def _llvm() -> Any:
     llvm.initialize_native_asmprinter()
     if sys.platform == "win32":  # several C libraries may be loaded, and they round differently
         library = ctypes.CDLL("ucrtbase")
-        for name in C_FUNCTIONS:
+        for name in (name for name in C_FUNCTIONS if hasattr(library, name)):
             llvm.add_symbol(name, ctypes.cast(library[name], ctypes.c_void_p).value)
     return llvm
 

@@ -1,4 +1,4 @@
-"""A DXF drawing as batches that carry its own bytes."""
+"""Reads a drawing as one layer, whose features are the entities on the map."""
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache, cached_property, partial
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 
 class DxfReader(Reader):
-    """A drawing as one layer, whose features are the entities on the map."""
+    """DXF drawings, as text or binary."""
 
     format = "dxf"
     accepts = (ENCODING, UNMOVABLE, DRAWING_UNIT, CONVERTED_WITH)

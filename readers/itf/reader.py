@@ -1,4 +1,4 @@
-"""The ITF reader."""
+"""Reads a transfer as one layer, whose features are the rows of all its tables."""
 
 from collections.abc import Collection, Iterator, Sequence
 from functools import cached_property, partial
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 
 class ItfReader(MixedReader):
-    """An INTERLIS 1 transfer as one layer, whose features are the rows of all its tables."""
+    """INTERLIS 1."""
 
     format = "itf"
     accepts = (ENCODING, MODEL_DIRS, INFER_POINTS)

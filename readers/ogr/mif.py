@@ -42,7 +42,7 @@ class Objects:
 
 
 class MifReader(OgrReader):
-    """A copied MapInfo MIF keeps its pens, symbols, arcs and text, which GDAL would change."""
+    """MapInfo MIF. A copy keeps its pens, symbols, arcs and text."""
 
     @cached_property
     def header(self) -> bytes:

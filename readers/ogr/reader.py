@@ -50,7 +50,7 @@ class _Source(NamedTuple):
 
 
 class OgrReader(Reader):
-    """GDAL reads FlatGeobuf, GML, MapInfo, KML and GPX."""
+    """FlatGeobuf, GML, MapInfo, KML and GPX, through GDAL."""
 
     accepts = (ENCODING,)
 

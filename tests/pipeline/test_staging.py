@@ -1,5 +1,6 @@
 import errno
 import os
+import queue
 import shutil
 import sys
 import threading
@@ -13,6 +14,7 @@ from triframe.pipeline import Pipeline, TriframeError, convert, staging
 from triframe.pipeline.held_folder import HeldFolder
 from triframe.pipeline.staging import Staging, whole_file
 from triframe.pipeline.support import lock
+from triframe.pipeline.support.files import flushing_early
 
 OLD = dict.fromkeys(("a.shp", "a.shx", "a.dbf", "a.qix"), b"old")
 NEW = dict.fromkeys(("a.shp", "a.shx", "a.dbf", "a.prj"), b"new")
@@ -247,3 +249,14 @@ def test_a_lock_that_outlives_its_holder_for_a_moment_is_waited_for(tmp_path):
     (timer := threading.Timer(0.3, held.release)).start()
     assert convert(source, target, jobs=1).counts["converted"] == 1
     timer.join()
+
+
+def test_only_what_a_file_gains_is_flushed_early(tmp_path, monkeypatch):
+    advised = queue.SimpleQueue()
+    monkeypatch.setattr(os, "posix_fadvise", lambda *given: advised.put(given[1:3]), raising=False)
+    monkeypatch.setattr(os, "POSIX_FADV_DONTNEED", 4, raising=False)
+    (tmp_path / "copied").write_bytes(b"abc")
+    with flushing_early(tmp_path), (tmp_path / "copied").open("ab", buffering=0) as file:
+        file.write(b"defg")
+        assert advised.get(timeout=60) == (3, 4)
+    assert advised.empty()

@@ -29,8 +29,7 @@ _METRES = 6
 
 
 class DxfWriter(SpoolingWriter):
-    """ezdxf makes the tables and objects; the entities are streamed, so that memory stays flat."""
-
+    # ezdxf makes the tables and objects; the entities are streamed, so that memory stays flat.
     format = "dxf"
 
     def check(self, layers: Sequence[Layer], run: Run) -> None:

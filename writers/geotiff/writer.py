@@ -23,7 +23,7 @@ _DOMAINS_IN_COG = {"", "RPC", "xml:XMP", "xml:ESRI"}
 
 
 class GeoTiffWriter(RasterFileWriter):
-    """It writes any raster. One from a TIFF keeps that file's layout."""
+    """GeoTIFF from any raster. One from a TIFF keeps that file's layout."""
 
     format = "geotiff"
     accepts = (COG, CREATION_OPTIONS)

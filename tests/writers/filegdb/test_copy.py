@@ -318,3 +318,12 @@ def test_real_annotation_is_left_out_with_its_relationships(tmp_path, corpus):
     convert(source, target, to_frame="lv03", outside="shift", steps=["layers:drop=*Anno*"])
     assert sorted(pyogrio.list_layers(target)[:, 0]) == ["Lines", "Lines_Upgraded"]
     assert not re.search("Anno_21|LV95", str(items(target)))
+
+
+def test_rows_read_one_by_one_give_the_same_copy(tmp_path, monkeypatch):
+    source = network(tmp_path)
+    convert(source, tmp_path / "at_once.gdb")
+    monkeypatch.setattr("triframe.readers.filegdb.table._BATCH_BYTES", 1)
+    convert(source, tmp_path / "one_by_one.gdb")
+    copies = [read(tmp_path / name, "pipes") for name in ("at_once.gdb", "one_by_one.gdb")]
+    assert copies[0] == copies[1] and copies[0]["dn"] == [0, 1, 2]

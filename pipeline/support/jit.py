@@ -31,15 +31,14 @@ class Kernel(KernelSource):
     def __call__(self, *arguments: Any) -> Any:
         values: list[Any] = []
         signature = flatten(arguments, values)
-        if signature not in self.loaded:
-            self._load(signature)
-        return self.loaded[signature].call(values)
+        return (self.loaded.get(signature) or self._load(signature)).call(values)
 
-    def _load(self, signature: Signature) -> None:
+    def _load(self, signature: Signature) -> LoadedCode:
         with self._loading:
             if signature not in self.loaded:
                 code = kernel_cache.find_or_make(self, signature, lambda: self._compile(signature))
                 self.loaded[signature] = LoadedCode(code, signature)
+            return self.loaded[signature]
 
     def _compile(self, signature: Signature) -> MachineCode:
         with _ANNOUNCING:  # two threads may get here at once

@@ -150,9 +150,8 @@ class _Copy:
         self._opened().append(*patched_records(batch, origin.records))
         self._dropped |= len(batch) < len(batch.original)
         if self._dbf and origin.rows is not None:
-            self._dbf.write(
-                (origin.rows if batch.rows is None else origin.rows[batch.rows]).tobytes()
-            )
+            rows = origin.rows if batch.rows is None else origin.rows[batch.rows]
+            self._dbf.write(rows.ravel().data)
         if batch.points.shape[1] == 3 and len(batch.points):
             heights = batch.points[:, 2]
             self._heights.add(heights)

@@ -16,7 +16,7 @@ from triframe.pipeline.support.kernel_cache import cache_folder
 SCALE = float(os.environ.get("BENCH_SCALE", "1"))
 """Multiplies the size of all data, for a quick look."""
 REPEATS = int(os.environ.get("BENCH_REPEATS", "3"))
-ENOUGH_SECONDS = 4.0
+ENOUGH_SECONDS = 10.0
 """A command is not repeated once its runs have taken this long."""
 
 # A child's peak memory starts at its parent's, so a small process in between does the measuring.

@@ -114,8 +114,6 @@ class Database:
         thread = threading.get_ident()
         if thread not in self._connections:
             self._connections[thread] = self._connect()
-            # A chunk's pages are visited twice, for its sizes and for its blobs.
-            self._connections[thread].execute("PRAGMA cache_size = -12000")
         return self._connections[thread]
 
     def check(self) -> None:

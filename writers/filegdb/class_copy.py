@@ -116,9 +116,8 @@ class ClassCopy:
         is_vertex, is_beyond = moved.roles == 0, np.zeros(len(points), bool)
         for axis in range(points.shape[1]):
             numbers[:, axis] = steps = to_grid(points[:, axis], origins[axis], scales[axis])
-            np.copyto(
-                points[:, axis], from_grid(steps, origins[axis], scales[axis]), where=is_vertex
-            )
+            on_grid = from_grid(steps, origins[axis], scales[axis])
+            np.copyto(points[:, axis], on_grid, where=is_vertex)
             if axis < 2:
                 is_beyond |= ~((steps >= 0) & (steps < _BEYOND_GRID))
         kept = batch.feature_rows()

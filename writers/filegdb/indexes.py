@@ -159,17 +159,11 @@ def _write(path: Path, ids: Ints, keys: Bytes) -> None:
                 number += 1
                 following = number if number < below else 0
                 if level:
-                    counts = [following, end - start - 1]
-                    entries, own = (
-                        np.arange(start, end) + below,
-                        keys[lasts[level - 1][start : end - 1]],
-                    )
+                    counts, entries = [following, end - start - 1], below + np.arange(start, end)
+                    own = keys[lasts[level - 1][start : end - 1]]
                 else:
-                    counts, entries, own = (
-                        [following, end - start, 0],
-                        ids[start:end],
-                        keys[start:end],
-                    )
+                    counts, entries = [following, end - start, 0], ids[start:end]
+                    own = keys[start:end]
                 words = np.concatenate([counts, entries]).astype(np.uint32)
                 head = words.tobytes().ljust(_PAGE_HEADER + 4 * most, b"\0")
                 file.write((head + own.tobytes()).ljust(_PAGE, b"\0"))

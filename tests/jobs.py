@@ -87,6 +87,15 @@ def is_gone(pid):
         return True
 
 
+def _succeeds(removal):
+    """Windows refuses while the held process is making that name, or looking at it."""
+    try:
+        removal()
+    except PermissionError:
+        return False
+    return True
+
+
 class Gate:
     """Installs the step of tests/gate_step.py as a plugin, for this process and its children."""
 
@@ -106,12 +115,12 @@ class Gate:
         (self.folder / f"{layer}.hold").touch()
 
     def release(self, layer):
-        (self.folder / f"{layer}.hold").unlink()
+        wait_for(lambda: _succeeds((self.folder / f"{layer}.hold").unlink))
 
     def arrival(self):
         """The id of the next process that is held, once it is."""
         mark = wait_for(lambda: next(self.folder.glob("*.pid"), None))
-        mark.rmdir()
+        wait_for(lambda: _succeeds(mark.rmdir))
         return int(mark.stem)
 
 

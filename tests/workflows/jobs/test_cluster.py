@@ -36,6 +36,8 @@ def address_in(path):
 def test_a_cluster_that_loses_a_worker_gives_the_local_result(gate, start, tmp_path, monkeypatch):
     monkeypatch.setenv("DASK_TEMPORARY_DIRECTORY", str(tmp_path / "dask"))
     monkeypatch.setenv("DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED", "False")
+    # In case the killed worker's connection stays open; Dask would wait five minutes.
+    monkeypatch.setenv("DASK_DISTRIBUTED__SCHEDULER__WORKER_TTL", "45s")
     source, contact = tmp_path / "in", tmp_path / "scheduler.json"
     write_points(source / "a.csv")
     copy_shapefile("parcels", source / "sub" / "b.shp")

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from triframe.pipeline.support.arrays import Bytes
-from triframe.pipeline.support.jit import inline, intrinsic
+from triframe.pipeline.support.arrays import Bytes, Ints
+from triframe.pipeline.support.jit import inline, intrinsic, kernel
 
 
 @inline
@@ -18,6 +18,15 @@ def copy_bytes(source: Bytes, start: int, end: int, out: Bytes, at: int) -> int:
     for byte in range(end - start):
         out[np.uint64(at + byte)] = source[np.uint64(start + byte)]
     return at + end - start
+
+
+@kernel
+def join_spans(data: Bytes, starts: Ints, lengths: Ints, joined: Bytes) -> None:
+    """A negative length counts as none."""
+    at = 0
+    for span in range(len(starts)):
+        if lengths[span] > 0:
+            at = copy_bytes(data, starts[span], starts[span] + lengths[span], joined, at)
 
 
 def _pointer(context: Any, builder: Any, signature: Any, arguments: Any, word: Any) -> Any:

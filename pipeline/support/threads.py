@@ -3,8 +3,8 @@
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
-from typing import TypeVar
+from contextlib import ExitStack, contextmanager
+from typing import Generic, TypeVar
 
 Item = TypeVar("Item")
 
@@ -45,3 +45,17 @@ def write_behind(write: Callable[[Item], None]) -> Iterator[Callable[[Item], Non
             pending.popleft().result()
     finally:
         thread.shutdown(cancel_futures=True)
+
+
+class Handover(Generic[Item]):
+    """`write_behind` for a writer that gives only the last part of its work a thread."""
+
+    def __init__(self, write: Callable[[Item], None]) -> None:
+        self.send, self._thread = write, ExitStack()
+
+    def start_thread(self) -> None:
+        self.send = self._thread.enter_context(write_behind(self.send))
+
+    def wait(self) -> None:
+        """End the thread once all is written, and raise its error if it had one."""
+        self._thread.close()

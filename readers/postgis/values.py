@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from triframe.pipeline.support.arrays import Bytes, Ints, offsets_of
-from triframe.pipeline.support.binary import copy_bytes, load_uint32
+from triframe.pipeline.support.binary import join_spans, load_uint32
 from triframe.pipeline.support.jit import kernel
 from triframe.readers.postgis.catalogue import Column
 from triframe.readers.postgis.database import Database
@@ -103,7 +103,7 @@ def split_rows(data: Bytes, count: int, width: int) -> tuple[Ints, Ints]:
 def arrow_column(data: Bytes, starts: Ints, lengths: Ints, kind: pa.DataType) -> pa.Array:
     present, offsets = lengths >= 0, offsets_of(np.maximum(lengths, 0))
     packed = np.empty(offsets[-1], np.uint8)
-    _pack(data, starts, lengths, packed)
+    join_spans(data, starts, lengths, packed)
     if kind in (pa.string(), pa.binary()):
         parts = (np.packbits(present, bitorder="little"), offsets, packed)
         large = pa.large_string() if kind == pa.string() else pa.large_binary()
@@ -130,11 +130,3 @@ def _split(data: Bytes, starts: Ints, lengths: Ints) -> int:
             lengths[column, row] = -1 if length == _NULL else length
             at += 0 if length == _NULL else length
     return at
-
-
-@kernel
-def _pack(data: Bytes, starts: Ints, lengths: Ints, packed: Bytes) -> None:
-    at = 0
-    for row in range(len(starts)):
-        if lengths[row] > 0:
-            at = copy_bytes(data, starts[row], starts[row] + lengths[row], packed, at)

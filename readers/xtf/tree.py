@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from triframe.pipeline.support.arrays import Bytes, Ints, Mask, offsets_of
+from triframe.pipeline.support.arrays import Ints, Mask, offsets_of
+from triframe.pipeline.support.binary import join_spans
 from triframe.pipeline.support.jit import kernel
 from triframe.readers.xtf import grammar
 from triframe.readers.xtf.chunks import Chunk
@@ -145,10 +146,12 @@ class Tree:
         """The texts, if their bytes are their UTF-8."""
         import pyarrow as pa
 
-        offsets = offsets_of((ends - starts).astype(np.int64))
+        lengths = (ends - starts).astype(np.int64)
+        offsets = offsets_of(lengths)
         content = np.empty(offsets[-1], np.uint8)
-        has_markup = _gather(self.xml.array, starts.astype(np.int64), offsets, content)
-        if has_markup or (self.xml.source.encoding != "utf-8" and content.max(initial=0) > 127):
+        join_spans(self.xml.array, starts.astype(np.int64), lengths, content)
+        is_utf8 = self.xml.source.encoding == "utf-8" or content.max(initial=0) < 128
+        if not is_utf8 or _NEEDS_DECODING[content].any():
             return None
         buffers = pa.py_buffer(offsets.astype(np.int32)), pa.py_buffer(content)
         return pa.StringArray.from_buffers(len(starts), *buffers)
@@ -186,17 +189,6 @@ def _list_items(firsts: Ints, ends: Ints, runs: Ints, items: Ints) -> None:
         for item in range(firsts[run], ends[run]):
             runs[at], items[at] = run, item
             at += 1
-
-
-@kernel
-def _gather(data: Bytes, starts: Ints, offsets: Ints, content: Bytes) -> bool:
-    """Join spans of the data, and tell whether they need decoding."""
-    has_markup = False
-    for span in range(len(starts)):
-        for at in range(offsets[span], offsets[span + 1]):
-            content[at] = data[starts[span] + at - offsets[span]]
-            has_markup |= _NEEDS_DECODING[content[at]]
-    return has_markup
 
 
 def _joined(spans: list[Spans]) -> Spans:

@@ -17,6 +17,7 @@ from triframe.pipeline.support.arrays import Bytes, Ints, offsets_of
 from triframe.pipeline.support.binary import copy_bytes
 from triframe.pipeline.support.jit import inline, kernel
 from triframe.writers.building.features import Features
+from triframe.writers.ogr.descriptions import is_valid_json
 
 _TEXT = pa.large_string()
 _OPEN, _CLOSE, _COMMA, _END_OF_OBJECT = b"[],}"
@@ -64,11 +65,7 @@ def spelt(value: object) -> str:
 
 
 def _embedded(text: str | None) -> str | None:
-    try:
-        spelt(json.loads(text or ""))
-    except (ValueError, RecursionError):
-        return None if text is None else spelt(text)
-    return text
+    return text if text is None or is_valid_json(text) else spelt(text)
 
 
 def geometry_texts(features: Features) -> pa.Array:

@@ -1,8 +1,8 @@
 """Builds a GeoPackage from features, as they come."""
 
 import sqlite3
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -21,7 +21,7 @@ from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.options import Options
 from triframe.pipeline.stages import Run, Writer
 from triframe.pipeline.support.arrays import Ints
-from triframe.pipeline.support.threads import write_behind
+from triframe.pipeline.support.threads import Handover
 from triframe.readers.geopackage.database import quoted, with_sidecars
 from triframe.readers.geopackage.reader import GeoPackageReader
 from triframe.writers.building import geometries
@@ -68,8 +68,7 @@ class GeoPackageWriter(Writer):
         self._connection: sqlite3.Connection | None = None
         self._tables: dict[str, _Table] = {}
         self._losses = Losses()
-        self._inserting = ExitStack()
-        self._send: Callable[[_Rows], None] = self._insert
+        self._inserting = Handover(self._insert)
 
     @classmethod
     def members(cls, path: Path) -> list[Path]:
@@ -92,7 +91,7 @@ class GeoPackageWriter(Writer):
                 table.create(connection, run)
         # Only the inserts get a thread of their own: they take as long as all the rest.
         if run.options.cores > 1:
-            self._send = self._inserting.enter_context(write_behind(self._insert))
+            self._inserting.start_thread()
 
     def start(self, connection: sqlite3.Connection) -> None:
         """Make the database ready for new tables, and leave a transaction open."""
@@ -101,10 +100,10 @@ class GeoPackageWriter(Writer):
     def write(self, batch: Batch, run: Run) -> None:
         if len(batch):
             table = self._tables[batch.layer]
-            self._send(table.rows_of(Features.of(batch), run, self._losses))
+            self._inserting.send(table.rows_of(Features.of(batch), run, self._losses))
 
     def finish(self, run: Run) -> None:
-        self._inserting.close()
+        self._inserting.wait()
         with self._database() as connection:
             for table in self._tables.values():
                 table.finish(connection)
@@ -117,7 +116,7 @@ class GeoPackageWriter(Writer):
 
     def close(self) -> None:
         with suppress(OutputError):  # without `finish`, another error is on its way
-            self._inserting.close()
+            self._inserting.wait()
         if self._connection:
             self._connection.close()
 

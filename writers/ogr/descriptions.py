@@ -55,7 +55,7 @@ def describe_layer(kind: formats.Format, layer: str, extras: Extras) -> Descript
         target: dict[str, str] | None = None
         if kind is formats.GEOJSON and key.lower() not in _GEOJSON_MEMBERS and key not in members:
             is_json = isinstance(value, Document) and value.mime_type == JSON and not value.standard
-            if isinstance(value, str) or (is_json and _is_json(value)):
+            if isinstance(value, str) or (is_json and is_valid_json(getattr(value, "text", ""))):
                 members[key] = json.loads(value.text) if isinstance(value, Document) else value
                 extras.carried([extra])
         elif not isinstance(value, str):
@@ -131,9 +131,9 @@ def _fact(extra: Extra) -> str:
     return "comment" if (extra.kind, extra.name) == (ExtraKind.METADATA, DESCRIPTION) else ""
 
 
-def _is_json(document: object) -> bool:
+def is_valid_json(text: str) -> bool:
     try:
-        json.dumps(json.loads(getattr(document, "text", "")), allow_nan=False)
+        json.dumps(json.loads(text), allow_nan=False)
     except (ValueError, RecursionError):
         return False
     return True

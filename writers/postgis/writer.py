@@ -1,7 +1,7 @@
 """Puts layers into tables, within the target's transaction."""
 
-from collections.abc import Callable, Sequence
-from contextlib import ExitStack, suppress
+from collections.abc import Sequence
+from contextlib import suppress
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 
@@ -11,7 +11,7 @@ from triframe.pipeline.model.layer import Layer
 from triframe.pipeline.modes import KEY, MODE, checked_mode
 from triframe.pipeline.options import Options
 from triframe.pipeline.stages import Run, Writer
-from triframe.pipeline.support.threads import write_behind
+from triframe.pipeline.support.threads import Handover
 from triframe.readers.postgis.catalogue import TABLES, Table, read_tables
 from triframe.readers.postgis.database import Database, quoted
 from triframe.readers.postgis.reader import PostgisReader
@@ -48,8 +48,7 @@ class PostgisWriter(Writer):
         self.tables: dict[str, NewTable | ExistingTable] = {}
         self._dropped: list[Table] = []
         self._losses = Losses()
-        self._sending = ExitStack()
-        self._send: Callable[[Features], None] = self._copy
+        self._copying = Handover(self._copy)
         self.schema = target_schema(database)
 
     def check(self, layers: Sequence[Layer], run: Run) -> None:
@@ -136,21 +135,21 @@ class PostgisWriter(Writer):
             table.create()
         # That thread mostly waits for the server, so it is given the attributes ready read.
         if run.options.cores > 1:
-            self._send = self._sending.enter_context(write_behind(self._copy))
+            self._copying.start_thread()
 
     def write(self, batch: Batch, run: Run) -> None:
         if len(batch):
-            self._send(Features.of(batch))
+            self._copying.send(Features.of(batch))
 
     def close(self) -> None:
         with suppress(TriframeError):  # without `finish`, another error is on its way
-            self._sending.close()
+            self._copying.wait()
 
     def _copy(self, features: Features) -> None:
         self.tables[features.layer].write(features, self.run, self._losses)
 
     def finish(self, run: Run) -> None:
-        self._sending.close()
+        self._copying.wait()
         database = self._database
         new = {name: table for name, table in self.tables.items() if isinstance(table, NewTable)}
         old = [table for table in self.tables.values() if isinstance(table, ExistingTable)]
